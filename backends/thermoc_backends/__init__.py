@@ -1,0 +1,1 @@
+"""Where a program runs: targets, emitters and executors. See `thermoc.backends`."""

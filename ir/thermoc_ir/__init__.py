@@ -1,0 +1,64 @@
+"""What a program is. Users reach these names as `thermoc.ir`."""
+
+from thermoc_ir.errors import ThermocError
+from thermoc_ir.ops import (
+    Amplify,
+    Block,
+    BlockEncoding,
+    Clifford,
+    Conditional,
+    Controlled,
+    Gate,
+    Measure,
+    Op,
+    OverlapTest,
+    PauliRotation,
+    PostSelect,
+    QSPSequence,
+    RandomMeasurement,
+    RandomState,
+    Reset,
+    gate,
+)
+from thermoc_ir.pauli import PauliSum
+from thermoc_ir.program import Program
+from thermoc_ir.record import Record, Settings
+from thermoc_ir.reference import matrix, state_vector
+from thermoc_ir.rewrite import adjoint, flatten, map_bodies
+from thermoc_ir.signal import fixed_point_rounds, grover_rounds
+from thermoc_ir.stabilizers import random_clifford
+from thermoc_ir.verifier import verify
+
+__all__ = [
+    "Amplify",
+    "Block",
+    "BlockEncoding",
+    "Clifford",
+    "Conditional",
+    "Controlled",
+    "Gate",
+    "Measure",
+    "Op",
+    "OverlapTest",
+    "PauliRotation",
+    "PauliSum",
+    "PostSelect",
+    "Program",
+    "QSPSequence",
+    "RandomMeasurement",
+    "RandomState",
+    "Record",
+    "Reset",
+    "Settings",
+    "ThermocError",
+    "adjoint",
+    "fixed_point_rounds",
+    "flatten",
+    "gate",
+    "grover_rounds",
+    "map_bodies",
+    "matrix",
+    "random_clifford",
+    "state_vector",
+    "verify",
+]

@@ -1,0 +1,30 @@
+"""The one error that users are meant to read."""
+
+import math
+import numbers
+
+
+class ThermocError(ValueError):
+    """Bad input or an impossible request. The message names the cause and the fix."""
+
+
+def missing_extra(extra: str, purpose: str) -> ThermocError:
+    """The error for an optional dependency that is not installed."""
+    return ThermocError(
+        f"{purpose} needs the '{extra}' extra. In a thermoc clone, run: pip install \".[{extra}]\""
+    )
+
+
+def whole_number(name: str, value: object, least: int = 0) -> int:
+    """`value` as an int, or an error that names the argument."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise ThermocError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def real_number(name: str, value: object, least: float = -math.inf) -> float:
+    """`value` as a finite float, or an error that names the argument."""
+    if isinstance(value, numbers.Real) and math.isfinite(value) and float(value) >= least:
+        return float(value)
+    floor = f" of at least {least:g}" if least > -math.inf else ""
+    raise ThermocError(f"{name} must be a finite real number{floor}, not {value!r}.")

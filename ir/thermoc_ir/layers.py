@@ -1,0 +1,58 @@
+"""The settings of random layers: how they are drawn and what they mean.
+
+| ensemble | one setting | meaning |
+|---|---|---|
+| `flips` | n bits | the basis state |
+| `pauli`, `fixed` | n codes: 0, 1, 2 for X, Y, Z | each qubit's basis |
+| `block:K`, `clifford` | a stabilizer group | the state, or the generators that are measured |
+
+A measured bit is 0 for the eigenvalue +1 of its Pauli or signed generator.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from thermoc_ir.ops import Gate, Measure, Op, RandomMeasurement, RandomState, block_size, gate
+from thermoc_ir.stabilizers import Bits, from_tableau, group_tableau, random_groups
+
+RandomLayer = RandomState | RandomMeasurement
+
+BASES = "XYZ"
+
+
+def setting_shape(ensemble: str, n: int) -> tuple[int, ...]:
+    return (n,) if block_size(ensemble, n) is None else (n, 2 * n + 1)
+
+
+def draw(layer: RandomLayer, rng: np.random.Generator, count: int, start: int = 0) -> Bits:
+    """`count` settings. `start` is the number of the first, which only `fixed` depends on.
+
+    `auto` draws flips; replace it first to get anything else.
+    """
+    n = len(layer.qubits)
+    if isinstance(layer, RandomMeasurement) and layer.ensemble == "fixed":
+        text = "".join(layer.bases[i % len(layer.bases)] for i in range(start, start + count))
+        return (np.frombuffer(text.encode(), dtype=np.uint8) - ord("X")).reshape(count, n)
+    if (size := block_size(layer.ensemble, n)) is not None:
+        return random_groups(rng, count, n, size)
+    return rng.integers(0, 3 if layer.ensemble == "pauli" else 2, (count, n), dtype=np.uint8)
+
+
+def basis_change(qubit: int, letter: str) -> list[Gate]:
+    """Gates that turn the Pauli `letter` into Z."""
+    return [] if letter == "Z" else [gate("h" if letter == "X" else "sx", qubit)]
+
+
+def layer_ops(layer: RandomLayer, setting: Bits) -> list[Op]:
+    """The layer with one setting filled in."""
+    if setting.ndim == 2:
+        tableau = group_tableau(setting)
+        if isinstance(layer, RandomState):
+            return [from_tableau(tableau, layer.qubits)]
+        return [from_tableau(tableau.inverse(), layer.qubits), Measure(layer.qubits, layer.key)]
+    pairs = zip(layer.qubits, setting, strict=True)
+    if isinstance(layer, RandomState):
+        return [gate("x", q) for q, bit in pairs if bit]
+    changes = [g for q, code in pairs for g in basis_change(q, BASES[code])]
+    return [*changes, Measure(layer.qubits, layer.key)]

@@ -1,0 +1,101 @@
+"""The circuits that define the overlap tests."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from thermoc_ir.ops import Block, Controlled, Gate, Measure, Op, OverlapTest, Reset, gate
+from thermoc_ir.program import Program
+from thermoc_ir.rewrite import adjoint, relabel
+
+KINDS = ("swap", "destructive", "uncompute", "hadamard")
+
+
+def kept_qubits(test: OverlapTest) -> tuple[int, ...]:
+    return test.keep or tuple(range(test.states[0].num_qubits))
+
+
+def overlap_bits(test: OverlapTest) -> int:
+    """The width of the register that the test writes."""
+    return {"destructive": 2, "uncompute": 1}.get(test.kind, 0) * len(kept_qubits(test)) or 1
+
+
+def _shared_start(a: Sequence[Op], b: Sequence[Op]) -> int:
+    shortest = min(len(a), len(b))
+    return next((i for i in range(shortest) if a[i] != b[i]), shortest)
+
+
+def _branches(control: int, a: Sequence[Op], b: Sequence[Op]) -> list[Op]:
+    """`a` where the control is 0 and `b` where it is 1, controlling only what differs.
+
+    What both end with cancels in the overlap, so it is left out.
+    """
+    start = _shared_start(a, b)
+    end = _shared_start(a[start:][::-1], b[start:][::-1])
+    ops = list(a[:start])
+    a, b = a[start : len(a) - end], b[start : len(b) - end]
+    pairs = [((x,), (y,)) for x, y in zip(a, b, strict=True)] if len(a) == len(b) else [(a, b)]
+    for pair in pairs:
+        if pair[0] == pair[1]:
+            ops += pair[0]
+        else:
+            ops += [Controlled((control,), tuple(p), (v,)) for v, p in enumerate(pair) if p]
+    return ops
+
+
+def _circuit(test: OverlapTest, first: int, reuse: bool) -> tuple[list[Op], int]:
+    keep = kept_qubits(test)
+    width = max(state.num_qubits for state in test.states)
+
+    def prepare(index: int, slot: int) -> tuple[Op, ...]:
+        return relabel(test.states[index].ops, range(first + slot * width, 1 << 30))
+
+    def register(slot: int) -> list[int]:
+        return [first + slot * width + q for q in keep]
+
+    if test.kind == "uncompute":
+        return [
+            *prepare(0, 0),
+            *adjoint(prepare(1, 0)),
+            Measure(tuple(register(0)), test.key),
+        ], width
+    if test.kind == "destructive":
+        ops: list[Op] = [*prepare(0, 0), *prepare(1, 1)]
+        for a, b in zip(register(0), register(1), strict=True):
+            ops += [gate("cx", a, b), gate("h", a)]
+        return [*ops, Measure((*register(0), *register(1)), test.key)], 2 * width
+
+    slots = 1 if test.kind == "hadamard" else 2 if reuse else len(test.states)
+    control = first + slots * width
+    ops = [gate("h", control)]
+    if test.kind == "hadamard":
+        ops += _branches(control, prepare(0, 0), prepare(1, 0))
+    else:
+        # Swapping from the last state to the second makes the mean Tr(rho_1 ... rho_k).
+        ops += prepare(0, 0)
+        for step, index in enumerate(range(len(test.states) - 1, 0, -1)):
+            slot = 1 if reuse else index
+            if reuse and step:
+                ops.append(Reset(tuple(range(first + width, first + 2 * width))))
+            pairs = zip(register(0), register(slot), strict=True)
+            swaps = tuple(Gate("swap", pair, (), (control,)) for pair in pairs)
+            ops += [*prepare(index, slot), Block("overlap", swaps)]
+    ops += [gate("sdg", control)] * test.imaginary
+    return [*ops, gate("h", control), Measure((control,), test.key)], slots * width + 1
+
+
+def expand_overlaps(program: Program, reuse: bool = False) -> Program:
+    """Replace each overlap test by its circuit, on new qubits after the program's own.
+
+    With `reuse`, a swap test of any number of states resets and refills one second register.
+    """
+    ops: list[Op] = []
+    total = program.num_qubits
+    for op in program.ops:
+        if isinstance(op, OverlapTest):
+            circuit, used = _circuit(op, total, reuse)
+            ops += circuit
+            total += used
+        else:
+            ops.append(op)
+    return Program(total, ops, program.metadata)

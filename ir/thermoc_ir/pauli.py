@@ -1,0 +1,260 @@
+"""Pauli strings and Hermitian sums of them."""
+
+from __future__ import annotations
+
+import cmath
+import math
+import numbers
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from thermoc_ir.errors import ThermocError, whole_number
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+Pauli = tuple[tuple[int, str], ...]
+"""The non-identity factors of a Pauli string, as (qubit, letter) in ascending qubit order."""
+
+MAX_QUBITS = 100_000
+MAX_DENSE_QUBITS = 14
+MAX_SPARSE_ENTRIES = 1 << 27
+
+_FACTOR = re.compile(r"([IXYZ])([0-9]{1,9})")
+_SPARSE = re.compile(r"(?:\s*[IXYZ][0-9]{1,9})*\s*")
+_DENSE = re.compile(r"[IXYZ]+")
+_THIRD = {"XY": "Z", "YZ": "X", "ZX": "Y"}
+
+
+def parse_pauli(label: str | Pauli) -> tuple[Pauli, int]:
+    """Read `X0 Z3` or `XIIZ`. Also returns how many qubits the label spans."""
+    if isinstance(label, str):
+        text = label.strip().upper()
+        if _DENSE.fullmatch(text):
+            factors = list(enumerate(text))
+        elif _SPARSE.fullmatch(text):
+            factors = [(int(q), letter) for letter, q in _FACTOR.findall(text)]
+        else:
+            raise ThermocError(
+                f"{label[:60]!r} is not a Pauli label. Write it like 'X0 Z3' or 'XIIZ'."
+            )
+    else:
+        try:
+            factors = [(whole_number("A qubit", q), letter) for q, letter in label]
+        except (TypeError, ValueError):
+            factors = [(0, "?")]
+        if any(letter not in ("I", "X", "Y", "Z") for _, letter in factors):
+            raise ThermocError(f"{label!r:.60} is not a Pauli label. Write it like 'X0 Z3'.")
+    if len({q for q, _ in factors}) < len(factors):
+        raise ThermocError(f"{label!r:.60} names a qubit twice. Give each qubit one letter.")
+    span = max((q for q, _ in factors), default=-1) + 1
+    if span > MAX_QUBITS:
+        raise ThermocError(
+            f"{label!r:.60} reaches qubit {span - 1}; qubit numbers must be below {MAX_QUBITS}."
+        )
+    return tuple(sorted(f for f in factors if f[1] != "I")), span
+
+
+def pauli_label(pauli: Pauli) -> str:
+    """The sparse label, such as `X0 Z3`; empty for the identity."""
+    return " ".join(f"{letter}{q}" for q, letter in pauli)
+
+
+def multiply(left: Pauli, right: Pauli) -> tuple[int, Pauli]:
+    """(k, P) such that left * right = i^k P."""
+    letters = dict(left)
+    power = 0
+    for q, b in right:
+        a = letters.pop(q, None)
+        if a is None:
+            letters[q] = b
+        elif a + b in _THIRD:
+            letters[q], power = _THIRD[a + b], power + 1
+        elif a != b:
+            letters[q], power = _THIRD[b + a], power - 1
+    return power % 4, tuple(sorted(letters.items()))
+
+
+def index_masks(pauli: Pauli, num_qubits: int) -> tuple[int, int]:
+    """(x, z) such that P|j> = i^popcount(x & z) (-1)^popcount(j & z) |j ^ x>."""
+    x = z = 0
+    for q, letter in pauli:
+        bit = 1 << (num_qubits - 1 - q)
+        x |= bit if letter != "Z" else 0
+        z |= bit if letter != "X" else 0
+    return x, z
+
+
+def _coefficient(value: Any, label: object) -> complex:
+    if not isinstance(value, numbers.Number) or not cmath.isfinite(number := complex(value)):  # type: ignore[call-overload]
+        raise ThermocError(
+            f"The coefficient of {label!r:.60} is {value!r:.60}; it must be a finite number."
+        )
+    return complex(number)
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class PauliSum:
+    """A Hermitian operator, as real coefficients on distinct Pauli strings.
+
+    Repeated terms are added, zero terms dropped and the rest sorted, so the order in which
+    terms are given never affects a result.
+    """
+
+    num_qubits: int
+    paulis: tuple[Pauli, ...]
+    coefficients: tuple[float, ...]
+
+    def __init__(
+        self,
+        terms: Iterable[tuple[complex, str | Pauli]] | Mapping[str, complex],
+        num_qubits: int | None = None,
+    ) -> None:
+        try:
+            pairs = (
+                [(c, label) for label, c in terms.items()]
+                if isinstance(terms, Mapping)
+                else [(c, label) for c, label in terms]
+            )
+        except (TypeError, ValueError):
+            raise ThermocError(
+                "A Pauli sum is built from (coefficient, label) pairs or a dict of label to "
+                f"coefficient, not from {terms!r:.60}."
+            ) from None
+        parts: dict[Pauli, list[complex]] = {}
+        span = 1
+        for value, label in pairs:
+            pauli, reach = parse_pauli(label)
+            span = max(span, reach)
+            parts.setdefault(pauli, []).append(_coefficient(value, label))
+        if num_qubits is not None and whole_number("num_qubits", num_qubits, 1) < span:
+            raise ThermocError(
+                f"A term acts on qubit {span - 1}, but num_qubits is {num_qubits}. "
+                f"Raise it to {span} or leave it out."
+            )
+        largest = max((abs(c) for cs in parts.values() for c in cs), default=0.0)
+        if largest > 1e100:
+            raise ThermocError(f"A coefficient is {largest:.3g}. Rescale the operator below 1e100.")
+        kept: dict[Pauli, float] = {}
+        for pauli, values in sorted(parts.items()):
+            imaginary = math.fsum(c.imag for c in values)
+            if abs(imaginary) > 1e-10 * largest:
+                raise ThermocError(
+                    f"The operator is not Hermitian: the coefficient of "
+                    f"'{pauli_label(pauli) or 'I'}' has imaginary part {imaginary:.3g}. "
+                    "Add the Hermitian conjugate, or make the coefficients real."
+                )
+            real = math.fsum(c.real for c in values)
+            if abs(real) > 1e-15 * max(abs(c) for c in values):
+                kept[pauli] = real
+        object.__setattr__(self, "num_qubits", span if num_qubits is None else int(num_qubits))
+        object.__setattr__(self, "paulis", tuple(kept))
+        object.__setattr__(self, "coefficients", tuple(kept.values()))
+
+    @property
+    def terms(self) -> tuple[tuple[float, str], ...]:
+        """Pairs of coefficient and sparse label, with `""` for the identity."""
+        return tuple((c, pauli_label(p)) for c, p in self.items())
+
+    def items(self) -> list[tuple[float, Pauli]]:
+        """Pairs of coefficient and factors, where factors are (qubit, letter) pairs."""
+        return list(zip(self.coefficients, self.paulis, strict=True))
+
+    @property
+    def constant(self) -> float:
+        """The coefficient of the identity."""
+        return self.coefficients[0] if self.paulis and not self.paulis[0] else 0.0
+
+    @property
+    def one_norm(self) -> float:
+        """The sum of absolute coefficients, without the identity's."""
+        return math.fsum(abs(c) for c, p in self.items() if p)
+
+    def __len__(self) -> int:
+        return len(self.paulis)
+
+    def __add__(self, other: PauliSum | float) -> PauliSum:
+        if not isinstance(other, PauliSum):
+            other = PauliSum([(other, "")])
+        return PauliSum(self.items() + other.items(), max(self.num_qubits, other.num_qubits))
+
+    def __mul__(self, factor: float) -> PauliSum:
+        if not isinstance(factor, numbers.Number):
+            return NotImplemented
+        return PauliSum([(c * factor, p) for c, p in self.items()], self.num_qubits)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __neg__(self) -> PauliSum:
+        return self * -1
+
+    def __sub__(self, other: PauliSum | float) -> PauliSum:
+        return self + -other
+
+    def __matmul__(self, other: PauliSum) -> PauliSum:
+        """The operator product, which must be Hermitian, as powers of one operator are."""
+        totals: dict[Pauli, complex] = {}
+        right = other.items()
+        for a, p in self.items():
+            for b, q in right:
+                power, pauli = multiply(p, q)
+                totals[pauli] = totals.get(pauli, 0) + a * b * 1j**power
+        floor = 1e-14 * max(map(abs, totals.values()), default=0.0)
+        return PauliSum(
+            [(c, p) for p, c in totals.items() if abs(c) > floor],
+            max(self.num_qubits, other.num_qubits),
+        )
+
+    def sparse_entries(self) -> int:
+        """How many entries `to_sparse` stores."""
+        flips = {tuple(q for q, letter in p if letter != "Z") for p in self.paulis}
+        return max(len(flips), 1) << self.num_qubits
+
+    def to_sparse(self) -> csr_array:
+        """The matrix in CSR form; real if every term is. Qubit 0 is the most significant bit."""
+        from scipy.sparse import csr_array
+
+        if self.sparse_entries() > MAX_SPARSE_ENTRIES:
+            raise ThermocError(
+                f"The matrix of this {self.num_qubits}-qubit operator is too large to store. "
+                "Use fewer qubits."
+            )
+        rows = np.arange(1 << self.num_qubits, dtype=np.int32)
+        values: dict[int, Any] = {} if self.paulis else {0: np.zeros(len(rows))}
+        for c, pauli in self.items():
+            x, z = index_masks(pauli, self.num_qubits)
+            phase = (1, -1j, -1, 1j)[(x & z).bit_count() % 4]
+            signs = 1.0 - 2.0 * (np.bitwise_count(rows & z) & 1)
+            values[x] = values.get(x, 0.0) + c * phase * signs
+        data = np.stack(list(values.values()), axis=1).ravel()
+        columns = (rows[:, None] ^ np.array(list(values), dtype=np.int32)).ravel()
+        starts = np.arange(len(rows) + 1, dtype=np.int32) * len(values)
+        matrix = csr_array((data, columns, starts), shape=(len(rows), len(rows)))
+        matrix.eliminate_zeros()
+        return matrix
+
+    def to_matrix(self) -> NDArray[np.complex128]:
+        """The dense matrix. Qubit 0 is the most significant bit of the index."""
+        if self.num_qubits > MAX_DENSE_QUBITS:
+            raise ThermocError(
+                f"A dense matrix on {self.num_qubits} qubits is too large; the limit is "
+                f"{MAX_DENSE_QUBITS}. Use to_sparse() or fewer qubits."
+            )
+        return np.asarray(self.to_sparse().toarray(), dtype=np.complex128)
+
+    def __str__(self) -> str:
+        text = " ".join(
+            f"{'-' if c < 0 else '+'} {abs(c):.10g} {label or 'I'}" for c, label in self.terms
+        )
+        return text.removeprefix("+ ") or "0"
+
+    def __repr__(self) -> str:
+        shown = ", ".join(map(repr, self.terms[:8])) + (", ..." if len(self) > 8 else "")
+        return f"PauliSum([{shown}], num_qubits={self.num_qubits})"

@@ -1,0 +1,106 @@
+"""A program: an immutable list of operations on qubits that start in 0."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import html
+import json
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from thermoc_ir import rewrite
+from thermoc_ir.angles import Angle, as_angle
+from thermoc_ir.errors import ThermocError, whole_number
+from thermoc_ir.frozen import FrozenDict, freeze
+from thermoc_ir.ops import Controlled, Op
+
+
+def _spread(items: Iterable[Any]) -> Iterator[Op]:
+    for item in items:
+        if isinstance(item, Op):
+            yield item
+        elif isinstance(item, Program):
+            yield from item.ops
+        elif isinstance(item, Iterable) and not isinstance(item, str):
+            yield from _spread(item)
+        else:
+            raise ThermocError(f"{item!r:.60} is not an operation; see thermoc.ir for them.")
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Program:
+    """`ops` may nest lists and other programs. `metadata` is JSON data that records inherit."""
+
+    num_qubits: int
+    ops: tuple[Op, ...]
+    metadata: FrozenDict = field(hash=False)
+
+    def __init__(
+        self, num_qubits: int, ops: Iterable[Any] = (), metadata: Mapping[str, Any] | None = None
+    ) -> None:
+        object.__setattr__(self, "num_qubits", whole_number("num_qubits", num_qubits))
+        object.__setattr__(self, "ops", tuple(_spread([ops])))
+        object.__setattr__(self, "metadata", freeze(metadata or {}))
+
+    def then(self, *ops: Any) -> Program:
+        """This program followed by more operations."""
+        return Program(self.num_qubits, [self.ops, ops], self.metadata)
+
+    def adjoint(self) -> Program:
+        """The program that applies the conjugate transpose."""
+        return Program(self.num_qubits, rewrite.adjoint(self.ops))
+
+    def controlled(self, value: int = 1) -> Program:
+        """This program under the control of one new qubit, which is numbered last."""
+        return Program(self.num_qubits + 1, [Controlled((self.num_qubits,), self.ops, (value,))])
+
+    @functools.cached_property
+    def parameters(self) -> tuple[str, ...]:
+        """The names of the unbound symbols, sorted."""
+        return tuple(sorted(rewrite.parameters_of(self.ops)))
+
+    def bind(self, values: Mapping[Any, Angle]) -> Program:
+        """Give values to some or all parameters, by name or by symbol."""
+        named = {str(name): as_angle(value) for name, value in values.items()}
+        if unknown := sorted(set(named) - set(self.parameters)):
+            raise ThermocError(
+                f"The program has no parameter {unknown[0]!r}. "
+                f"Its parameters are: {', '.join(self.parameters) or 'none'}."
+            )
+        return replace(self, ops=rewrite.bind(self.ops, named))
+
+    @functools.cached_property
+    def fingerprint(self) -> str:
+        """The SHA-256 of the saved form."""
+        from thermoc_ir.program_file import program_to_data
+
+        return hashlib.sha256(
+            json.dumps(program_to_data(self), sort_keys=True).encode()
+        ).hexdigest()
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        from thermoc_ir.program_file import save_program
+
+        save_program(self, path, overwrite)
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> Program:
+        from thermoc_ir.program_file import load_program
+
+        return load_program(path)
+
+    def __str__(self) -> str:
+        from thermoc_ir.text import program_text
+
+        return program_text(self)
+
+    def __repr__(self) -> str:
+        return f"<Program of {len(self.ops)} operations on {self.num_qubits} qubits>"
+
+    def _repr_html_(self) -> str:
+        lines = str(self).splitlines()
+        more = [f"... {len(lines) - 200} more lines"] if len(lines) > 200 else []
+        return "<pre>" + html.escape("\n".join(lines[:200] + more)) + "</pre>"

@@ -1,0 +1,208 @@
+"""The record of an experiment: all that passes from executors to estimators."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from thermoc_ir.errors import ThermocError
+from thermoc_ir.frozen import freeze
+from thermoc_ir.layers import setting_shape
+from thermoc_ir.ops import block_size
+from thermoc_ir.stabilizers import Bits
+from thermoc_ir.storage import PathLike
+
+Indices = NDArray[np.int64]
+
+
+def _array(name: str, values: Any, dtype: type, shape: tuple[int, ...], below: float) -> Any:
+    """A read-only array of whole numbers in [0, below). In `shape`, -1 is any length."""
+    array = np.asarray(values)
+    if array.ndim != len(shape) or any(
+        want not in (-1, have) for want, have in zip(shape, array.shape, strict=True)
+    ):
+        wanted = ", ".join("any" if want < 0 else str(want) for want in shape)
+        raise ThermocError(f"{name} has shape {array.shape}, but ({wanted}) is needed.")
+    if array.size and (array.dtype.kind not in "biu" or array.min() < 0 or array.max() >= below):
+        raise ThermocError(f"{name} must hold whole numbers from 0 to below {below:g}.")
+    array = np.ascontiguousarray(array, dtype=dtype).view()
+    array.setflags(write=False)
+    return array
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """What one random layer did: shot i used the setting `table[index[i]]`.
+
+    Shots that share an index shared one draw; equal rows may also be drawn independently.
+    `role` is `state` or `measurement`. The module `layers` describes a setting's layout.
+    """
+
+    role: str
+    ensemble: str
+    qubits: tuple[int, ...]
+    table: Bits
+    index: Indices
+
+    def __post_init__(self) -> None:
+        qubits = tuple(map(int, self.qubits))
+        codes = {"state": ("flips",), "measurement": ("pauli", "fixed")}.get(self.role)
+        if codes is None or not (self.ensemble in codes or block_size(self.ensemble, len(qubits))):
+            raise ThermocError(f"A {self.role!r} layer cannot have the ensemble {self.ensemble!r}.")
+        shape = (-1, *setting_shape(self.ensemble, len(qubits)))
+        below = 3 if self.ensemble in ("pauli", "fixed") else 2
+        table = _array("The table of settings", self.table, np.uint8, shape, below)
+        index = _array("The index of settings", self.index, np.int64, (-1,), len(table))
+        for name, value in (("qubits", qubits), ("table", table), ("index", index)):
+            object.__setattr__(self, name, value)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Settings)
+            and (self.role, self.ensemble, self.qubits)
+            == (other.role, other.ensemble, other.qubits)
+            and np.array_equal(self.table, other.table)
+            and np.array_equal(self.index, other.index)
+        )
+
+
+def _same_arrays(a: Mapping[str, Bits], b: Mapping[str, Bits]) -> bool:
+    return a.keys() == b.keys() and all(np.array_equal(a[key], b[key]) for key in a)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Record:
+    """Raw bits, the settings behind them, and where they came from.
+
+    - `bits`: per register, a (shots, width) array of the accepted shots.
+    - `settings`: per random layer. A random measurement has the same key in both.
+    - `groups`, `attempts`: shot i belongs to group `groups[i]`, which was tried `attempts[g]`
+      times. Groups are independent of each other; shots within one share an initial state or a
+      random setting. A group may have no accepted shot.
+    - `metadata`: the program's own, and under `overlaps` the kind of each overlap test.
+    - `provenance`: `program` (its fingerprint), `backend`, `target`, `seed`, `versions` and more.
+    - `rejected`: the rejected shots in the same form, where a device returned them.
+    """
+
+    bits: Mapping[str, Bits]
+    settings: Mapping[str, Settings]
+    groups: Indices
+    attempts: Indices
+    metadata: Mapping[str, Any] = field(default_factory=dict)
+    provenance: Mapping[str, Any] = field(default_factory=dict)
+    rejected: Record | None = None
+
+    def __post_init__(self) -> None:
+        attempts = _array("attempts", self.attempts, np.int64, (-1,), 2.0**63)
+        groups = _array("groups", self.groups, np.int64, (-1,), len(attempts))
+        bits = {
+            key: _array(f"The register {key!r}", value, np.uint8, (len(groups), -1), 2)
+            for key, value in self.bits.items()
+        }
+        fields = {
+            "attempts": attempts,
+            "groups": groups,
+            "bits": bits,
+            "settings": dict(self.settings),
+            "metadata": freeze(self.metadata),
+            "provenance": freeze(self.provenance),
+        }
+        for name, value in fields.items():
+            object.__setattr__(self, name, value)
+        for key, layer in self.settings.items():
+            if len(layer.index) != len(groups):
+                raise ThermocError(
+                    f"The layer {key!r} has settings for {len(layer.index)} shots, but there are "
+                    f"{len(groups)} shots."
+                )
+            if layer.role == "measurement" and (
+                key not in bits or bits[key].shape[1] != len(layer.qubits)
+            ):
+                raise ThermocError(f"The layer {key!r} needs a register with one bit per qubit.")
+        if (self.accepted > attempts).any():
+            raise ThermocError("A group has more accepted shots than attempts.")
+
+    @property
+    def shots(self) -> int:
+        """The number of accepted shots."""
+        return len(self.groups)
+
+    @property
+    def accepted(self) -> Indices:
+        """The accepted shots of each group."""
+        return np.bincount(self.groups, minlength=len(self.attempts))
+
+    @property
+    def total_attempts(self) -> int:
+        """All the shots that a device would have run."""
+        return sum(self.attempts.tolist())
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Record)
+            and _same_arrays(self.bits, other.bits)
+            and np.array_equal(self.groups, other.groups)
+            and np.array_equal(self.attempts, other.attempts)
+            and (self.settings, self.metadata, self.provenance, self.rejected)
+            == (other.settings, other.metadata, other.provenance, other.rejected)
+        )
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        from thermoc_ir.record_file import save_record
+
+        save_record(self, path, overwrite)
+
+    @staticmethod
+    def load(path: PathLike) -> Record:
+        from thermoc_ir.record_file import load_record
+
+        return load_record(path)
+
+    @staticmethod
+    def merge(records: Iterable[Record]) -> Record:
+        """Pool independent runs of the same experiment. Anything else is refused."""
+        from thermoc_ir.record_merge import merge
+
+        return merge(list(records))
+
+    def __repr__(self) -> str:
+        registers = ", ".join(f"{key}[{bits.shape[1]}]" for key, bits in self.bits.items())
+        backend = self.provenance.get("backend")
+        return (
+            f"<Record of {self.shots:,} shots from {self.total_attempts:,} attempts in "
+            f"{len(self.attempts):,} groups{f' on {backend}' if backend else ''}: {registers}>"
+        )
+
+    def _repr_html_(self) -> str:
+        return f"<code>{html.escape(repr(self))}</code>"
+
+
+def _offsets(parts: Sequence[Indices], sizes: Sequence[int]) -> Indices:
+    starts = np.cumsum([0, *sizes[:-1]])
+    return np.concatenate([part + start for part, start in zip(parts, starts, strict=True)])
+
+
+def concatenate(records: Sequence[Record], provenance: Mapping[str, Any]) -> Record:
+    """Join batches with the same layout, keeping their groups and draws distinct."""
+    first = records[0]
+    settings = {}
+    for key, layer in first.settings.items():
+        layers = [record.settings[key] for record in records]
+        table = np.concatenate([part.table for part in layers])
+        index = _offsets([part.index for part in layers], [len(part.table) for part in layers])
+        settings[key] = Settings(layer.role, layer.ensemble, layer.qubits, table, index)
+    rejected = [record.rejected for record in records if record.rejected is not None]
+    return Record(
+        bits={key: np.concatenate([record.bits[key] for record in records]) for key in first.bits},
+        settings=settings,
+        groups=_offsets([r.groups for r in records], [len(r.attempts) for r in records]),
+        attempts=np.concatenate([record.attempts for record in records]),
+        metadata=first.metadata,
+        provenance=provenance,
+        rejected=concatenate(rejected, {}) if rejected else None,
+    )

@@ -1,0 +1,92 @@
+"""The scalar functions behind QSP sequences and amplitude amplification."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from thermoc_ir.errors import ThermocError, real_number
+from thermoc_ir.ops import QSPSequence
+
+MAX_ROUNDS = 100_000
+
+
+def phase_polynomial(phases: Sequence[float]) -> NDArray[np.float64]:
+    """The Chebyshev coefficients of the polynomial that one phase sequence produces."""
+    from scipy.fft import dct
+
+    count = len(phases)
+    angle = np.pi * (np.arange(count) + 0.5) / count
+    diagonal, off = np.cos(angle), 1j * np.sin(angle)
+    left = np.full(count, cmath.exp(1j * phases[0]))
+    right = np.zeros(count, dtype=np.complex128)
+    for phase in phases[1:]:
+        turn = cmath.exp(1j * phase)
+        left, right = (left * diagonal + right * off) * turn, (left * off + right * diagonal) / turn
+    coefficients = np.asarray(dct(left.real, type=2) / count, dtype=np.float64)
+    coefficients[0] /= 2
+    coefficients[count % 2 :: 2] = 0
+    return coefficients
+
+
+def sequence_polynomial(op: QSPSequence) -> NDArray[np.float64]:
+    """The Chebyshev coefficients of the polynomial that `op` applies to its block."""
+    coefficients = (1 - op.lower_weight) * phase_polynomial(op.phases)
+    if op.lower_phases:
+        coefficients[:-1] += op.lower_weight * phase_polynomial(op.lower_phases)
+    return coefficients
+
+
+def amplification_gain(rounds: Sequence[tuple[float, float]], acceptance: float) -> complex:
+    """The factor on the accepted amplitude, for a body with this acceptance."""
+    good = bad = 1 + 0j
+    for accepted_phase, start_phase in rounds:
+        good *= cmath.exp(1j * accepted_phase)
+        kick = (cmath.exp(1j * start_phase) - 1) * (good * acceptance + bad * (1 - acceptance))
+        good, bad = good + kick, bad + kick
+    return good
+
+
+def _probability(name: str, value: float) -> float:
+    if not 0 < real_number(name, value) <= 1:
+        raise ThermocError(f"{name} must be above 0 and at most 1, not {value:g}.")
+    return value
+
+
+def _round_count(count: float) -> int:
+    if count > MAX_ROUNDS:
+        raise ThermocError(
+            f"Amplification would take {count:.3g} rounds; the limit is {MAX_ROUNDS}. Start from "
+            "a higher acceptance."
+        )
+    return max(int(count), 0)
+
+
+def grover_rounds(acceptance: float) -> tuple[tuple[float, float], ...]:
+    """The rounds that bring a known acceptance closest to 1."""
+    angle = math.asin(math.sqrt(_probability("acceptance", acceptance)))
+    return ((math.pi, math.pi),) * _round_count(math.pi / (4 * angle))
+
+
+def fixed_point_rounds(
+    least_acceptance: float, failure: float = 0.1
+) -> tuple[tuple[float, float], ...]:
+    """Rounds that reject at most `failure` for any acceptance from `least_acceptance` up.
+
+    The phases are those of Yoder, Low and Chuang's fixed-point search.
+    """
+    reach = math.acosh(1 / math.sqrt(_probability("failure", failure)))
+    width = math.sqrt(_probability("least_acceptance", least_acceptance))
+    if width == 1:
+        return ()
+    count = _round_count((reach / math.atanh(width) + 1) / 2)
+    length = 2 * count + 1
+    slope = math.tanh(reach / length)
+    angles = [
+        2 * math.atan2(1, math.tan(2 * math.pi * j / length) * slope) for j in range(1, count + 1)
+    ]
+    return tuple(zip(reversed(angles), angles, strict=True))

@@ -1,0 +1,1 @@
+"""Algorithms: each builds IR programs and reads their records with the shared estimators."""

@@ -1,0 +1,98 @@
+"""The `thermoc` command.
+
+A command is a module here with `configure(parser)` and `execute(args) -> Report`. Only the one
+that is asked for is imported, which keeps `--help` quick.
+"""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+COMMANDS = {
+    "inspect": "show a Hamiltonian's terms, one-norm and lower bound",
+    "shadows": "estimate Gibbs-state expectation values from thermal shadows",
+    "compile": "compile the thermal program for one target and count its gates",
+    "compare": "compare the compiled cost across targets",
+    "estimate": "estimate observables from a saved run or a table of shots",
+    "plan": "cost a hardware run offline",
+    "submit": "send a run to Quantinuum Nexus",
+    "status": "show the state of a submitted run",
+    "fetch": "download the results of a submitted run",
+    "cancel": "cancel a submitted run",
+    "gibbs": "train a circuit to prepare a Gibbs state",
+    "partition": "estimate the partition function",
+    "qbm": "train a quantum Boltzmann machine",
+    "tomography": "reconstruct a state by neural-shadow tomography",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        _say(f"error: {message}. See '{self.prog} --help'.")
+        raise SystemExit(2)
+
+
+def _say(message: str) -> None:
+    safe = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in message)
+    print(f"thermoc: {safe}", file=sys.stderr)
+
+
+def _warn(message: Warning | str, *details: Any) -> None:
+    _say(f"warning: {message}")
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = _Parser(
+        prog="thermoc",
+        description="Compile and run thermal-state and shadow-tomography algorithms.",
+        epilog="Try: thermoc shadows xxz:n=6 --beta 1 --shots 20000 --exact",
+    )
+    parser.add_argument("--version", action="store_true", help="print the version")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if list(argv[:1]) == [name]:
+            module = importlib.import_module(f"thermoc.cli.{name}")
+            module.configure(command)
+            command.add_argument("--json", action="store_true", help="print one JSON object")
+            command.set_defaults(execute=module.execute)
+    args = parser.parse_args(argv)
+    if args.version:
+        from importlib.metadata import version
+
+        print(f"thermoc {version('thermoc')}")
+        raise SystemExit(0)
+    if args.command is None:
+        parser.error("name a command")
+    return args
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = _parse(sys.argv[1:] if argv is None else argv)
+    from thermoc_ir import ThermocError
+
+    try:
+        # Some libraries print; standard output is kept for the report alone.
+        with contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings():
+            warnings.showwarning = _warn  # type: ignore[assignment]
+            report = args.execute(args)
+        print(report.to_json() if args.json else report.text, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (ThermocError, OSError) as error:
+        _say(f"error: {error}")
+        return 2
+    except MemoryError:
+        _say("error: out of memory. Use fewer qubits, shots or workers.")
+        return 2
+    except KeyboardInterrupt:
+        _say("interrupted.")
+        return 130
+    return 0

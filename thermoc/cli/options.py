@@ -1,0 +1,52 @@
+"""Options that several commands share."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+
+from thermoc_ir import PauliSum
+
+
+def add_hamiltonian(parser: ArgumentParser) -> None:
+    parser.add_argument("hamiltonian", metavar="H", help="a file, or a model such as xxz:n=10")
+    parser.add_argument(
+        "--qubit-order",
+        choices=["left", "right"],
+        help="where qubit 0 is in a file's dense labels (default: right for Qiskit, else left)",
+    )
+
+
+def hamiltonian(args: Namespace) -> PauliSum:
+    from thermoc.formats.hamiltonians import load_hamiltonian
+
+    return load_hamiltonian(args.hamiltonian, qubit_order=args.qubit_order)
+
+
+def add_beta(parser: ArgumentParser) -> None:
+    parser.add_argument("--beta", type=float, required=True, help="the inverse temperature")
+
+
+def add_error(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--error",
+        type=float,
+        default=0.01,
+        help="the filter's bound on the trace distance from the Gibbs state (default: 0.01)",
+    )
+
+
+def add_sampling(parser: ArgumentParser, backend: str | None = "qsim") -> None:
+    """`--seed`, `--backend`, `--workers` and `--scheduler`."""
+    parser.add_argument("--seed", type=int, help="fixes every random choice (default: a new one)")
+    parser.add_argument(
+        "--backend",
+        default=backend,
+        help="qsim, direct, stim, H2-1LE, H2-2LE or H1-1LE"
+        + (f" (default: {backend})" if backend else ""),
+    )
+    parser.add_argument("--workers", type=int, help="cores to use (default: all)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+
+
+def add_overwrite(parser: ArgumentParser) -> None:
+    parser.add_argument("--overwrite", action="store_true", help="replace existing output files")

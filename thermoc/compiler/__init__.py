@@ -1,0 +1,1 @@
+"""Passes from the IR down to the gates of a target."""

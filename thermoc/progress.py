@@ -1,0 +1,24 @@
+"""Progress bars, which always go to standard error."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Iterator
+
+
+@contextlib.contextmanager
+def progress_bar(shown: bool, total: int, unit: str) -> Iterator[Callable[..., None]]:
+    """Yields `advance(count=1, **figures)`; the figures are printed beside the bar."""
+    if not shown:
+        yield lambda count=1, **figures: None
+        return
+    from tqdm.auto import tqdm
+
+    with tqdm(total=total, unit=f" {unit}", delay=0.5, mininterval=0.5, leave=False) as bar:
+
+        def advance(count: int = 1, **figures: float) -> None:
+            if figures:
+                bar.set_postfix(figures, refresh=False)
+            bar.update(count)
+
+        yield advance
