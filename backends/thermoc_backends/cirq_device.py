@@ -1,0 +1,77 @@
+"""A Cirq device as a target."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from typing import Any
+
+import cirq
+import networkx as nx
+
+from thermoc_backends.target import Target
+from thermoc_ir.errors import ThermocError
+
+# In order of preference. The odd angles tell a whole family of gates from one member of it.
+_ENTANGLERS = {"rzz": cirq.ZZ**0.123, "cz": cirq.CZ, "cx": cirq.CNOT}
+_PHASED_X = cirq.PhasedXPowGate(phase_exponent=0.123, exponent=0.456)
+
+
+def compact_order(graph: Any) -> list[Any]:
+    """The largest connected part's qubits, such that every prefix is a compact, connected patch.
+
+    The patch starts where the device is most central, and takes next the qubit with the most
+    couplings into it, then the one nearest to all of it.
+    """
+    part = graph.subgraph(max(sorted(nx.connected_components(graph), key=min), key=len))
+    distance = dict(nx.all_pairs_shortest_path_length(part))
+    waiting = sorted(part)
+    order = [min(waiting, key=lambda q: sum(distance[q].values()))]
+    links: Counter[Any] = Counter()
+    spread: Counter[Any] = Counter()
+    while len(waiting) > 1:
+        waiting.remove(order[-1])
+        links.update(iter(part[order[-1]]))
+        spread.update(distance[order[-1]])
+        order.append(min(waiting, key=lambda q: (-links[q], spread[q])))
+    return order
+
+
+def _accepts(device: Any, operation: Any) -> bool:
+    gateset = getattr(device.metadata, "gateset", None) or getattr(device, "gateset", None)
+    if gateset is not None:
+        return operation in gateset
+    try:
+        device.validate_operation(operation)
+    except ValueError:
+        return False
+    return True
+
+
+def device_target(device: Any) -> Target:
+    name = type(device).__name__
+    if device.metadata is None:
+        raise ThermocError(
+            f"The Cirq device {name} has no metadata, so its qubits are unknown. "
+            "Give a Target or a TOML file instead."
+        )
+    graph = nx.Graph(device.metadata.nx_graph)
+    graph.remove_edges_from(list(nx.selfloop_edges(graph)))
+    if not graph.edges:
+        raise ThermocError(f"The Cirq device {name} couples no qubits. Check its metadata.")
+    order = compact_order(graph)
+    number = {qubit: q for q, qubit in enumerate(order)}
+    pairs = tuple((number[a], number[b]) for a, b in graph.subgraph(order).edges)
+    native = [key for key, gate in _ENTANGLERS.items() if _accepts(device, gate(*order[:2]))]
+    if not native:
+        raise ThermocError(
+            f"The Cirq device {name} takes none of ZZPowGate, CZ and CNOT. Describe it with a "
+            "Target or a TOML file, and convert the result with cirq.optimize_for_target_gateset."
+        )
+    return Target(
+        name,
+        len(order),
+        native[0],
+        "phasedx" if _accepts(device, _PHASED_X(order[0])) else "u3",
+        "all" if len(pairs) == math.comb(len(order), 2) else pairs,
+    )

@@ -1,0 +1,104 @@
+"""Where targets come from: a built-in name, a TOML file or a Cirq device."""
+
+from __future__ import annotations
+
+import codecs
+import dataclasses
+import difflib
+import os
+import sys
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from thermoc_backends.target import TARGETS, ErrorRates, Target
+from thermoc_ir.errors import ThermocError
+from thermoc_ir.storage import reading
+
+MAX_FILE_BYTES = 1 << 20
+
+# UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
+_MARKS = (
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+)
+
+
+def get_target(source: object) -> Target:
+    """The target for a built-in name (in any case), a TOML file, a `cirq.Device` or a `Target`."""
+    if isinstance(source, Target):
+        return source
+    if isinstance(source, str):
+        return _named(source)
+    if isinstance(source, os.PathLike):
+        return _from_file(Path(source))
+    # Whoever holds a device has imported Cirq already.
+    if "cirq" in sys.modules and isinstance(source, sys.modules["cirq"].Device):
+        from thermoc_backends.cirq_device import device_target
+
+        return device_target(source)
+    raise ThermocError(
+        "A target must be a name, a TOML file, a Target or a cirq.Device, "
+        f"not {type(source).__name__}."
+    )
+
+
+def _suggestion(word: str, options: Iterable[str]) -> str:
+    spelled = {option.lower(): option for option in options}
+    close = difflib.get_close_matches(word.lower(), spelled, n=1)
+    return f" Did you mean {spelled[close[0]]}?" if close else ""
+
+
+def _named(text: str) -> Target:
+    for name, target in TARGETS.items():
+        if name.lower() == text.strip().lower():
+            return target
+    if text.lower().endswith(".toml") or os.path.dirname(text) or os.path.isfile(text):
+        return _from_file(Path(text))
+    raise ThermocError(
+        f"Unknown target {text!r:.60}.{_suggestion(text, TARGETS)} "
+        f"Choose one of {', '.join(TARGETS)}, or give a TOML file."
+    )
+
+
+def _read_text(path: Path) -> str:
+    with open(os.path.expanduser(path), "rb") as file:
+        data = file.read(MAX_FILE_BYTES + 1)
+    if len(data) > MAX_FILE_BYTES:
+        raise ThermocError(f"a target file may hold at most {MAX_FILE_BYTES >> 20} MiB.")
+    encoding = next((name for marks, name in _MARKS if data.startswith(marks)), "utf-8-sig")
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text:
+        raise ThermocError("this is not UTF-8 text. Save the file as UTF-8.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _check_keys(table: Mapping[str, Any], kind: type[Any], place: str) -> None:
+    known = [field.name for field in dataclasses.fields(kind)]
+    for key in table:
+        if key not in known:
+            raise ThermocError(
+                f"unknown key {key!r:.40} {place}.{_suggestion(key, known)} "
+                f"The keys there are {', '.join(known)}."
+            )
+
+
+def _from_file(path: Path) -> Target:
+    with reading(path, "target"):
+        try:
+            table = tomllib.loads(_read_text(path))
+        except tomllib.TOMLDecodeError as error:
+            raise ThermocError(f"this is not valid TOML: {error}. Correct that line.") from None
+        if not table:
+            raise ThermocError("the file sets nothing. Give at least one key, such as qubits = 20.")
+        _check_keys(table, Target, "at the top level")
+        if "errors" in table:
+            if not isinstance(table["errors"], dict):
+                raise ThermocError("errors must be a table: [errors], then two_qubit = 1e-3.")
+            _check_keys(table["errors"], ErrorRates, "under [errors]")
+            table["errors"] = ErrorRates(**table["errors"])
+        return Target(**{"name": path.stem, **table})
