@@ -1,0 +1,91 @@
+"""A circuit's angles as functions of a parameter vector, with their derivatives."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from thermoc_ir.angles import Angle, is_symbolic, symbol_names
+from thermoc_ir.errors import ThermocError
+
+Reals = NDArray[np.float64]
+
+
+class AngleMap:
+    """Evaluates angles for a stack of parameter vectors, one per row.
+
+    The Jacobian is sparse: angle g depends on the parameters `columns[starts[g]:starts[g + 1]]`.
+    Linear angles, the usual kind, are evaluated without SymPy.
+    """
+
+    def __init__(self, angles: Sequence[Angle], parameters: Sequence[str]) -> None:
+        self._place = {name: k for k, name in enumerate(parameters)}
+        names = [sorted(symbol_names(angle)) for angle in angles]
+        if missing := sorted({name for row in names for name in row} - set(parameters)):
+            raise ThermocError(f"The parameter {missing[0]!r} has no value. Bind it first.")
+        self.starts = np.cumsum([0, *map(len, names)], dtype=np.int64)
+        self.columns = np.array([self._place[name] for row in names for name in row], np.int64)
+        self._rows = np.repeat(np.arange(len(angles)), np.diff(self.starts))
+        self._offsets = np.zeros(len(angles))
+        self._slopes = np.zeros(len(self.columns))
+        self._curved: dict[int, Callable[[Reals], Any]] = {}
+        self._curved_slopes: dict[int, Callable[[Reals], Any]] = {}
+        for g, angle in enumerate(angles):
+            parts = angle.as_coefficients_dict() if is_symbolic(angle) else {}
+            if not parts:
+                self._offsets[g] = angle
+            elif all(term.is_Symbol or term.is_number for term in parts):
+                for term, factor in parts.items():
+                    if term.is_Symbol:
+                        self._slopes[self.starts[g] + names[g].index(term.name)] += float(factor)
+                    else:
+                        self._offsets[g] += float(term * factor)
+            else:
+                self._add_curved(g, angle, names[g])
+
+    def _add_curved(self, g: int, angle: Angle, names: list[str]) -> None:
+        import sympy
+
+        real = {name: sympy.Dummy(real=True) for name in names}
+        angle = angle.subs({s: real[s.name] for s in angle.free_symbols})
+        places = [self._place[name] for name in names]
+
+        def numeric(expression: Angle) -> Callable[[Reals], Any]:
+            function = sympy.lambdify(list(real.values()), expression, "numpy")
+            return lambda stack: function(*stack.T[places])
+
+        self._curved[g] = numeric(angle)
+        for entry, symbol in enumerate(real.values(), int(self.starts[g])):
+            self._curved_slopes[entry] = numeric(angle.diff(symbol))
+
+    @staticmethod
+    def _filled(out: Reals, curved: dict[int, Callable[[Reals], Any]], stack: Reals) -> Reals:
+        with np.errstate(all="ignore"):
+            for column, function in curved.items():
+                out[:, column] = function(stack)
+        if not np.isfinite(out).all():
+            raise ThermocError(
+                "An angle or its derivative is not finite at these parameter values. Use "
+                "expressions that are defined for all real values."
+            )
+        return out
+
+    def __call__(self, stack: Reals) -> Reals:
+        if stack.shape[1:] != (len(self._place),):
+            raise ThermocError(f"Give {len(self._place)} parameter values, not {stack.shape[-1]}.")
+        out = np.tile(self._offsets, (len(stack), 1))
+        np.add.at(out.T, self._rows, (stack[:, self.columns] * self._slopes).T)
+        return self._filled(out, self._curved, stack)
+
+    def slopes(self, stack: Reals) -> Reals:
+        """The Jacobian's entries, in the order of `columns`."""
+        return self._filled(np.tile(self._slopes, (len(stack), 1)), self._curved_slopes, stack)
+
+    def chain(self, stack: Reals, by_angle: Reals) -> Reals:
+        """The chain rule: gradients by parameter, from gradients by angle."""
+        out = np.zeros(stack.shape)
+        np.add.at(out.T, self.columns, (by_angle[:, self._rows] * self.slopes(stack)).T)
+        return out

@@ -1,0 +1,136 @@
+"""Numba kernels for circuits of controlled Pauli rotations.
+
+Row g of `masks` is (x, z, controls, values) as index masks. Where an index has those control
+values, rotation g applies exp(i phases[g]) exp(-i angles[g] P / 2), with P as in `index_masks`.
+The angles depend on the parameters through a sparse Jacobian in CSR form: `starts`, `columns`
+and `slopes`.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+States = NDArray[np.complex128]
+Reals = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+kernel: Any = njit(cache=True, nogil=True, fastmath=True)
+
+
+@kernel
+def _sign(bits: int) -> float:
+    """(-1) ** popcount(bits), for up to 32 bits."""
+    bits ^= bits >> 16
+    bits ^= bits >> 8
+    bits ^= bits >> 4
+    return 1.0 - 2.0 * ((0x6996 >> (bits & 15)) & 1)
+
+
+@kernel
+def _half_generator(x: int, z: int) -> complex:
+    """f such that (-i P / 2) |j> = f (-1)^popcount(j & z) |j ^ x>."""
+    factor, both = -0.5j, x & z
+    while both:
+        factor *= 1j
+        both &= both - 1
+    return factor
+
+
+@kernel
+def _rotate(state: States, mask: Integers, angle: float, phase: float) -> None:
+    x, z, controls, values = mask[0], mask[1], mask[2], mask[3]
+    unit = complex(np.cos(phase), np.sin(phase))
+    stay = unit * np.cos(angle / 2)
+    move = unit * 2 * np.sin(angle / 2) * _half_generator(x, z)
+    # Counting through the free bits visits each controlled pair (j, j ^ x) once.
+    fixed = controls | (x & -x)
+    free, size = 0, len(state)
+    back = move * _sign(x & z)
+    while free < size:
+        j = np.uint64(free | values)
+        sign = _sign((free | values) & z)
+        if x:
+            k = j ^ np.uint64(x)
+            a, b = state[j], state[k]
+            state[j] = stay * a + complex(sign * back.real, sign * back.imag) * b
+            state[k] = stay * b + complex(sign * move.real, sign * move.imag) * a
+        else:
+            state[j] *= stay + complex(sign * move.real, sign * move.imag)
+        free = ((free | fixed) + 1) & ~fixed
+
+
+@kernel
+def _generate(state: States, mask: Integers, out: States) -> None:
+    """out = the derivative of a rotation by its angle, given the state after it."""
+    x, z, controls, values = mask[0], mask[1], mask[2], mask[3]
+    factor = _half_generator(x, z)
+    for j in range(len(state)):
+        weight = _sign(j & z) if j & controls == values else 0.0
+        out[j ^ x] = complex(weight * factor.real, weight * factor.imag) * state[j]
+
+
+@kernel
+def evolve(states: States, masks: Integers, angles: Reals, phases: Reals) -> None:
+    """Apply the circuit to each row of `states`, with that row of `angles`."""
+    for row in range(len(states)):
+        for g in range(len(masks)):
+            _rotate(states[row], masks[g], angles[row, g], phases[g])
+
+
+@kernel
+def pull_back(
+    states: States,
+    cotangents: States,
+    masks: Integers,
+    angles: Reals,
+    phases: Reals,
+    starts: Integers,
+    out: Reals,
+) -> None:
+    """out[row, g] = 2 Re <cotangent| d state / d angle g>. Undoes the circuit on both inputs."""
+    turned = np.empty_like(states[0])
+    for row in range(len(states)):
+        state, cotangent = states[row], cotangents[row]
+        for g in range(len(masks) - 1, -1, -1):
+            if starts[g + 1] == 0:
+                break
+            if starts[g + 1] > starts[g]:
+                _generate(state, masks[g], turned)
+                total = 0.0
+                for j in range(len(state)):
+                    total += cotangent[j].real * turned[j].real + cotangent[j].imag * turned[j].imag
+                out[row, g] = 2 * total
+            _rotate(state, masks[g], -angles[row, g], -phases[g])
+            _rotate(cotangent, masks[g], -angles[row, g], -phases[g])
+
+
+@kernel
+def push_forward(
+    state: States,
+    masks: Integers,
+    angles: Reals,
+    phases: Reals,
+    starts: Integers,
+    columns: Integers,
+    slopes: Reals,
+    out: States,
+) -> None:
+    """Apply the circuit to `state`, and leave d state / d parameter k in the zeroed out[k]."""
+    turned = np.empty_like(state)
+    begun = np.zeros(len(out), dtype=np.bool_)
+    for g in range(len(masks)):
+        _rotate(state, masks[g], angles[g], phases[g])
+        for k in range(len(out)):
+            if begun[k]:
+                _rotate(out[k], masks[g], angles[g], phases[g])
+        if starts[g + 1] > starts[g]:
+            _generate(state, masks[g], turned)
+        for entry in range(starts[g], starts[g + 1]):
+            begun[columns[entry]] = True
+            target = out[columns[entry]]
+            for j in range(len(state)):
+                target[j] += slopes[entry] * turned[j]

@@ -1,0 +1,183 @@
+"""The training loop that every trained algorithm shares."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import secrets
+import time
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from thermoc.algorithms.optimisers import Adam, Arrays, Optimiser, Schedule, Vector
+from thermoc.progress import progress_bar
+from thermoc_ir import storage
+from thermoc_ir.errors import ThermocError, real_number, whole_number
+
+CHECKPOINT_VERSION = 1
+CHECKPOINT_SECONDS = 5.0
+
+Objective = Callable[[Vector, int, np.random.Generator], tuple[Vector, Mapping[str, float]]]
+"""(parameters, step number from 0, that step's generator) -> (gradient, figures to record)."""
+
+
+@dataclass(frozen=True)
+class Step:
+    """What a callback sees: step `number` (from 0) measured `figures` at `parameters`."""
+
+    number: int
+    parameters: Vector
+    figures: Mapping[str, float]
+
+
+Callback = Callable[[Step], object]
+"""Called after each step. Returning a true value stops the training."""
+
+
+@dataclass(frozen=True)
+class Training:
+    """`history` has one array per figure, with NaN at the steps that did not give it."""
+
+    parameters: Vector
+    history: Mapping[str, Vector]
+    steps: int
+
+
+@dataclass(frozen=True)
+class _State:
+    """All that the next step depends on. It is replaced whole, so an interrupt cannot split it."""
+
+    steps: int
+    parameters: Vector
+    optimiser: Arrays
+    mean: Vector
+    averaged: int = 0
+    figures: list[Mapping[str, float]] = field(default_factory=list)
+
+    def history(self) -> dict[str, Vector]:
+        rows = self.figures[: self.steps]
+        names = dict.fromkeys(name for row in rows for name in row)
+        return {name: np.array([row.get(name, math.nan) for row in rows]) for name in names}
+
+
+def choose_seed(seed: int | None, checkpoint: storage.PathLike | None = None) -> int:
+    """The given seed, or else that of the run being resumed, or else a new one."""
+    if seed is not None:
+        return whole_number("seed", seed)
+    if checkpoint is None or not os.path.isfile(checkpoint):
+        return secrets.randbits(32)
+    with storage.reading(checkpoint, "checkpoint"):
+        description, _ = storage.read_archive(checkpoint, "checkpoint", CHECKPOINT_VERSION)
+        return whole_number("seed", description["problem"]["seed"])
+
+
+def _save(path: storage.PathLike, problem: Mapping[str, Any], state: _State) -> None:
+    counts = {"steps": state.steps, "averaged": state.averaged}
+    arrays = {"parameters": state.parameters, "mean": state.mean}
+    arrays |= {f"optimiser/{name}": np.asarray(a) for name, a in state.optimiser.items()}
+    arrays |= {f"history/{name}": a for name, a in state.history().items()}
+    description = {**storage.header("checkpoint", CHECKPOINT_VERSION), **counts, "problem": problem}
+    storage.write_archive(path, description, arrays, overwrite=True)
+
+
+def _load(path: storage.PathLike, problem: Mapping[str, Any], fresh: _State) -> _State:
+    with storage.reading(path, "checkpoint"):
+        description, arrays = storage.read_archive(path, "checkpoint", CHECKPOINT_VERSION)
+        stored = description["problem"]
+        if changed := [key for key in {**problem, **stored} if problem.get(key) != stored.get(key)]:
+            raise ThermocError(
+                f"this checkpoint is of another problem: it differs in {', '.join(changed)}. "
+                "Repeat the original settings, or name a new checkpoint file."
+            )
+
+        def like(name: str, model: NDArray[Any]) -> NDArray[Any]:
+            return arrays[name].reshape(np.shape(model))
+
+        history = {k.removeprefix("history/"): a for k, a in arrays.items() if "history/" in k}
+        steps = whole_number("steps", description["steps"])
+        return _State(
+            steps,
+            like("parameters", fresh.parameters),
+            {name: like(f"optimiser/{name}", a) for name, a in fresh.optimiser.items()},
+            like("mean", fresh.parameters),
+            whole_number("averaged", description["averaged"]),
+            [{name: float(a[i]) for name, a in history.items()} for i in range(steps)],
+        )
+
+
+def train(
+    objective: Objective,
+    parameters: Vector,
+    *,
+    steps: int,
+    rate: float | Schedule,
+    seed: int,
+    problem: Mapping[str, Any],
+    optimiser: Optimiser | None = None,
+    average: int = 1,
+    callbacks: Iterable[Callback] = (),
+    progress: bool = False,
+    checkpoint: storage.PathLike | None = None,
+) -> Training:
+    """Descend along the objective's gradients, by default with Adam.
+
+    The result is the mean of the last `average` iterates, which cancels shot noise. Each step's
+    generator depends on the seed and the step number alone, so a run that resumes from its
+    `checkpoint` equals an uninterrupted one. `problem` is JSON data that names all else that the
+    run depends on; a checkpoint with other data is refused. Leave `steps` out of it, so that a
+    finished run can be extended.
+    """
+    whole_number("steps", steps)
+    if not callable(rate):
+        real_number("rate", rate, 0)
+    callbacks = tuple(callbacks)
+    optimiser = optimiser or Adam()
+    problem = json.loads(json.dumps({**problem, "seed": whole_number("seed", seed)}))
+    state = _State(0, parameters, optimiser.start(parameters), parameters)
+    if checkpoint is not None:
+        storage.check_writable(checkpoint, overwrite=True)
+        if os.path.exists(checkpoint):
+            state = _load(checkpoint, problem, state)
+        else:
+            _save(checkpoint, problem, state)
+        if state.steps > steps:
+            raise ThermocError(
+                f"{checkpoint} has already run {state.steps} steps, more than the {steps} asked "
+                "for. Ask for at least as many, or name a new checkpoint file."
+            )
+
+    saved_steps, saved_time = state.steps, time.monotonic()
+    try:
+        with progress_bar(progress, steps - state.steps, "steps") as advance:
+            for number in range(state.steps, steps):
+                before = state.parameters
+                rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,)))
+                gradient, measured = objective(before, number, rng)
+                after, memory = optimiser.update(
+                    before, gradient, state.optimiser, rate(number) if callable(rate) else rate
+                )
+                if not np.isfinite(after).all():
+                    raise ThermocError(
+                        f"The training diverged at step {number}. Lower the learning rate."
+                    )
+                count = state.averaged + 1 if number > max(steps - average, 0) else 1
+                mean = state.mean + (after - state.mean) / count if count > 1 else after
+                figures = {name: float(value) for name, value in measured.items()}
+                state.figures.append(figures)
+                state = _State(number + 1, after, memory, mean, count, state.figures)
+                advance(**figures)
+                if checkpoint is not None and time.monotonic() > saved_time + CHECKPOINT_SECONDS:
+                    _save(checkpoint, problem, state)
+                    saved_steps, saved_time = state.steps, time.monotonic()
+                stops = [callback(Step(number, before.copy(), figures)) for callback in callbacks]
+                if any(stops):
+                    break
+    finally:
+        if checkpoint is not None and state.steps > saved_steps:
+            _save(checkpoint, problem, state)
+    return Training(state.mean, state.history(), state.steps)
