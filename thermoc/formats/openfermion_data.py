@@ -1,0 +1,85 @@
+"""OpenFermion's binary `.data` files.
+
+They are Python `marshal` data. That module can crash on a damaged file, and it builds code
+objects, so the few types that an operator uses are read here instead.
+"""
+
+from __future__ import annotations
+
+import re
+import struct
+from typing import Any
+
+from thermoc.formats.literals import Pairs
+from thermoc.formats.source import check_nesting
+from thermoc.formats.term_data import parse_data
+from thermoc.formats.terms import NOT_QUBITS, Parsed
+from thermoc_ir.errors import ThermocError
+
+_START = re.compile(rb"(?:[)\xa9]\x02|[(\xa8]\x02\0\0\0).{2,5}?([A-Z][a-z]+)Operator", re.DOTALL)
+_REMEMBERED = 0x80
+_END = object()
+
+
+class _Reader:
+    def __init__(self, data: bytes) -> None:
+        self.data = data
+        self.position = 0
+        self.remembered: list[Any] = []
+        self.interned: list[str] = []
+
+    def take(self, layout: str) -> Any:
+        values = struct.unpack_from(layout, self.data, self.position)
+        self.position += struct.calcsize(layout)
+        return values[0]
+
+    def value(self, depth: int) -> Any:
+        check_nesting(depth)
+        code = self.take("B")
+        slot = len(self.remembered)
+        if code & _REMEMBERED:
+            self.remembered.append(None)
+        value = self.content(chr(code & ~_REMEMBERED), depth + 1)
+        if code & _REMEMBERED:
+            self.remembered[slot] = value
+        return value
+
+    def content(self, code: str, depth: int) -> Any:
+        match code:
+            case "(" | ")":
+                return [self.value(depth) for _ in range(self.take("<I" if code == "(" else "B"))]
+            case "{":
+                keys = iter(lambda: self.value(depth), _END)
+                return Pairs((key, self.value(depth)) for key in keys)
+            case "0":
+                return _END
+            case "i" | "g":
+                return self.take("<i" if code == "i" else "<d")
+            case "y":
+                return complex(self.take("<d"), self.take("<d"))
+            case "z" | "Z" | "a" | "A" | "s" | "t" | "u":
+                text = self.take(f"{self.take('B' if code in 'zZ' else '<I')}s").decode()
+                self.interned += [text] * (code == "t")
+                return text
+            case "r" | "R":  # R is Python 2's reference to an interned string
+                return (self.remembered if code == "r" else self.interned)[self.take("<I")]
+        raise ValueError(f"an operator holds no value of type {code!r}")
+
+
+def parse_marshalled(data: bytes) -> Parsed | None:
+    """The operator in `data`, or None if it is some other kind of file."""
+    start = _START.match(data)
+    if start is None:
+        return None
+    if start[1] != b"Qubit":
+        raise ThermocError(NOT_QUBITS)
+    try:
+        _, terms = _Reader(data).value(0)
+        if not isinstance(terms, Pairs):
+            raise ValueError("the terms are not a dict")
+    except (struct.error, IndexError, ValueError):
+        raise ThermocError(
+            "this OpenFermion .data file is damaged or truncated. Save it again."
+        ) from None
+    items = [Pairs([("label", label), ("coefficient", value)]) for label, value in terms]
+    return Parsed("OpenFermion .data", parse_data(items, "").terms)

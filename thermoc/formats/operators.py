@@ -1,0 +1,194 @@
+"""Live operators of Cirq, pytket, Qiskit, OpenFermion and PennyLane, in and out.
+
+A library is imported only to build one of its objects, so none of them is a dependency here.
+"""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+from thermoc.formats.source import shown
+from thermoc.formats.terms import NOT_QUBITS
+from thermoc_ir.errors import ThermocError
+from thermoc_ir.pauli import Pauli, PauliSum
+
+Terms = list[tuple[Any, Iterable[tuple[Any, str]]]]
+"""Coefficients with their (library's qubit, letter) factors."""
+
+
+def library_of(value: object) -> str | None:
+    roots = (cls.__module__.partition(".")[0] for cls in type(value).__mro__)
+    return next((root for root in roots if root in _READERS), None)
+
+
+def _own_number(qubit: Any) -> tuple[str, int] | None:
+    """The register and index of a qubit that carries a number."""
+    if type(qubit).__name__ == "LineQubit":
+        return "", qubit.x
+    if library_of(qubit) == "pytket":
+        return (qubit.reg_name, qubit.index[0]) if len(qubit.index) == 1 else None
+    return ("", qubit.__index__()) if hasattr(qubit, "__index__") else None
+
+
+def number_qubits(used: Iterable[Any], qubits: Sequence[Any] | None) -> dict[Any, int]:
+    """Positions in `qubits` if given; else the qubits' own numbers; else their sorted order."""
+    used = list(dict.fromkeys(used))
+    if qubits is not None:
+        places = {qubit: place for place, qubit in enumerate(qubits)}
+        if len(places) < len(qubits):
+            raise ThermocError("qubits names a qubit twice. List each once, in order.")
+        if missing := [qubit for qubit in used if qubit not in places]:
+            raise ThermocError(f"{shown(missing[0])} is used, but is not in qubits. Add it.")
+        return places
+    own = [number for qubit in used if (number := _own_number(qubit)) and number[1] >= 0]
+    if len(own) == len(used) and len({register for register, _ in own}) <= 1:
+        return {qubit: index for qubit, (_, index) in zip(used, own, strict=True)}
+    try:
+        return {qubit: place for place, qubit in enumerate(sorted(used))}
+    except TypeError:
+        raise ThermocError("These qubits have no order. List them in qubits=[...].") from None
+
+
+def _read_qiskit(operator: Any) -> tuple[Terms, Iterable[Any]]:
+    from qiskit.quantum_info import SparsePauliOp
+
+    if type(operator).__name__ == "SparseObservable":
+        operator = SparsePauliOp.from_sparse_observable(operator)
+    elif type(operator).__name__ not in ("SparsePauliOp", "Pauli", "PauliList"):
+        raise TypeError
+    operator = SparsePauliOp(operator)
+    terms: Terms = [(c, zip(q, p, strict=True)) for p, q, c in operator.to_sparse_list()]
+    return terms, range(operator.num_qubits)
+
+
+def _read_openfermion(operator: Any) -> tuple[Terms, Iterable[Any]]:
+    if not any(c.__name__ in ("QubitOperator", "IsingOperator") for c in type(operator).__mro__):
+        raise ThermocError(f"{type(operator).__name__}: {NOT_QUBITS}")
+    return [(c, factors) for factors, c in operator.terms.items()], ()
+
+
+def _read_pennylane(operator: Any) -> tuple[Terms, Iterable[Any]]:
+    if type(operator).__name__.startswith(("Fermi", "Bose")):
+        raise ThermocError(f"{type(operator).__name__}: {NOT_QUBITS}")
+    return [(c, word.items()) for word, c in operator.pauli_rep.items()], operator.wires
+
+
+def _read_cirq(operator: Any) -> tuple[Terms, Iterable[Any]]:
+    import cirq
+
+    if isinstance(operator, cirq.BaseDensePauliString):
+        qubits = cirq.LineQubit.range(len(operator))
+        return _read_cirq(operator.on(*qubits))[0], qubits
+    strings = [operator] if isinstance(operator, cirq.PauliString) else cirq.PauliSum.wrap(operator)
+    return [(s.coefficient, [(q, str(p)) for q, p in s.items()]) for s in strings], ()
+
+
+def _read_pytket(operator: Any) -> tuple[Terms, Iterable[Any]]:
+    if type(operator).__name__ == "QubitPauliString":
+        strings = {operator: 1}
+    elif type(operator).__name__ == "QubitPauliTensor":
+        strings = {operator.string: operator.coeff}
+    else:
+        strings = operator.get_dict()
+    return [(c, [(q, p.name) for q, p in s.map.items()]) for s, c in strings.items()], ()
+
+
+_READERS: dict[str, Callable[[Any], tuple[Terms, Iterable[Any]]]] = {
+    "cirq": _read_cirq,
+    "openfermion": _read_openfermion,
+    "pennylane": _read_pennylane,
+    "pytket": _read_pytket,
+    "qiskit": _read_qiskit,
+}
+
+
+def _value(coefficient: Any) -> complex:
+    try:
+        return complex(coefficient)
+    except (TypeError, ValueError, RuntimeError):
+        raise ThermocError(
+            f"The coefficient {shown(str(coefficient))} is not a number. Give its parameters values."
+        ) from None
+
+
+def from_operator(operator: Any, *, qubits: Sequence[Any] | None = None) -> PauliSum:
+    """The sum of Paulis that another library's operator holds.
+
+    Numbered qubits keep their numbers, and others are numbered in sorted order. To choose
+    otherwise, list the library's qubits or wires in `qubits`.
+    """
+    if isinstance(operator, PauliSum) and qubits is None:
+        return operator
+    try:
+        read, idle = _READERS[library_of(operator) or ""](operator)
+    except (KeyError, TypeError, AttributeError):
+        raise ThermocError(
+            f"A {type(operator).__name__} is not a sum of Paulis from {', '.join(_READERS)}. "
+            "Decompose it into Paulis first."
+        ) from None
+    terms = [(_value(c), list(factors)) for c, factors in read]
+    places = number_qubits([*idle, *(q for _, factors in terms for q, _ in factors)], qubits)
+    width = max(places.values(), default=0) + 1
+    return PauliSum([(c, tuple((places[q], p) for q, p in f)) for c, f in terms], width)
+
+
+def _write_qiskit(h: PauliSum, qiskit: Any) -> Any:
+    terms = [("".join(p for _, p in f), [q for q, _ in f], c) for c, f in h.items()]
+    return qiskit.SparsePauliOp.from_sparse_list(terms, h.num_qubits)
+
+
+def _write_openfermion(h: PauliSum, openfermion: Any) -> Any:
+    operator = openfermion.QubitOperator()
+    operator.terms = dict(zip(h.paulis, h.coefficients, strict=True))  # += would drop small terms
+    return operator
+
+
+def _write_pennylane(h: PauliSum, pennylane: Any) -> Any:
+    wires = range(h.num_qubits)
+    words = [pennylane.pauli.PauliWord(dict(f)).operation(wire_order=wires) for f in h.paulis]
+    return pennylane.Hamiltonian(h.coefficients or [0.0], words or [pennylane.Identity(wires)])
+
+
+def _write_cirq(h: PauliSum, cirq: Any) -> Any:
+    return cirq.PauliSum.from_pauli_strings(
+        [
+            cirq.PauliString({cirq.LineQubit(q): p for q, p in f}, coefficient=c)
+            for c, f in h.items()
+        ]
+    )
+
+
+def _write_pytket(h: PauliSum, utilities: Any) -> Any:
+    return utilities.QubitPauliOperator.from_list(pytket_terms(h.items()))
+
+
+def pytket_terms(terms: Iterable[tuple[float, Pauli]]) -> list[dict[str, Any]]:
+    """The terms as pytket serialises them."""
+    return [
+        {"string": [[["q", [q]], p] for q, p in factors], "coefficient": [c, 0.0]}
+        for c, factors in terms
+    ]
+
+
+_WRITERS: Mapping[str, tuple[str, Callable[[PauliSum, Any], Any]]] = {
+    "cirq": ("cirq", _write_cirq),
+    "openfermion": ("openfermion", _write_openfermion),
+    "pennylane": ("pennylane", _write_pennylane),
+    "pytket": ("pytket.utils", _write_pytket),
+    "qiskit": ("qiskit.quantum_info", _write_qiskit),
+}
+
+
+def to_operator(hamiltonian: Any, library: str) -> Any:
+    """The operator as an object of `cirq`, `openfermion`, `pennylane`, `pytket` or `qiskit`."""
+    name = str(library).lower()
+    if name not in _WRITERS:
+        raise ThermocError(f"Unknown library {shown(library)}. Choose from {', '.join(_WRITERS)}.")
+    module, write = _WRITERS[name]
+    try:
+        imported = importlib.import_module(module)
+    except ImportError as error:
+        raise ThermocError(f"{name} cannot be imported. Run: pip install {name}") from error
+    return write(from_operator(hamiltonian), imported)

@@ -1,0 +1,160 @@
+"""Sums of Paulis as OpenFermion, PennyLane, Cirq and people write them.
+
+sum     = product, then more products, each after a sign or on a new line
+product = atoms, joined by nothing, `*` or `@`
+atom    = number | factor | dense label | `[` factors `]` | `(` sum `)`
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from thermoc.formats import numerals
+from thermoc.formats.labels import DENSE, FACTOR, read_label, unreadable
+from thermoc.formats.source import Line, check_nesting, shown
+from thermoc.formats.terms import Parsed, Term, check_term_count
+from thermoc_ir.errors import ThermocError
+
+_TOKEN = re.compile(
+    rf"\s*+(?:(?P<number>{numerals.NUMBER})|(?P<sign>[+-])|(?P<times>[*@\u00b7\u00d7\u2297])"
+    rf"|(?P<label>\[[^\[\]]*+\]|(?:{FACTOR}[ \t]*+)++|{DENSE})|(?P<open>\()|(?P<close>\))|(?P<bad>.+))",
+    re.ASCII,
+)
+_NAME = re.compile(
+    r"\s*(?:[\w ]{1,40}=|<SparseObservable with [\w ]+ on (?P<width>[0-9]{1,5}) \w+:)"
+)
+_STYLES = {
+    "PennyLane's older printout": r"^\([^j]*\) \[I0\]|^\+ \(.*\) \[",
+    "OpenFermion text": r"(?<![\w=(])\[",
+    "Cirq printout": r"\(q\(",
+    "PennyLane printout": r"[IXYZy]\(",
+}
+_EXAMPLE = (
+    "part of a term such as '0.5 [X0 Z1]' or '0.5 XZ'. If the line is a title, start it with #."
+)
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+    line: Line
+    first: bool
+
+
+def _tokens(lines: Sequence[Line]) -> Iterator[_Token]:
+    for line in lines:
+        for position, match in enumerate(_TOKEN.finditer(line.text.rstrip())):
+            kind = str(match.lastgroup)
+            if kind == "bad":
+                raise line.error(str(unreadable(match[kind], _EXAMPLE)))
+            yield _Token(kind, match[kind], line, position == 0)
+    yield _Token("end", "", lines[-1], False)
+
+
+def _times(a: Term, b: Term) -> Term:
+    if isinstance(a.label, str) or isinstance(b.label, str):
+        if a.label and b.label:
+            raise ThermocError(
+                f"{b.place}: a dense label stands beside another label. Put + between terms, and "
+                "write each like 'X0 Z3' or 'XIIZ'."
+            )
+        return Term(a.coefficient * b.coefficient, a.label or b.label, b.place)
+    return Term(a.coefficient * b.coefficient, a.label + b.label, b.place)
+
+
+class _Parser:
+    def __init__(self, lines: Sequence[Line]) -> None:
+        self.tokens = list(_tokens(lines))
+        cells = [Line(t.line.number, t.text) for t in self.tokens if t.kind == "number"]
+        self.numbers = iter(numerals.coefficients(cells, None))
+        self.position = 0
+        self.unlabelled: list[Line] = []
+
+    @property
+    def next(self) -> _Token:
+        return self.tokens[self.position]
+
+    def unexpected(self) -> ThermocError:
+        token = self.next
+        if token.kind == "end":
+            return token.line.error(
+                "the text ends in the middle of the sum, so it seems truncated. Save it whole."
+            )
+        return token.line.error(
+            f"{shown(token.text)} is out of place in {shown(token.line.text)}. Give each term one "
+            "coefficient, then its label, and put + between terms."
+        )
+
+    def atom(self, depth: int) -> list[Term]:
+        token = self.next
+        place = f"line {token.line.number}"
+        if token.kind not in ("number", "label", "open"):
+            raise self.unexpected()
+        self.position += 1
+        if token.kind == "number":
+            return [Term(next(self.numbers), (), place)]
+        if token.kind == "label":
+            return [Term(1, read_label(token.text, place), place)]
+        terms = self.sum(depth + 1)
+        if self.next.kind != "close":
+            raise self.unexpected()
+        self.position += 1
+        return terms
+
+    def product(self, depth: int) -> list[Term]:
+        sign = 1
+        while self.next.kind == "sign":
+            sign *= -1 if self.next.text == "-" else 1
+            self.position += 1
+        start = self.position
+        terms = [t._replace(coefficient=sign * t.coefficient) for t in self.atom(depth)]
+        while True:
+            token = self.next
+            wrapped = self.position == start + 1 and self.tokens[start].kind == "number"
+            if token.kind == "times":
+                self.position += 1
+            elif token.kind not in ("label", "open") or (token.first and not wrapped):
+                break
+            right = self.atom(depth)
+            check_term_count(len(terms) * len(right))
+            terms = [_times(a, b) for a in terms for b in right]
+        if depth == 0 and all(t.kind != "label" for t in self.tokens[start : self.position]):
+            self.unlabelled.append(self.tokens[start].line)
+        return terms
+
+    def sum(self, depth: int) -> list[Term]:
+        check_nesting(depth)
+        terms = self.product(depth)
+        while (token := self.next).kind == "sign" or (
+            token.kind == "number" and (token.first or token.text[0] in "+-")
+        ):
+            terms += self.product(depth)
+            check_term_count(len(terms))
+        return terms
+
+
+def parse_sum(lines: Sequence[Line]) -> Parsed:
+    name = _NAME.match(lines[0].text)
+    width = name and name["width"]
+    if name:
+        text = lines[0].text[name.end() :]
+        lines = [Line(lines[0].number, text.removesuffix(">") if width else text), *lines[1:]]
+    parser = _Parser(lines)
+    terms = parser.sum(0)
+    if parser.next.kind != "end":
+        raise parser.unexpected()
+    # Where the identity has a label of its own, a bare number is a term that lost its label.
+    labels = [token.text for token in parser.tokens if token.kind == "label"]
+    if parser.unlabelled and not (
+        labels and all(re.fullmatch(r"(?:[IXYZ][0-9]+\s*)+", text, re.I) for text in labels)
+    ):
+        raise parser.unlabelled[0].error(
+            "a number has no Pauli label. If the file is not truncated, label the constant I."
+        )
+    sample = "\n".join(line.text[:200] for line in lines[:5])
+    styles = (form for form, pattern in _STYLES.items() if re.search(pattern, sample, re.M))
+    if width:
+        return Parsed("Qiskit printout", terms, num_qubits=int(width))
+    return Parsed(next(styles, "list of terms"), terms)

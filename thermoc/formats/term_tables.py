@@ -1,0 +1,85 @@
+"""Hamiltonians as plain text: a table of coefficient and label in either order, or a sum."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from thermoc.formats import numerals
+from thermoc.formats.columns import Table, find_header, read_table, without_title
+from thermoc.formats.labels import is_label, read_label
+from thermoc.formats.printed_sums import parse_sum
+from thermoc.formats.source import Line, shown
+from thermoc.formats.terms import NOT_QUBITS, Parsed, Term, check_term_count
+
+LABEL_NAMES = (
+    *("pauli", "paulis", "paulistring", "paulistrings", "pauliword", "paulilabel", "pauliterm"),
+    *("label", "labels", "string", "strings", "word", "operator", "operators", "op", "ops"),
+    *("observable", "observables", "term", "terms"),
+)
+COEFFICIENT_NAMES = (
+    *("coefficient", "coefficients", "coeff", "coeffs", "coef", "coefs", "weight", "weights"),
+    *("real", "re", "coeffreal", "coefficientreal", "value", "values", "c"),
+)
+IMAGINARY_NAMES = ("imag", "im", "imaginary", "coeffimag", "coefficientimag")
+
+_COLUMNS = {"label": LABEL_NAMES, "coefficient": COEFFICIENT_NAMES, "imaginary": IMAGINARY_NAMES}
+_NEEDED = ("label", "coefficient")
+_OTHER_OPERATOR = re.compile(r"\s*(?:Fermion|Fermionic|Boson|Quad|Majorana)Op")
+
+
+def _two_cells(line: Line) -> list[str]:
+    """A coefficient and a label that may itself hold spaces, in the order written."""
+    words = line.text.replace('"', " ").replace(":", " ").split()
+    if len(words) < 2:
+        return words
+    if numerals.is_number(words[0]):
+        return [words[0], " ".join(words[1:])]
+    return [" ".join(words[:-1]), words[-1]]
+
+
+def _is_table(first: Line) -> bool:
+    bare = re.sub(r"\([^()]*+\)|\[[^\[\]]*+\]", "", first.text)
+    if re.search(r'[;|"]|,(?![0-9])|(?<![0-9]),', bare):
+        return True
+    for cells in (_two_cells(first), first.text.split(",")):
+        if len(cells) == 2 and is_label(cells[0]) and numerals.is_number(cells[1]):
+            return True
+    return False
+
+
+def _guess_columns(table: Table) -> dict[str, int]:
+    line, row = table.lines[0], table.rows[0]
+    if len(row) != 2:
+        raise line.error(
+            f"{shown(line.text)} has {len(row)} cell(s), not a coefficient and a label. Head the "
+            "columns 'coefficient' and 'label'; a decimal comma needs semicolons between cells."
+        )
+    first = numerals.is_number(row[0]) or is_label(row[1])
+    return {"coefficient": int(not first), "label": int(first)}
+
+
+def _from_table(table: Table) -> Parsed:
+    positions = table.positions or _guess_columns(table)
+    cells = table.column(positions["label"])
+    labels = [read_label(cell.text, f"line {cell.number}") for cell in cells]
+    if any(isinstance(label, str) and label != "I" for label in labels):
+        for cell in cells:
+            if not cell.text:
+                raise cell.error("the label is missing. Write I for the identity.")
+    values = numerals.coefficients(table.column(positions["coefficient"]), table.delimiter)
+    if "imaginary" in positions:
+        parts = numerals.coefficients(table.column(positions["imaginary"]), table.delimiter)
+        values = [value + 1j * part for value, part in zip(values, parts, strict=True)]
+    places = (f"line {cell.number}" for cell in cells)
+    return Parsed("table", list(map(Term, values, labels, places)))
+
+
+def parse_text(lines: Sequence[Line]) -> Parsed:
+    check_term_count(len(lines) - 1)
+    if _OTHER_OPERATOR.match(lines[0].text):
+        raise lines[0].error(NOT_QUBITS)
+    body = without_title(lines)
+    if find_header(lines, _COLUMNS, _NEEDED) is not None or _is_table(body[0]):
+        return _from_table(read_table(lines, _COLUMNS, _NEEDED, _two_cells))
+    return parse_sum(body)
