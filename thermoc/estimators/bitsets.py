@@ -1,0 +1,133 @@
+"""Kernels on bit sets that run across shots: bit i of word w stands for shot 64 w + i."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numba import njit
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from thermoc.estimators.results import Floats
+from thermoc_ir.record import Indices
+from thermoc_ir.stabilizers import Bits
+
+Words = NDArray[np.uint64]
+
+ONE = np.uint64(1)
+ALL = ~np.uint64(0)
+
+
+def _popcount(context: Any, word: Any) -> Any:
+    from numba import types
+
+    return types.int64(types.uint64), lambda _, builder, __, args: builder.ctpop(args[0])
+
+
+popcount: Any = intrinsic(_popcount)
+
+
+def pack(bits: NDArray[Any]) -> Words:
+    """The last axis of an array of bits, as words."""
+    octets = np.zeros((*bits.shape[:-1], -(-bits.shape[-1] // 64) * 8), dtype=np.uint8)
+    octets[..., : -(-bits.shape[-1] // 8)] = np.packbits(bits, axis=-1, bitorder="little")
+    return octets.view("<u8")
+
+
+def unpack(words: Words, count: int) -> Bits:
+    octets = np.ascontiguousarray(words).view(np.uint8)
+    return np.unpackbits(octets, axis=-1, count=count, bitorder="little")
+
+
+@njit(cache=True, nogil=True)
+def slice_shots(bits: Bits, table: Bits, index: Indices, order: Indices) -> Words:
+    """Per qubit, the shots that measured X, Y and Z, then those that gave 1. In the given order."""
+    shots, n = bits.shape
+    planes = np.zeros((n, 4, (shots + 63) // 64), dtype=np.uint64)
+    word = np.zeros((n, 4), dtype=np.uint64)
+    for w in range(planes.shape[2]):
+        word[:] = 0
+        for i in range(min(64, shots - 64 * w)):
+            shot = order[64 * w + i]
+            setting = index[shot]
+            for q in range(n):
+                word[q, table[setting, q]] |= ONE << np.uint64(i)
+                word[q, 3] |= np.uint64(bits[shot, q]) << np.uint64(i)
+        planes[:, :, w] = word
+    return planes
+
+
+@njit(cache=True, nogil=True)
+def match_paulis(planes: Words, factors: Indices, ends: Indices) -> tuple[Words, Words]:
+    """Per Pauli, the shots that measured it and the shots of odd parity on its qubits.
+
+    Pauli t is the rows of `factors` (column, basis) from ends[t - 1] to ends[t].
+    """
+    words = planes.shape[2]
+    matched = np.full((len(ends), words), ALL)
+    odd = np.zeros((len(ends), words), dtype=np.uint64)
+    for t in range(len(ends)):
+        hits, parity = matched[t], odd[t]
+        for f in range(ends[t - 1] if t else 0, ends[t]):
+            basis, ones = planes[factors[f, 0], factors[f, 1]], planes[factors[f, 0], 3]
+            for w in range(words):
+                hits[w] &= basis[w]
+                parity[w] ^= ones[w]
+    return matched, odd
+
+
+@njit(cache=True, nogil=True)
+def tally(
+    matched: Words, odd: Words, ids: Indices, ends: Indices, weights: Floats, influence: Floats
+) -> Floats:
+    """Per Pauli: its shots, its mean, the mean's variance, and the sum of squared unit sizes.
+
+    Shots are sorted by their unit `ids`, and unit u ends before shot ends[u]. Each Pauli's
+    influences, times its weight, are added to `influence` unless that is empty. Empty `ids`
+    mean single shots. The work per Pauli is the lesser of its shots and the units.
+    """
+    terms, words = matched.shape
+    out = np.zeros((4, terms))
+    for t in range(terms):
+        hits, parity = matched[t], odd[t]
+        count = minus = 0
+        for w in range(words):
+            count += popcount(hits[w])
+            minus += popcount(hits[w] & parity[w])
+        if count == 0:
+            continue
+        share = 1 / count
+        mean = 1 - 2 * minus / count
+        out[0, t], out[1, t] = count, mean
+        if len(ids) == 0:
+            out[2, t], out[3, t] = (1 - mean**2) / max(count - 1, 1), count
+            continue
+        variance = squares = 0.0
+        w, word = 0, hits[0]
+        left = count
+        while left:
+            while word == 0:
+                w += 1
+                word = hits[w]
+            unit = ids[64 * w + popcount(~word & (word - ONE))]
+            last = ends[unit] - 1
+            size = minus = 0
+            while w < last >> 6:
+                size += popcount(word)
+                minus += popcount(word & parity[w])
+                w += 1
+                word = hits[w]
+            inside = word & (ALL >> np.uint64(63 - (last & 63)))
+            word ^= inside
+            size += popcount(inside)
+            minus += popcount(inside & parity[w])
+            left -= size
+            squares += size * size
+            if size < count:
+                residual = (size - 2 * minus - mean * size) * share / np.sqrt(1 - size * share)
+                variance += residual * residual
+                if len(influence):
+                    influence[unit] += weights[t] * residual
+        out[2, t], out[3, t] = variance, squares
+    return out

@@ -1,0 +1,104 @@
+"""The ways to name observables, and their labels."""
+
+from __future__ import annotations
+
+import hashlib
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple, TypeAlias
+
+from thermoc_ir import PauliSum, ThermocError
+from thermoc_ir.errors import whole_number
+from thermoc_ir.pauli import Pauli, parse_pauli, pauli_label
+
+Observable: TypeAlias = str | PauliSum
+Observables: TypeAlias = Observable | Iterable[Observable] | Mapping[str, Observable]
+
+MAX_OBSERVABLES = 1_000_000
+
+
+class Terms(NamedTuple):
+    """constant + sum of coefficient * Pauli. Far cheaper to build than a PauliSum."""
+
+    paulis: Sequence[Pauli]
+    coefficients: Sequence[float]
+    constant: float = 0.0
+    num_qubits: int = 0
+
+    @property
+    def one_norm(self) -> float:
+        return math.fsum(map(abs, self.coefficients))
+
+
+def terms_of(observable: Observable) -> Terms:
+    if isinstance(observable, str):
+        pauli, span = parse_pauli(observable)
+        return Terms((pauli,), (1.0,), 0.0, span) if pauli else Terms((), (), 1.0, span)
+    if not isinstance(observable, PauliSum):
+        raise ThermocError(
+            f"{observable!r:.60} is not an observable. Give a label such as 'X0 Z3' or a PauliSum; "
+            "from_operator converts other libraries' operators."
+        )
+    skip = 1 if observable.constant else 0
+    return Terms(
+        observable.paulis[skip:],
+        observable.coefficients[skip:],
+        observable.constant,
+        observable.num_qubits,
+    )
+
+
+def _label(terms: Terms) -> str:
+    if len(terms.paulis) == 1 and terms.coefficients[0] == 1 and not terms.constant:
+        return pauli_label(terms.paulis[0])
+    if not terms.paulis and terms.constant == 1:
+        return "I"
+    items = [(terms.constant, ()), *zip(terms.coefficients, terms.paulis, strict=True)]
+    if len(items) < 8 and len(text := str(PauliSum(items))) <= 60:
+        return text
+    # The digest tells long sums apart, so that each can be looked up by the operator itself.
+    digest = hashlib.sha256(repr(items).encode()).hexdigest()[:6]
+    return f"sum of {len(terms.paulis) + bool(terms.constant)} terms ({digest})"
+
+
+def label_of(observable: Observable) -> str:
+    return _label(terms_of(observable))
+
+
+def labelled(observables: Observables) -> list[tuple[str, Terms]]:
+    """One observable, several, or a mapping from your own names to them."""
+    if isinstance(observables, Mapping):
+        return [(str(name), terms_of(item)) for name, item in observables.items()]
+    if isinstance(observables, str) or not isinstance(observables, Iterable):
+        observables = [observables]
+    return [(_label(terms), terms) for terms in map(terms_of, observables)]
+
+
+def qubit_list(qubits: int | Iterable[int]) -> tuple[int, ...]:
+    """Distinct qubit numbers, in the order given."""
+    items = qubits if isinstance(qubits, Iterable) else [qubits]
+    chosen = tuple(whole_number("A qubit", q) for q in items)
+    if not chosen or len(set(chosen)) < len(chosen):
+        raise ThermocError(f"Name one or more qubits, each once, not {list(chosen)!r:.60}.")
+    return chosen
+
+
+def local_paulis(qubits: int | Iterable[int], weight: int = 2) -> list[str]:
+    """The label of every Pauli on 1 to `weight` of the qubits, given as a count or a list."""
+    if not isinstance(qubits, Iterable):
+        qubits = range(whole_number("The number of qubits", qubits, 1))
+    sites = sorted(qubit_list(qubits))
+    sizes = range(1, min(whole_number("weight", weight, 1), len(sites)) + 1)
+    totals = itertools.accumulate(math.comb(len(sites), k) * 3**k for k in sizes)
+    if any(total > MAX_OBSERVABLES for total in totals):
+        raise ThermocError(
+            f"There are over {MAX_OBSERVABLES:,} Paulis on up to {weight} of {len(sites)} qubits. "
+            "Lower the weight, or list the observables that you need."
+        )
+    return [
+        pauli_label(tuple(zip(support, letters, strict=True)))
+        for k in sizes
+        for support in itertools.combinations(sites, k)
+        for letters in itertools.product("XYZ", repeat=k)
+    ]

@@ -1,0 +1,143 @@
+"""The Gibbs state by diagonalisation: the reference that results are compared with."""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from thermoc.estimators.observables import Observables, labelled
+from thermoc.estimators.results import Floats
+from thermoc.tables import html_table, text_table
+from thermoc_ir import PauliSum, ThermocError
+from thermoc_ir.errors import real_number
+from thermoc_ir.pauli import Pauli, index_masks
+from thermoc_ir.record import Indices
+
+MAX_QUBITS = 16
+MAX_SECTOR = 4096
+MAX_ENTRIES = 1 << 26
+MAX_MATRIX_QUBITS = 12
+
+
+def _too_large(h: PauliSum) -> ThermocError:
+    return ThermocError(
+        f"This {h.num_qubits}-qubit Hamiltonian is too large to diagonalise. The limit is "
+        f"{MAX_MATRIX_QUBITS} qubits, or {MAX_QUBITS} where conserved quantities split it into "
+        "small sectors. Use fewer qubits, or go without the exact reference."
+    )
+
+
+@functools.lru_cache(maxsize=1)
+def _sectors(h: PauliSum) -> list[tuple[Indices, Floats, NDArray[Any]]]:
+    """Basis states, energies and eigenvectors of the blocks of H, stacked by size."""
+    from scipy.sparse.csgraph import connected_components
+
+    if h.num_qubits > MAX_QUBITS or h.sparse_entries() > MAX_ENTRIES:
+        raise _too_large(h)
+    matrix = h.to_sparse()
+    # Terms that cancel only to rounding would otherwise join sectors.
+    matrix.data[abs(matrix.data) < 1e-14 * h.one_norm] = 0
+    matrix.eliminate_zeros()
+    labels = connected_components(abs(matrix), directed=False)[1]
+    sizes = np.bincount(labels)
+    if sizes.max() > MAX_SECTOR or sizes @ sizes > MAX_ENTRIES:
+        raise _too_large(h)
+    order = np.argsort(labels, kind="stable")
+    stacks = []
+    for size in np.unique(sizes):
+        states = order[sizes[labels[order]] == size]
+        entries = matrix[states][:, states].tocoo()
+        blocks = np.zeros((len(states), size), dtype=matrix.dtype)
+        blocks[entries.row, entries.col % size] = entries.data
+        stacks.append((states.reshape(-1, size), *np.linalg.eigh(blocks.reshape(-1, size, size))))
+    return stacks
+
+
+class ExactGibbs:
+    """exp(-beta H) / Z and its thermodynamics. At beta = 0 the free energy is minus infinity."""
+
+    def __init__(self, hamiltonian: PauliSum, beta: float) -> None:
+        if not isinstance(hamiltonian, PauliSum):
+            raise ThermocError(f"The Hamiltonian must be a PauliSum, not {hamiltonian!r:.60}.")
+        self.beta = beta = real_number("beta", beta, 0)
+        self._num_qubits = hamiltonian.num_qubits
+        self._sectors = _sectors(hamiltonian)
+        levels = np.concatenate([energies.ravel() for _, energies, _ in self._sectors])
+        self.ground_energy = float(levels.min())
+        gaps = levels - self.ground_energy
+        weights = np.exp(-beta * gaps)
+        self._total = float(weights.sum())
+        excess = float(weights @ gaps) / self._total
+        self.log_z = math.log(self._total) - beta * self.ground_energy
+        self.energy = self.ground_energy + excess
+        self.entropy = math.log(self._total) + beta * excess
+        self.free_energy = -self.log_z / beta if beta else -math.inf
+        self.heat_capacity = beta * (beta * float(weights @ (gaps - excess) ** 2) / self._total)
+
+    @functools.cached_property
+    def _entries(self) -> tuple[NDArray[Any], Indices, Indices, Indices]:
+        """The blocks of rho in one array; per basis state its sector, row start and column."""
+        sector, row, column = np.zeros((3, 1 << self._num_qubits), dtype=np.int64)
+        parts: list[NDArray[Any]] = []
+        for states, energies, vectors in self._sectors:
+            weights = np.exp(-self.beta * (energies - self.ground_energy)) / self._total
+            size = states.shape[1]
+            sector[states], column[states] = states[:, :1], np.arange(size)
+            row[states.ravel()] = sum(map(len, parts)) + size * np.arange(states.size)
+            parts.append(((vectors * weights[:, None]) @ vectors.conj().swapaxes(1, 2)).ravel())
+        return np.concatenate(parts), sector, row, column
+
+    @property
+    def density_matrix(self) -> NDArray[np.complex128]:
+        if self._num_qubits > MAX_MATRIX_QUBITS:
+            raise ThermocError(
+                f"A density matrix on {self._num_qubits} qubits is too large; the limit is "
+                f"{MAX_MATRIX_QUBITS}. Use expectations()."
+            )
+        entries, sector, row, column = self._entries
+        matrix = np.zeros((len(row), len(row)), dtype=np.complex128)
+        for state in range(len(row)):
+            others = sector == sector[state]
+            matrix[state, others] = entries[row[state] + column[others]]
+        return matrix
+
+    def _pauli(self, pauli: Pauli) -> float:
+        if pauli[-1][0] >= self._num_qubits:
+            raise ThermocError(
+                f"An observable acts on qubit {pauli[-1][0]}, but the Hamiltonian has qubits 0 to "
+                f"{self._num_qubits - 1}."
+            )
+        entries, sector, row, column = self._entries
+        x, z = index_masks(pauli, self._num_qubits)
+        states = np.flatnonzero(sector == sector[np.arange(len(row)) ^ x])
+        signs = 1.0 - 2.0 * (np.bitwise_count(states & z) & 1)
+        total = signs @ entries[row[states] + column[states ^ x]]
+        return float((1j ** ((x & z).bit_count() % 4) * total).real)
+
+    def expectations(self, observables: Observables) -> Floats:
+        """The exact values, in the order that `estimate` gives them."""
+        return np.array(
+            [
+                terms.constant + np.dot(terms.coefficients, list(map(self._pauli, terms.paulis)))
+                for _, terms in labelled(observables)
+            ]
+        )
+
+    def _rows(self) -> list[tuple[str, str]]:
+        names = ("beta", "log_z", "energy", "free_energy", "entropy", "heat_capacity")
+        return [(name, f"{getattr(self, name):.8g}") for name in names]
+
+    def __repr__(self) -> str:
+        return text_table((), self._rows())
+
+    def _repr_html_(self) -> str:
+        return html_table((), self._rows())
+
+
+def exact_gibbs(hamiltonian: PauliSum, beta: float) -> ExactGibbs:
+    """The Gibbs state by diagonalisation, one conserved sector at a time."""
+    return ExactGibbs(hamiltonian, beta)
