@@ -1,0 +1,195 @@
+"""What planning a filter needs to know about a Hamiltonian, without its full spectrum."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from thermoc_ir.pauli import Pauli, PauliSum, index_masks
+
+LANCZOS_ENTRIES = 1 << 24
+"""Lanczos is used while the sparse matrix has at most this many entries."""
+
+_LANCZOS_STEPS = 600
+_CLUSTER_QUBITS = 7
+_TRACE_WORK = 1e7
+
+Terms = list[tuple[float, Pauli]]
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """The spectrum lies in [lower, upper], and the ground energy is at most `reached`."""
+
+    lower: float
+    upper: float
+    method: str
+    reached: float
+
+
+@functools.lru_cache(maxsize=1)
+def _traceless(h: PauliSum) -> Any:
+    """(H - constant) / one-norm as a sparse matrix, whose spectrum lies in [-1, 1]."""
+    return (h - h.constant).to_sparse() / h.one_norm
+
+
+def _lanczos(matrix: Any) -> tuple[float, float, float] | None:
+    """The extreme Ritz values and their larger residual, or None without convergence."""
+    from scipy.linalg import eigh_tridiagonal
+
+    vector = np.random.default_rng(0).normal(size=matrix.shape[0]).astype(matrix.dtype)
+    vector /= np.linalg.norm(vector)
+    before, norm = np.zeros_like(vector), 0.0
+    diagonal: list[float] = []
+    off: list[float] = []
+    for step in range(1, _LANCZOS_STEPS + 1):
+        image = matrix @ vector - norm * before
+        diagonal.append(np.vdot(vector, image).real)
+        image -= diagonal[-1] * vector
+        norm = float(np.linalg.norm(image))
+        if step % 10 == 0 or norm < 1e-9:
+            values, vectors = eigh_tridiagonal(diagonal, off)
+            residual = norm * np.abs(vectors[-1, [0, -1]]).max()
+            if residual < 1e-6:
+                return values[0], values[-1], residual
+        off.append(norm)
+        before, vector = vector, image / norm
+    return None
+
+
+def _on_own_qubits(terms: Terms) -> PauliSum:
+    places = {q: i for i, q in enumerate(sorted({q for _, p in terms for q, _ in p}))}
+    return PauliSum([(c, tuple((places[q], letter) for q, letter in p)) for c, p in terms])
+
+
+def _clusters(terms: Terms) -> Iterator[Terms]:
+    """Split the terms into connected sets on a few qubits each."""
+    left = dict(enumerate(terms))
+    touching: dict[int, set[int]] = defaultdict(set)
+    for i, (_, pauli) in left.items():
+        for q, _ in pauli:
+            touching[q].add(i)
+    for seed in range(len(terms)):
+        support: set[int] = set()
+        cluster: Terms = []
+        near = {seed} & left.keys()
+        while near:
+            added = {i: sum(q not in support for q, _ in left[i][1]) for i in near}
+            best = min(near, key=lambda i: (added[i], i))
+            if cluster and len(support) + added[best] > _CLUSTER_QUBITS:
+                break
+            for i in sorted(i for i in near if i == best or not added[i]):
+                cluster.append(left.pop(i))
+                for q, _ in cluster[-1][1]:
+                    support.add(q)
+                    touching[q].discard(i)
+            near = set().union(*(touching[q] for q in support))
+        if cluster:
+            yield cluster
+
+
+@functools.lru_cache(maxsize=256)
+def _extremes(cluster: PauliSum) -> tuple[float, float]:
+    if len(cluster) == 1:
+        return -cluster.one_norm, cluster.one_norm
+    values = np.linalg.eigvalsh(cluster.to_sparse().toarray())
+    return values[0], values[-1]
+
+
+@functools.lru_cache(maxsize=16)
+def spectral_bounds(h: PauliSum) -> Bounds:
+    """Lanczos where the matrix is small enough; otherwise Anderson's rigorous cluster bound."""
+    middle, norm = h.constant, h.one_norm
+    if norm == 0:
+        return Bounds(middle, middle, "one-norm", middle)
+    if h.sparse_entries() <= LANCZOS_ENTRIES and (ritz := _lanczos(_traceless(h))) is not None:
+        # Rounding outwards hides the last digits, which depend on the BLAS in use.
+        low = max(math.floor((ritz[0] - ritz[2]) * 1e6 - 1) / 1e6, -1)
+        high = min(math.ceil((ritz[1] + ritz[2]) * 1e6 + 1) / 1e6, 1)
+        return Bounds(middle + norm * low, middle + norm * high, "lanczos", middle + norm * ritz[0])
+    terms = [(c, p) for c, p in h.items() if p]
+    low, high = np.sum([_extremes(_on_own_qubits(c)) for c in _clusters(terms)], axis=0)
+    low, high = max(low - 1e-12 * norm, -norm), min(high + 1e-12 * norm, norm)
+    return Bounds(float(middle + low), float(middle + high), "cluster", middle)
+
+
+@functools.lru_cache(maxsize=256)
+def _gibbs_state(cluster: PauliSum, beta: float) -> tuple[float, NDArray[np.complex128]]:
+    values, vectors = np.linalg.eigh(cluster.to_matrix())
+    weights = np.exp(-beta * (values - values[0]))
+    state = (vectors * (weights / weights.sum())) @ vectors.conj().T
+    return math.log(weights.sum()) - beta * values[0], state
+
+
+def _expectation(state: NDArray[np.complex128], pauli: Pauli) -> float:
+    x, z = index_masks(pauli, len(state).bit_length() - 1)
+    rows = np.arange(len(state))
+    signs = 1.0 - 2.0 * (np.bitwise_count(rows & z) & 1)
+    return float((1j ** (x & z).bit_count() * (signs @ state[rows, rows ^ x])).real)
+
+
+def log_z_lower_bound(h: PauliSum, beta: float) -> float:
+    """The best of three variational bounds: infinite temperature, the lowest energy reached,
+    and a product of the Gibbs states of short runs of qubits (Gibbs-Bogoliubov)."""
+    n = h.num_qubits
+    size = max(1, min(5, n // 2))
+    inside: dict[int, Terms] = defaultdict(list)
+    across: list[tuple[float, dict[int, Pauli]]] = []
+    for c, pauli in h.items():
+        parts: dict[int, Pauli] = defaultdict(tuple)
+        for q, letter in pauli:
+            parts[q // size] += ((q % size, letter),)
+        if len(parts) == 1:
+            inside[pauli[0][0] // size].append((c, *parts.values()))
+        else:
+            across.append((c, parts))
+    runs = [
+        _gibbs_state(PauliSum(inside[start // size], min(size, n - start)), beta)
+        for start in range(0, n, size)
+    ]
+    mean = functools.cache(lambda run, pauli: _expectation(runs[run][1], pauli))
+    rest = sum(c * math.prod(mean(*part) for part in parts.items()) for c, parts in across)
+    product = sum(log_z for log_z, _ in runs) - beta * rest
+    return float(
+        max(product, n * math.log(2) - beta * h.constant, -beta * spectral_bounds(h).reached)
+    )
+
+
+def mean_square(h: PauliSum, chebyshev: Sequence[float] | NDArray[np.float64]) -> float | None:
+    """An estimate of Tr P(x)^2 / 2^n for x = (H - constant) / one-norm, or None if H is too large.
+
+    This is Hutch++: the trace is exact on a subspace that P favours, and sampled on the rest.
+    """
+    if len(chebyshev) == 1 or h.one_norm == 0:
+        return float(np.polynomial.chebyshev.chebval(0.0, chebyshev)) ** 2
+    if (
+        h.sparse_entries() > LANCZOS_ENTRIES
+        or h.sparse_entries() * len(chebyshev) > 30 * _TRACE_WORK
+    ):
+        return None
+    matrix = _traceless(h)
+    size = matrix.shape[0]
+
+    def filtered(vectors: Any) -> Any:
+        before, now = vectors, matrix @ vectors
+        total = chebyshev[0] * before + chebyshev[1] * now
+        for coefficient in chebyshev[2:]:
+            before, now = now, 2 * (matrix @ now) - before
+            total += coefficient * now
+        return total
+
+    count = max(3, int(_TRACE_WORK / ((matrix.nnz + 4 * size) * len(chebyshev))))
+    if 3 * count >= size:
+        return float(np.linalg.norm(filtered(np.eye(size))) ** 2 / size)
+    sketch, probes = np.random.default_rng(0).choice([-1.0, 1.0], (2, size, count))
+    basis = np.linalg.qr(filtered(sketch))[0]
+    probes = probes - basis @ (basis.conj().T @ probes)
+    trace = np.linalg.norm(filtered(basis)) ** 2 + np.linalg.norm(filtered(probes)) ** 2 / count
+    return float(trace / size)
