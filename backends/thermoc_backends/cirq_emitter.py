@@ -1,0 +1,103 @@
+"""Gate-level programs as Cirq circuits, exact to the global phase."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import cirq
+
+from thermoc_ir import ops as o
+from thermoc_ir.angles import Angle, is_symbolic
+from thermoc_ir.errors import ThermocError
+from thermoc_ir.program import Program
+from thermoc_ir.rewrite import flatten, gate_steps, qubits_of
+
+
+def _phase(angle: Angle) -> cirq.Gate:
+    import sympy
+
+    return cirq.GlobalPhaseGate(
+        sympy.exp(sympy.I * angle) if is_symbolic(angle) else math.e ** (1j * angle)
+    )
+
+
+_GATES: dict[str, Callable[..., cirq.Gate]] = {
+    "x": lambda: cirq.X,
+    "y": lambda: cirq.Y,
+    "z": lambda: cirq.Z,
+    "h": lambda: cirq.H,
+    "s": lambda: cirq.S,
+    "sdg": lambda: cirq.S**-1,
+    "t": lambda: cirq.T,
+    "tdg": lambda: cirq.T**-1,
+    "sx": lambda: cirq.X**0.5,
+    "sxdg": lambda: cirq.X**-0.5,
+    "rx": cirq.rx,
+    "ry": cirq.ry,
+    "rz": cirq.rz,
+    "p": lambda t: cirq.ZPowGate(exponent=t / math.pi),
+    "phasedx": lambda theta, phi: cirq.PhasedXPowGate(
+        exponent=theta / math.pi, phase_exponent=phi / math.pi, global_shift=-0.5
+    ),
+    "gphase": _phase,
+    "rzz": lambda t: cirq.ZZPowGate(exponent=t / math.pi, global_shift=-0.5),
+    "swap": lambda: cirq.SWAP,
+}
+
+
+def gate_operations(gate: o.Gate) -> list[cirq.Operation]:
+    """One gate on line qubits. A gate that Cirq lacks becomes the steps of the gate table."""
+    if gate.name in _GATES:
+        operations = [_GATES[gate.name](*gate.angles).on(*map(cirq.LineQubit, gate.qubits))]
+    else:
+        operations = [part for step in gate_steps(gate) for part in gate_operations(step)]
+    if not gate.controls:
+        return operations
+    controls = list(map(cirq.LineQubit, gate.controls))
+    return [part.controlled_by(*controls, control_values=gate.values) for part in operations]
+
+
+def _operations(
+    ops: Sequence[o.Op], widths: dict[str, int], checks: Iterator[int]
+) -> Iterator[cirq.Operation]:
+    for op in ops:
+        match op:
+            case o.Gate():
+                yield from gate_operations(op)
+            case o.Measure():
+                widths[op.key] = len(op.qubits)
+                yield cirq.measure(*map(cirq.LineQubit, op.qubits), key=op.key)
+            case o.PostSelect():
+                yield cirq.measure(*map(cirq.LineQubit, op.qubits), key=f"reject-{next(checks)}")
+            case o.Reset():
+                yield from cirq.reset_each(*map(cirq.LineQubit, op.qubits))
+            case o.Conditional():
+                places = [1 << (widths[op.key] - 1 - bit) for bit in op.bits]
+                condition = cirq.BitMaskKeyCondition(
+                    op.key,
+                    bitmask=sum(places),
+                    target_value=sum(itertools.compress(places, op.values)),
+                    equal_target=True,
+                )
+                for part in _operations(op.body, widths, checks):
+                    yield part.with_classical_controls(condition)
+            case _:
+                raise ThermocError(
+                    f"{type(op).__name__} is not a gate, so Cirq cannot take it. Use "
+                    "compile(program).to_cirq()."
+                )
+
+
+def to_cirq(program: Program) -> cirq.Circuit:
+    """The circuit on `cirq.LineQubit.range(n)`; an idle qubit gets an identity gate.
+
+    Post-selections are measurements with the keys `reject-0`, `reject-1` and so on. A shot is
+    accepted when all of their bits are 0.
+    """
+    idle = sorted(set(range(program.num_qubits)) - qubits_of(program.ops))
+    return cirq.Circuit(
+        cirq.I.on_each(map(cirq.LineQubit, idle)),
+        _operations(flatten(program.ops), {}, itertools.count()),
+    )

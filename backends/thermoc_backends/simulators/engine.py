@@ -1,0 +1,118 @@
+"""What a simulated backend provides. The sampler does the rest."""
+
+from __future__ import annotations
+
+import importlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from thermoc_backends.simulators.schedule import Readout
+from thermoc_ir.record import Indices
+from thermoc_ir.rewrite import Ops
+from thermoc_ir.stabilizers import Bits
+
+States = NDArray[Any]
+"""A batch of normalised states, one per row, in whatever form the engine likes."""
+Chances = NDArray[np.float64]
+
+
+class Fault(NamedTuple):
+    """The Pauli `letter` strikes `qubit` of state `row`, after operation `after` of a segment."""
+
+    after: int
+    row: int
+    qubit: int
+    letter: str
+
+
+class Segment(NamedTuple):
+    """A prepared run of operations, and the nominal seconds that it takes on one state.
+
+    Nominal times size the batches, so they must come from a formula and never from a clock.
+    """
+
+    apply: Callable[[States, Sequence[Fault]], States]
+    seconds: float
+
+
+class Engine(ABC):
+    """Holds and evolves states of `width` qubits. Methods may overwrite the states they get."""
+
+    compiled: ClassVar[bool] = False
+    """It takes only the gates of a compiled program."""
+    gate_noise: ClassVar[bool] = True
+    """Its segments honour faults."""
+    threads: ClassVar[bool] = False
+    """It releases the GIL, so threads can share the work."""
+    least_acceptance: ClassVar[float] = 0.0
+    """Below this, rounding errors rival the accepted part of a state."""
+    seconds_per_shot: ClassVar[float] = 2e-5
+    """How much nominal time each requested shot may spend on further initial states."""
+
+    def __init__(self, width: int) -> None:
+        self.width = width
+
+    @property
+    @abstractmethod
+    def batch(self) -> int:
+        """How many states to handle at once."""
+
+    @property
+    @abstractmethod
+    def memory(self) -> int:
+        """The bytes that one worker needs."""
+
+    @abstractmethod
+    def zeros(self, count: int) -> States: ...
+
+    @abstractmethod
+    def prepare(self, states: States, qubits: Sequence[int], groups: Bits) -> States:
+        """Take `qubits`, which are 0, to the stabilizer state of each row's group."""
+
+    @abstractmethod
+    def segment(self, ops: Ops) -> Segment: ...
+
+    @abstractmethod
+    def select(self, states: States, qubits: Sequence[int]) -> tuple[States, Chances]:
+        """Project `qubits` onto 0 and normalise. Also returns the squared norms before that."""
+
+    @abstractmethod
+    def chance_of_one(self, states: States, qubit: int) -> Chances: ...
+
+    @abstractmethod
+    def collapse(self, states: States, qubit: int, found: Indices, left: Indices) -> States:
+        """New states in which `qubit` was measured as `found`, and then set to `left`."""
+
+    @abstractmethod
+    def measure(
+        self,
+        states: States,
+        starts: Indices,
+        readout: Readout,
+        codes: Bits,
+        groups: Bits,
+        rng: np.random.Generator,
+    ) -> Bits:
+        """A row of outcomes per shot. State k gives the shots from starts[k] to starts[k + 1]."""
+
+    @abstractmethod
+    def readout_seconds(self, readout: Readout) -> float:
+        """The nominal time of one shot."""
+
+
+ENGINES = {
+    "qsim": "thermoc_backends.simulators.qsim_engine:QsimEngine",
+    "direct": "thermoc_backends.simulators.direct_engine:DirectEngine",
+    "stim": "thermoc_backends.simulators.stim_engine:StimEngine",
+}
+"""Adding a simulated backend means adding a row. Each is imported only when it is used."""
+
+
+def engine_class(backend: str) -> type[Engine]:
+    module, name = ENGINES[backend].split(":")
+    found: type[Engine] = getattr(importlib.import_module(module), name)
+    return found

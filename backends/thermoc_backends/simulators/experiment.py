@@ -1,0 +1,64 @@
+"""Everything that a worker needs to turn a batch into a record."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from thermoc_backends.noise import Noise
+from thermoc_backends.simulators.draws import Batch, Draws, Shots
+from thermoc_backends.simulators.engine import Engine
+from thermoc_backends.simulators.sampler import Sampler
+from thermoc_ir.layers import RandomLayer
+from thermoc_ir.program import Program
+from thermoc_ir.record import Record
+from thermoc_ir.stabilizers import Bits
+
+Fill = Callable[[Mapping[str, Bits]], tuple[Program, Mapping[str, Bits]]]
+"""From a setting per layer to the whole circuit, and the settings that it really uses."""
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """`program` on an engine. `layers` are its random layers as the record should name them.
+
+    With `fill`, the circuit of each group is simulated whole, its layers' gates included.
+    """
+
+    program: Program
+    engine: type[Engine]
+    layers: tuple[RandomLayer, ...]
+    noise: Noise
+    fill: Fill | None = None
+
+    @functools.cached_property
+    def sampler(self) -> Sampler:
+        return Sampler(self.program, self.engine, self.noise)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "sampler"}
+
+    def sample(self, batch: Batch) -> Record:
+        rng = np.random.default_rng(batch.seed)
+        draws = Draws(self.layers, batch, rng)
+        if self.fill is None:
+            found = self.sampler.sample(
+                draws.initial, batch.groups, batch.attempts, draws.measurements, rng
+            )
+        else:
+            found = self._whole_circuits(self.fill, draws)
+        return draws.record(found, self.sampler.schedule.registers)
+
+    def _whole_circuits(self, fill: Fill, draws: Draws) -> Iterator[Shots]:
+        tables = draws.per_group
+        for group in range(draws.batch.groups):
+            circuit, used = fill({key: table[group] for key, table in tables.items()})
+            for key, setting in used.items():
+                tables[key][group] = setting
+            sampler = Sampler(circuit, self.engine, self.noise)
+            for zeros, bits in sampler.sample({}, 1, draws.batch.attempts, lambda _: {}, draws.rng):
+                yield zeros + group, bits

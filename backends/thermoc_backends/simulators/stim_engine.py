@@ -1,0 +1,194 @@
+"""The `stim` backend: Clifford programs at any width.
+
+Stim evolves the tableau. Every random choice is made here, because Stim's own differ by machine.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import stim
+
+from thermoc_backends.simulators.engine import Chances, Engine, Fault, Segment, States
+from thermoc_backends.simulators.schedule import Readout
+from thermoc_backends.simulators.tableau_kernels import snapshots
+from thermoc_ir import ops as o
+from thermoc_ir import reference
+from thermoc_ir.errors import ThermocError
+from thermoc_ir.program import Program
+from thermoc_ir.record import Indices
+from thermoc_ir.rewrite import Ops, flatten, qubits_of, relabel
+from thermoc_ir.stabilizers import Bits, to_tableau
+from thermoc_ir.text import op_heading
+
+Action = tuple[stim.Tableau, Sequence[int]]
+_DENSE_QUBITS = 4
+
+
+@functools.lru_cache(maxsize=4096)
+def _dense_tableau(ops: Ops, width: int) -> stim.Tableau | None:
+    matrix = reference.matrix(Program(width, ops))
+    try:
+        tableau = stim.Tableau.from_unitary_matrix(matrix, endian="big")
+    except ValueError:
+        return None
+    # Stim rounds generously, and would take a small rotation for the identity.
+    exact = tableau.to_unitary_matrix(endian="big")
+    phase = np.vdot(exact, matrix) / len(matrix)
+    return tableau if np.allclose(exact * phase, matrix, rtol=0, atol=1e-6) else None
+
+
+def _actions(op: o.Op) -> Iterator[Action]:
+    """Tableaus that apply `op`."""
+    qubits = sorted(qubits_of([op]))
+    if isinstance(op, o.Clifford):
+        yield to_tableau(op), op.qubits
+    elif not qubits:
+        return
+    elif isinstance(op, o.Amplify):
+        for inner in flatten(op.body):  # a Clifford body rejects nothing, so the rounds do nothing
+            yield from _actions(inner)
+    elif isinstance(op, o.PauliRotation) and _is_multiple(op.angle, math.pi / 2):
+        product = "*".join(f"{letter}{k}" for k, (_, letter) in enumerate(op.pauli))
+        quarter = stim.Circuit(f"SPP {product}").to_tableau()
+        yield quarter ** (round(op.angle / (math.pi / 2)) % 4), qubits
+    elif (tableau := _small_tableau(op, qubits)) is not None:
+        yield tableau, qubits
+    elif isinstance(op, o.Controlled) and len(op.body) > 1:
+        for inner in op.body:
+            yield from _actions(replace(op, body=(inner,)))
+    else:
+        raise ThermocError(
+            f"The stim backend runs only Clifford operations, and '{op_heading(op)[:60]}' is not "
+            "one. Use the backend direct or qsim."
+        )
+
+
+def _is_multiple(angle: float, step: float) -> bool:
+    return abs(math.remainder(angle, step)) < 1e-9
+
+
+def _small_tableau(op: o.Op, qubits: list[int]) -> stim.Tableau | None:
+    if len(qubits) > _DENSE_QUBITS or isinstance(op, o.BlockEncoding | o.QSPSequence):
+        return None
+    return _dense_tableau(relabel([op], {q: k for k, q in enumerate(qubits)}), len(qubits))
+
+
+def clifford_tableau(program: Program) -> stim.Tableau | None:
+    """The tableau of a unitary program, or None unless each of its operations is Clifford."""
+    total = stim.Tableau(program.num_qubits)
+    try:
+        for op in flatten(program.ops):
+            for tableau, qubits in _actions(op):
+                total.append(tableau, qubits)
+    except ThermocError:
+        return None
+    return total
+
+
+def _rows(simulator: stim.TableauSimulator) -> Indices:
+    """The state in the layout of `tableau_kernels`."""
+    tableau = simulator.current_inverse_tableau().inverse()
+    xx, xz, zx, zz, x_signs, z_signs = tableau.to_numpy(bit_packed=True)
+    n, octets = xx.shape
+    packed = np.zeros((2, 2, n, -(-octets // 8) * 8), dtype=np.uint8)
+    packed[..., :octets] = (xx, zx), (xz, zz)
+    x, z = packed.view("<u8").reshape(2, 2 * n, -1)
+    signs = np.unpackbits([x_signs, z_signs], axis=1, count=n, bitorder="little").ravel()
+    powers = (np.bitwise_count(x & z).sum(axis=1) + 2 * signs) & 3
+    return np.hstack([x, z, powers[:, None]]).view(np.int64)
+
+
+def _objects(simulators: Sequence[stim.TableauSimulator]) -> States:
+    return np.fromiter(simulators, dtype=object, count=len(simulators))
+
+
+class StimEngine(Engine):
+    """States are Stim's tableau simulators."""
+
+    seconds_per_shot = 1e-4
+
+    @property
+    def batch(self) -> int:
+        return max(min(256, (1 << 26) // self.width**2), 1)
+
+    @property
+    def memory(self) -> int:
+        return 4 * self.batch * self.width**2
+
+    def zeros(self, count: int) -> States:
+        zero = stim.TableauSimulator(seed=0)
+        zero.set_num_qubits(self.width)
+        return _objects([zero.copy(copy_rng=True) for _ in range(count)])
+
+    def prepare(self, states: States, qubits: Sequence[int], groups: Bits) -> States:
+        n = len(qubits)
+        for simulator, group in zip(states, groups.view(np.bool_), strict=True):
+            generators = [
+                stim.PauliString.from_numpy(xs=row[:n], zs=row[n:-1], sign=-1 if row[-1] else 1)
+                for row in group
+            ]
+            simulator.do_tableau(stim.Tableau.from_stabilizers(generators), qubits)
+        return states
+
+    def segment(self, ops: Ops) -> Segment:
+        actions = [list(_actions(op)) for op in ops]
+
+        def apply(states: States, faults: Sequence[Fault]) -> States:
+            waiting = list(reversed(faults))
+            for position, parts in enumerate(actions):
+                for tableau, qubits in parts:
+                    for simulator in states:
+                        simulator.do_tableau(tableau, qubits)
+                while waiting and waiting[-1].after == position:
+                    fault = waiting.pop()
+                    getattr(states[fault.row], fault.letter)(fault.qubit)
+            return states
+
+        return Segment(apply, 5e-5 + 3e-6 * len(ops) + 1e-7 * self.width**2)
+
+    def select(self, states: States, qubits: Sequence[int]) -> tuple[States, Chances]:
+        chances = np.ones(len(states))
+        for row, simulator in enumerate(states):
+            for qubit in qubits:
+                chances[row] *= (1 + simulator.peek_z(qubit)) / 2
+                if chances[row]:
+                    simulator.postselect_z(qubit, desired_value=False)
+        return states, chances
+
+    def chance_of_one(self, states: States, qubit: int) -> Chances:
+        return np.array([(1 - simulator.peek_z(qubit)) / 2 for simulator in states])
+
+    def collapse(self, states: States, qubit: int, found: Indices, left: Indices) -> States:
+        copies = [simulator.copy(copy_rng=True) for simulator in states]
+        for simulator, before, after in zip(copies, found, left, strict=True):
+            simulator.postselect_z(qubit, desired_value=bool(before))
+            if before != after:
+                simulator.x(qubit)
+        return _objects(copies)
+
+    def measure(
+        self,
+        states: States,
+        starts: Indices,
+        readout: Readout,
+        codes: Bits,
+        groups: Bits,
+        rng: np.random.Generator,
+    ) -> Bits:
+        singles = np.array(readout.single_qubits, dtype=np.int64)
+        grouped = np.array(readout.grouped_qubits, dtype=np.int64)
+        bits = rng.integers(0, 2, (len(codes), len(singles) + len(grouped)), dtype=np.uint8)
+        for simulator, first, stop in zip(states, starts, starts[1:], strict=False):
+            shots = slice(first, stop)
+            snapshots(_rows(simulator), singles, codes[shots], grouped, groups[shots], bits[shots])
+        return bits
+
+    def readout_seconds(self, readout: Readout) -> float:
+        grouped = len(readout.grouped_qubits)
+        measured = len(readout.single_qubits) + grouped
+        return 3e-7 + 1e-8 * measured * self.width * (1 + self.width / 256) + 2e-7 * grouped**2

@@ -1,0 +1,95 @@
+"""A Numba kernel that measures a stabilizer state in a different basis for every shot.
+
+It is Aaronson and Gottesman's measurement. A row is i^e X^x Z^z, stored as the words of x, the
+words of z, then e; the first n rows are destabilizers and the last n stabilizers.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numba import njit
+
+from thermoc_backends.simulators.vector_kernels import popcount
+from thermoc_ir.record import Indices
+from thermoc_ir.stabilizers import Bits
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _multiply(rows: Indices, row: int, by: int, words: int) -> None:
+    crossings = 0
+    for w in range(words):
+        crossings ^= rows[row, words + w] & rows[by, w]
+        rows[row, w] ^= rows[by, w]
+        rows[row, words + w] ^= rows[by, words + w]
+    rows[row, 2 * words] = (
+        rows[row, 2 * words] + rows[by, 2 * words] + 2 * popcount(crossings)
+    ) & 3
+
+
+@njit(cache=True, nogil=True)
+def _measure(rows: Indices, low: int, high: int, coin: int, clashes: Indices) -> int:
+    """Measure the Pauli in the last row, which lies within the words from `low` to `high`."""
+    n, words = len(rows) // 2, rows.shape[1] // 2
+    count = 0
+    for row in range(2 * n):
+        both = 0
+        for w in range(low, high):
+            both ^= (rows[row, w] & rows[2 * n, words + w]) ^ (
+                rows[row, words + w] & rows[2 * n, w]
+            )
+        clashes[count] = row
+        count += popcount(both) & 1
+    pivot = clashes[count - 1]
+    if pivot < n:
+        # It commutes with every stabilizer, so it is a product of them, up to the outcome.
+        for k in range(count):
+            _multiply(rows, 2 * n, n + clashes[k], words)
+        return int(rows[2 * n, 2 * words] >> 1)
+    for k in range(count - 1):
+        _multiply(rows, clashes[k], pivot, words)
+    for w in range(2 * words + 1):
+        rows[pivot - n, w], rows[pivot, w] = rows[pivot, w], rows[2 * n, w]
+    rows[pivot, 2 * words] += 2 * coin
+    return coin
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _add_factor(pauli: Indices, qubit: int, x: int, z: int) -> None:
+    words = len(pauli) // 2
+    pauli[qubit >> 6] |= x << (qubit & 63)
+    pauli[words + (qubit >> 6)] |= z << (qubit & 63)
+    pauli[2 * words] += x & z
+
+
+@njit(cache=True, nogil=True)
+def snapshots(
+    tableau: Indices, singles: Indices, codes: Bits, grouped: Indices, groups: Bits, bits: Bits
+) -> None:
+    """Measure `singles` in the bases `codes`, and `grouped` by the generators `groups`.
+
+    `bits` comes in as fair coins, and leaves as the outcomes.
+    """
+    words, m = tableau.shape[1] // 2, len(grouped)
+    rows = np.empty((len(tableau) + 1, 2 * words + 1), dtype=np.int64)
+    clashes = np.empty(len(rows), dtype=np.int64)
+    pauli = rows[len(tableau)]
+    for shot in range(len(bits)):
+        for row in range(len(tableau)):
+            for w in range(2 * words + 1):
+                rows[row, w] = tableau[row, w]
+        for k in range(len(singles) + m):
+            pauli[:] = 0
+            low, high = 0, words
+            if k < len(singles):
+                code = codes[shot, k]
+                _add_factor(pauli, singles[k], int(code < 2), int(code > 0))
+                low = singles[k] >> 6
+                high = low + 1
+            else:
+                generator = groups[shot, k - len(singles)]
+                for q in range(m):
+                    _add_factor(
+                        pauli, grouped[q], np.int64(generator[q]), np.int64(generator[m + q])
+                    )
+                pauli[2 * words] += 2 * generator[2 * m]
+            bits[shot, k] = _measure(rows, low, high, np.int64(bits[shot, k]), clashes)

@@ -1,0 +1,1 @@
+"""Running programs: the choice of backend, pooled batches, workers and checkpoints."""

@@ -1,0 +1,86 @@
+"""The batches of an unfinished run, kept beside its output so that it can resume."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from thermoc_ir import Record, ThermocError, storage
+
+KIND, VERSION = "partial-run", 1
+_MANIFEST = "run.json"
+
+
+class Checkpoint:
+    """The directory `OUT.partial`: a manifest, and one record per finished batch."""
+
+    def __init__(self, out: storage.PathLike, overwrite: bool) -> None:
+        storage.check_writable(out, overwrite)
+        self.out, self.overwrite = Path(out), overwrite
+        self.directory = self.out.with_name(f"{self.out.name}.partial")
+        self.stored: dict[str, Any] | None = None
+        manifest = self.directory / _MANIFEST
+        if manifest.exists():
+            try:
+                with storage.reading(manifest, KIND):
+                    data = json.loads(manifest.read_bytes())
+                    storage.check_header(data, KIND, VERSION)
+                    self.stored = {**data["run"], "seed": int(data["run"]["seed"])}
+            except ThermocError:
+                if not overwrite:
+                    raise
+
+    @property
+    def seed(self) -> int | None:
+        """The seed of the unfinished run, if there is one."""
+        return None if self.stored is None else int(self.stored["seed"])
+
+    def open(self, run: Mapping[str, Any]) -> None:
+        """Resume if the directory holds this very run, and otherwise start it."""
+        run = json.loads(json.dumps(run))
+        if self.stored == run:
+            return
+        if self.stored is not None and not self.overwrite:
+            name = next(key for key in (*run, *self.stored) if run.get(key) != self.stored.get(key))
+            raise ThermocError(
+                f"{self.directory} holds an unfinished run that differs from this one in {name}. "
+                "Repeat that run to finish it, choose another name, or ask to overwrite it."
+            )
+        self._clear()
+        try:
+            self.directory.mkdir(exist_ok=True)
+        except OSError as error:
+            raise ThermocError(
+                f"Cannot create {self.directory}: {error.strerror}. Choose another place."
+            ) from error
+        with storage.atomic_write(self.directory / _MANIFEST) as file:
+            file.write(json.dumps(storage.header(KIND, VERSION) | {"run": run}, indent=1).encode())
+
+    def _path(self, number: int) -> Path:
+        return self.directory / f"batch-{number:06}.zip"
+
+    def batches(self) -> Iterator[Record]:
+        """The stored batches, up to the first that is missing or damaged and must be run again."""
+        number = 0
+        with contextlib.suppress(ThermocError):
+            while True:
+                yield Record.load(self._path(number))
+                number += 1
+
+    def add(self, number: int, batch: Record) -> None:
+        batch.save(self._path(number), overwrite=True)
+
+    def finish(self, record: Record) -> None:
+        record.save(self.out, overwrite=self.overwrite)
+        self._clear()
+        with contextlib.suppress(OSError):
+            self.directory.rmdir()
+
+    def _clear(self) -> None:
+        """Remove only what a run writes. The manifest goes last, so no batch is ever orphaned."""
+        for pattern in ("batch-*.zip", ".batch-*.tmp", f".{_MANIFEST}.*.tmp", _MANIFEST):
+            for path in self.directory.glob(pattern):
+                path.unlink(missing_ok=True)
