@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import inspect
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from thermoc_ir.pauli import PauliSum
 __all__ = ["diagonal", "heisenberg", "hubbard", "ising", "parse", "tfim", "xxz", "xy", "xyz"]
 
 MAX_TERMS = 300_000
+
+Made = TypeVar("Made")
 
 
 def _sites(n: int, terms_each: float) -> int:
@@ -112,12 +115,12 @@ def _value(key: str, text: str, kind: str) -> float:
         raise ThermocError(f"{key} must be {wanted}, not {text!r:.40}.") from None
 
 
-def parse(spec: str) -> PauliSum:
-    """The model written as `name:key=value,...`, such as `xxz:n=10,delta=1`."""
+def build(spec: str, makers: Mapping[str, Callable[..., Made]], kind: str) -> Made:
+    """Call the maker that `name:key=value,...` names; its signature gives the keys and types."""
     name, _, rest = (part.strip() for part in spec.partition(":"))
-    if name.lower() not in MODELS:
-        raise ThermocError(f"Unknown model {name!r:.60}. The models are {', '.join(MODELS)}.")
-    model = MODELS[name.lower()]
+    if name.lower() not in makers:
+        raise ThermocError(f"Unknown {kind} {name!r:.60}. The {kind}s are {', '.join(makers)}.")
+    model = makers[name.lower()]
     known = {key.lower(): p for key, p in inspect.signature(model).parameters.items()}
     values: dict[str, float] = {}
     for item in filter(str.strip, rest.split(",")):
@@ -136,3 +139,8 @@ def parse(spec: str) -> PauliSum:
         example = ",".join(f"{key}={4 // len(required)}" for key in required)
         raise ThermocError(f"{name} needs {' and '.join(missing)}, as in {name}:{example}.")
     return model(**values)
+
+
+def parse(spec: str) -> PauliSum:
+    """The model written as `name:key=value,...`, such as `xxz:n=10,delta=1`."""
+    return build(spec, MODELS, "model")

@@ -1,0 +1,29 @@
+"""What the compiler borrows from TKET or Cirq: a router and a resynthesiser."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Sequence
+from typing import Protocol, cast
+
+from thermoc_backends.target import Edge
+from thermoc_ir.ops import Gate
+from thermoc_ir.program import Program
+
+Move = tuple[bool, int, int]
+"""On two coupled physical qubits: a swap (True), or the next gate that is due there (False)."""
+
+
+class Toolchain(Protocol):
+    def route(self, pairs: Sequence[Edge], edges: Sequence[Edge]) -> list[Move]:
+        """Swaps that let gates run on `pairs`, which name the qubits by where they start."""
+
+    def resynthesise(self, circuit: Program, any_angle: bool, thorough: bool) -> list[Gate]:
+        """The same unitary up to a phase, as one-qubit gates with `rzz` (if `any_angle`) or `cz`.
+
+        Unless `thorough`, only pairs of qubits that already interact are used.
+        """
+
+
+def toolchain(name: str) -> Toolchain:
+    return cast(Toolchain, importlib.import_module(f"thermoc_backends.{name}_passes"))

@@ -1,0 +1,172 @@
+"""A compiled program: a template whose random layers and parameters are filled in later."""
+
+from __future__ import annotations
+
+import functools
+import html
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from thermoc.compiler.cost import Cost, cost_of
+from thermoc.compiler.filling import fill_layers
+from thermoc.compiler.options import Options
+from thermoc.tables import text_table
+from thermoc_backends.target import Target
+from thermoc_ir import ops as o
+from thermoc_ir.angles import Angle
+from thermoc_ir.errors import whole_number
+from thermoc_ir.layers import RandomLayer, draw
+from thermoc_ir.program import Program
+from thermoc_ir.rewrite import bind, flatten, qubits_of, walk
+from thermoc_ir.stabilizers import Bits
+
+if TYPE_CHECKING:
+    import cirq
+    import pytket
+
+    from thermoc.compiler.check import Check
+
+_EXPORTED_CONTROLS = 7  # beyond this, a simulator's gates get work qubits when exported
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Compiled:
+    """`program` is `source` in the gates of the target, with its random layers still open."""
+
+    source: Program
+    program: Program
+    options: Options
+    seconds: float
+
+    @property
+    def target(self) -> Target:
+        return self.options.target
+
+    def bind(self, values: Mapping[Any, Angle]) -> Compiled:
+        """Give values to parameters, without compiling again."""
+        source = self.source.bind(values)
+        ops = bind(self.program.ops, {str(name): value for name, value in values.items()})
+        return replace(self, source=source, program=replace(self.program, ops=ops))
+
+    def fill(self, settings: Mapping[str, Bits]) -> tuple[Program, dict[str, Bits]]:
+        """The flat circuit for one setting per random layer, and the settings that it realises.
+
+        A measured stabilizer group comes back with the generators that the bits belong to.
+        """
+        program, used = fill_layers(self.program, settings, self.options)
+        return Program(program.num_qubits, flatten(program.ops), self.source.metadata), used
+
+    def draw(self, seed: int = 0) -> dict[str, Bits]:
+        """One random setting per layer."""
+        rng = np.random.default_rng(whole_number("seed", seed))
+        layers = [op for op in self.program.ops if isinstance(op, RandomLayer)]
+        return {layer.key: draw(layer, rng, 1, start=seed)[0] for layer in layers}
+
+    def _instance(self, seed: int) -> Program:
+        """A source that measures nothing stays an operator: its last post-selection is implied."""
+        program = fill_layers(self.program, self.draw(seed), self.options)[0]
+        readouts = (o.Measure, o.PostSelect, o.RandomMeasurement, o.OverlapTest)
+        if any(isinstance(op, readouts) for op in walk(self.source.ops)):
+            return program
+        ops, used = [], set[int]()
+        for op in reversed(program.ops):
+            if not isinstance(op, o.PostSelect) or used.intersection(op.qubits):
+                ops.append(op)
+                used |= qubits_of([op])
+        return replace(program, ops=tuple(reversed(ops)))
+
+    def circuit(self, seed: int = 0) -> Program:
+        """One runnable circuit as a flat program; `seed` draws its random layers."""
+        program = self._instance(seed)
+        return Program(program.num_qubits, flatten(program.ops))
+
+    def to_cirq(self, seed: int = 0) -> cirq.Circuit:
+        from thermoc_backends.cirq_emitter import to_cirq
+
+        return to_cirq(self.circuit(seed))
+
+    def to_tket(self, seed: int = 0) -> pytket.Circuit:
+        from thermoc_backends.tket_emitter import to_tket
+
+        return to_tket(self.circuit(seed))
+
+    def to_qasm(self, seed: int = 0) -> str:
+        """OpenQASM 2 has no multi-controlled gates, so a simulator's are written out."""
+        from thermoc_backends.qasm_emitter import to_qasm
+
+        circuit = self.circuit(seed)
+        if self.target.simulator:
+            from thermoc.compiler.controls import lower_controls
+            from thermoc.compiler.optimise import native_gates
+
+            controls = max(
+                (len(getattr(op, "controls", ())) for op in walk(circuit.ops)), default=0
+            )
+            room = None if controls > _EXPORTED_CONTROLS else max(circuit.num_qubits, 1)
+            options = Options(Target("qasm"), room)
+            circuit = native_gates(lower_controls(circuit, options), options)
+        return to_qasm(circuit)
+
+    @functools.cached_property
+    def cost(self) -> Cost:
+        """The cost of `circuit(seed=0)`."""
+        return cost_of(self._instance(0), self.target)
+
+    def check(self, *, seed: int = 0, max_qubits: int = 22) -> Check:
+        """Simulate the compiled circuit, and compare it with the meaning of the source."""
+        from thermoc.compiler.check import check
+
+        return check(self, seed, max_qubits)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The report: the cost, the filter's figures, and which encodings were chosen and why.
+
+        A figure that the source does not define, such as the degree without a sequence, is None.
+        """
+        found = list(walk(self.source.ops))
+        encoding = next((op for op in found if isinstance(op, o.BlockEncoding)), None)
+        degree = next((op.degree for op in found if isinstance(op, o.QSPSequence)), encoding and 1)
+        rejects = any(isinstance(op, o.PostSelect) for op in walk(self.program.ops))
+        acceptance = self.source.metadata.get("acceptance", None if rejects else 1.0)
+        thermal = self.source.metadata.get("thermal", {})
+        return {
+            "target": self.target.name,
+            "toolchain": self.options.toolchain,
+            **asdict(self.cost),
+            "degree": degree,
+            "alpha": encoding and encoding.alpha,
+            "shift": encoding and encoding.shift,
+            **{key: thermal.get(key) for key in ("scale", "lower_bound", "bound_method", "error")},
+            "acceptance": acceptance,
+            "gates_per_accepted_shot": self.cost.two_qubit_gates / acceptance
+            if acceptance
+            else None,
+            "compile_seconds": self.seconds,
+            "encodings": list(self.program.metadata.get("encodings", ())),
+        }
+
+    def __repr__(self) -> str:
+        gates = self.cost.two_qubit_gates
+        return f"<Compiled for {self.target.name}: {self.cost.qubits} qubits, {gates:,} two-qubit gates>"
+
+    def __str__(self) -> str:
+        data = self.to_dict()
+        breakdown, encodings = data.pop("breakdown"), data.pop("encodings")
+        figures = [(key.replace("_", " "), v) for key, v in data.items() if v is not None]
+        parts = [text_table([], figures)]
+        parts += [text_table(["operation", "two-qubit gates"], breakdown.items())] * bool(breakdown)
+        for report in encodings:
+            rows = [(k, v["qubits"], v["two_qubit_gates"]) for k, v in report["candidates"].items()]
+            rows += [(name, needs, "too wide") for name, needs in report["too_wide"].items()]
+            parts.append(
+                f"Encoding: {report['strategy']} ({report['structure']}),\n"
+                f"because {report['reason']}.\n\n"
+                + text_table(["strategy", "qubits", "two-qubit gates"], rows)
+            )
+        return "\n\n".join(parts)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(str(self))}</pre>"

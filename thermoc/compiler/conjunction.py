@@ -1,0 +1,51 @@
+"""The AND of many qubits, from few work qubits."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Sequence
+
+from thermoc_ir.ops import Gate
+
+
+def _borrowing(bits: list[int], work: int) -> tuple[list[Gate], list[int]]:
+    """Reduce three or more bits to two with one work qubit, and still one AND per bit.
+
+    Wherever an AND is 1, its inputs are known to be 1, so they can hold later results: the
+    conditionally clean ancillas of Khattar and Gidney. Elsewhere the product is 0 anyway.
+    """
+    ops = [Gate("and", (bits[0], bits[1], work))]
+    results = [work]
+
+    def store(a: int, b: int, target: int) -> int:
+        ops.extend([Gate("x", (target,)), Gate("rccx", (a, b, target))])
+        return target
+
+    results += [store(bits[i], bits[i + 1], bits[i - 1]) for i in range(2, len(bits) - 1, 2)]
+    if len(bits) % 2:
+        results.append(bits[-1])
+    rest = results[-1]
+    for j in range(len(results) - 2, 0, -1):
+        rest = store(results[j], rest, bits[2 * j - 2])
+    return ops, [work, rest]
+
+
+def conjunction(
+    controls: Sequence[int], values: Sequence[int], work: Sequence[int], keep: int
+) -> tuple[list[Gate], tuple[int, ...]]:
+    """Gates after which the returned qubits are all 1 exactly where each control had its value.
+
+    `keep` (1 or 2) qubits are returned if there are 3 - keep clean `work` qubits; more work makes
+    the circuit shallower. The gates leave stray signs, so they must be undone by their adjoint.
+    """
+    ops = [Gate("x", (q,)) for q, value in zip(controls, values, strict=True) if not value]
+    bits, spare = deque(controls), list(reversed(work))
+    while len(bits) > keep and spare:
+        if len(bits) > 2 and len(spare) <= 3 - keep and len(spare) < len(bits) - keep:
+            more, left = _borrowing(list(bits), spare.pop())
+            ops += more
+            bits = deque(left)
+        else:
+            ops.append(Gate("and", (bits.popleft(), bits.popleft(), spare[-1])))
+            bits.append(spare.pop())
+    return ops, tuple(bits)

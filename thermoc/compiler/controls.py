@@ -1,0 +1,150 @@
+"""Controls, lowered: onto single gates for a simulator, and down to two-qubit gates for a device.
+
+Global phases are exact up to here and dropped afterwards, so no optimisation can lose one that a
+control would have made visible.
+"""
+
+from __future__ import annotations
+
+import cmath
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from thermoc.compiler.conjunction import conjunction
+from thermoc.compiler.options import Options
+from thermoc_ir.angles import Angle, is_symbolic
+from thermoc_ir.gates import GATES
+from thermoc_ir.ops import Block, Conditional, Controlled, Gate, Op, Qubits, gate
+from thermoc_ir.program import Program
+from thermoc_ir.rewrite import Ops, adjoint, gate_steps
+
+MAX_CONTROLS_WITHOUT_WORK = 12
+"""Without a work qubit, k controls take 2^k gates."""
+
+
+def _undoes(first: Op, last: Op) -> bool:
+    if isinstance(first, Block) and isinstance(last, Block):
+        return first.body is last.body and first.inverse != last.inverse
+    return isinstance(first, Gate) and adjoint([first])[0] == last
+
+
+@functools.lru_cache(maxsize=4096)
+def _eigensystem(name: str, angles: tuple[float, ...]) -> tuple[tuple[float, ...], float, float]:
+    """(v, phase, turn) such that the gate is u3(v) e^(i phase) rz(turn) u3(v)^-1."""
+    matrix = GATES[name].matrix(*angles)
+    phase = cmath.phase(np.linalg.det(matrix)) / 2
+    (a, _), (b, _) = matrix * cmath.exp(-1j * phase)
+    x, y, z = -b.imag, b.real, -a.imag
+    axis = (math.atan2(math.hypot(x, y), z), math.atan2(y, x), 0.0)
+    return axis, phase, 2 * math.atan2(math.hypot(x, y, z), a.real)
+
+
+def _controlled_rz(controls: Qubits, target: int, angle: Angle) -> list[Op]:
+    if not controls:
+        return [Gate("rz", (target,), (angle,))]
+    if len(controls) == 1:
+        return [
+            Gate("rz", (target,), (angle / 2,)),
+            Gate("rzz", (controls[0], target), (-angle / 2,)),
+        ]
+    ops: list[Op] = []
+    count = 1 << len(controls)
+    for step in range(1, count + 1):  # a Gray code, whose parity alternates
+        flipped = min((step & -step).bit_length(), len(controls)) - 1
+        ops.append(Gate("rz", (target,), (angle * (1 if step % 2 else -1) / count,)))
+        ops.append(gate("cx", controls[flipped], target))
+    return ops
+
+
+def _controlled_phase(controls: Qubits, angle: Angle) -> list[Op]:
+    ops: list[Op] = []
+    for k in range(len(controls) - 1, -1, -1):
+        ops += _controlled_rz(controls[:k], controls[k], angle)
+        angle = angle / 2
+    return ops
+
+
+class _Lowering:
+    def __init__(self, program: Program, options: Options) -> None:
+        self.options = options
+        self.width = program.num_qubits
+        self.shared: dict[tuple[object, ...], tuple[Ops, Ops]] = {}
+
+    def body(self, ops: Sequence[Op], on: dict[int, int], work: int) -> list[Op]:
+        """`ops` under the controls `on` (qubit to value). Work qubits from `work` up are clean."""
+        ends = 0  # what the two ends of a body undo between them needs no control
+        while on and 2 * ends + 1 < len(ops) and _undoes(ops[ends], ops[-1 - ends]):
+            ends += 1
+        if ends:
+            outer = self.body(ops[:ends], {}, work)
+            return [*outer, *self.body(ops[ends:-ends], on, work), *adjoint(outer)]
+        # One control is worth computing for a long body; a gate or two are as cheap with two.
+        keep = 2 if len(ops) <= 2 and all(isinstance(op, Gate) for op in ops) else 1
+        if on and ops and not self.options.target.simulator:
+            spare = range(work, min(work + 3 - keep, self.options.limit))
+            compute, left = conjunction(list(on), list(on.values()), spare, keep)
+            if len(left) > MAX_CONTROLS_WITHOUT_WORK:
+                raise self.options.too_wide(self.options.limit + 1)
+            work += len({q for g in compute for q in g.qubits if q in spare})
+            self.width = max(self.width, work)
+            inner = [x for op in ops for x in self.operation(op, dict.fromkeys(left, 1), work)]
+            return [*compute, *inner, *adjoint(compute)]
+        return [x for op in ops for x in self.operation(op, on, work)]
+
+    def operation(self, op: Op, on: dict[int, int], work: int) -> list[Op]:
+        if isinstance(op, Gate):
+            return self.gate(op, on, work)
+        if isinstance(op, Controlled):
+            return self.body(op.body, on | dict(zip(op.controls, op.values, strict=True)), work)
+        if isinstance(op, Conditional):
+            return [replace(op, body=tuple(self.body(op.body, on, work)))]
+        if isinstance(op, Block):
+            key = (id(op.body), tuple(on.items()), work)
+            if key not in self.shared:
+                self.shared[key] = op.body, tuple(self.body(op.body, on, work))
+            return [replace(op, body=self.shared[key][1])]
+        return [op]
+
+    def gate(self, op: Gate, on: dict[int, int], work: int) -> list[Op]:
+        simulator = self.options.target.simulator
+        if not on and not op.controls:
+            return list(gate_steps(op)) if simulator and len(op.qubits) > 2 else [op]
+        if op.controls:
+            if not on and op.values == (1,) and op.name in ("x", "z"):
+                return [op]
+            bare = Gate(op.name, op.qubits, op.angles)
+            return self.body([bare], on | dict(zip(op.controls, op.values, strict=True)), work)
+        controls, values = tuple(on), tuple(on.values())
+        if simulator and op.name == "gphase":
+            flip = [] if values[-1] else [Gate("x", controls[-1:])]
+            return [*flip, Gate("p", controls[-1:], op.angles, controls[:-1], values[:-1]), *flip]
+        if simulator and len(op.qubits) <= 2:
+            return [Gate(op.name, op.qubits, op.angles, controls, values)]
+        return self.decompose(op, on, work)
+
+    def decompose(self, op: Gate, on: dict[int, int], work: int) -> list[Op]:
+        controls = tuple(on)
+        if op.name == "gphase":
+            return _controlled_phase(controls, op.angles[0])
+        if op.name == "rz":
+            return _controlled_rz(controls, op.qubits[0], op.angles[0])
+        if op.name == "rzz":
+            parity = gate("cx", *op.qubits)
+            return [parity, *_controlled_rz(controls, op.qubits[1], op.angles[0]), parity]
+        if len(op.qubits) > 1 or any(map(is_symbolic, op.angles)):
+            return self.body(gate_steps(op), on, work)
+        axis, phase, turn = _eigensystem(op.name, op.angles)
+        basis = Gate("u3", op.qubits, axis)
+        centre = _controlled_rz(controls, op.qubits[0], turn)
+        phases = _controlled_phase(controls, phase) if abs(phase) > 1e-15 else []
+        return [*adjoint([basis]), *centre, basis, *phases]
+
+
+def lower_controls(program: Program, options: Options) -> Program:
+    lowering = _Lowering(program, options)
+    ops = lowering.body(program.ops, {}, program.num_qubits)
+    return Program(lowering.width, ops, program.metadata)

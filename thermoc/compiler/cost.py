@@ -1,0 +1,139 @@
+"""What a lowered program costs. Blocks are counted once and never expanded into gates."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from thermoc_backends.target import Target
+from thermoc_ir.ops import Block, Conditional, Gate, Measure, Op, PostSelect, Reset
+from thermoc_ir.program import Program
+
+LOOSE = "other gates"
+CANCELLED = "cancelled across blocks"
+
+
+@dataclass(frozen=True)
+class Cost:
+    """The size of a circuit. A conditional gate counts as if it always ran.
+
+    On a simulator, `two_qubit_gates` counts each multi-controlled gate as one. `one_qubit_gates`
+    leaves out `rz`, which devices do in software, while `depth` counts every operation.
+    `fidelity` is the chance of no gate or readout error, or None without error rates.
+    `breakdown` splits `two_qubit_gates` by the block that each came from.
+    """
+
+    qubits: int
+    two_qubit_gates: int
+    one_qubit_gates: int
+    measurements: int
+    resets: int
+    two_qubit_depth: int
+    depth: int
+    fidelity: float | None
+    breakdown: Mapping[str, int]
+
+
+Tally = Counter[tuple[str, str | None]]
+"""Counts by kind of operation and by innermost block, which is None for the body at hand."""
+
+
+def _tally(ops: Iterable[Op], shared: dict[int, Tally]) -> Tally:
+    tally: Tally = Counter()
+    for op in ops:
+        if isinstance(op, Gate):
+            if len(op.qubits) + len(op.controls) > 1:
+                tally["two", None] += 1
+            elif op.qubits and op.name != "rz":
+                tally["one", None] += 1
+        elif isinstance(op, Block):
+            if id(op.body) not in shared:
+                shared[id(op.body)] = _tally(op.body, shared)
+            for (kind, name), count in shared[id(op.body)].items():
+                tally[kind, name or op.name] += count
+        elif isinstance(op, Conditional):
+            tally += _tally(op.body, shared)
+        elif isinstance(op, Measure | PostSelect | Reset):
+            tally["reset" if isinstance(op, Reset) else "measure", None] += len(op.qubits)
+    return tally
+
+
+def _by_block(tally: Tally) -> Counter[str]:
+    return Counter({name or LOOSE: count for (kind, name), count in tally.items() if kind == "two"})
+
+
+def two_qubit_breakdown(ops: Iterable[Op]) -> Counter[str]:
+    return _by_block(_tally(ops, {}))
+
+
+def _depths(program: Program) -> tuple[int, int]:
+    """Two-qubit depth and total depth. Each classical bit is a wire too."""
+    bit_wires: dict[tuple[str, int], int] = {}
+    Steps = list[tuple[tuple[int, ...], bool] | Block]
+    shared: dict[int, Steps] = {}
+    two, total = [0] * program.num_qubits, [0] * program.num_qubits
+
+    def bit(key: str, position: int) -> int:
+        if (key, position) not in bit_wires:
+            bit_wires[key, position] = len(total)
+            two.append(0)
+            total.append(0)
+        return bit_wires[key, position]
+
+    def steps(ops: Sequence[Op], read: tuple[int, ...] = ()) -> Steps:
+        out: Steps = []
+        for op in ops:
+            if isinstance(op, Gate) and op.qubits:
+                wires = op.controls + op.qubits
+                out.append((wires + read, len(wires) > 1))
+            elif isinstance(op, Block):
+                out.append(op)
+            elif isinstance(op, Conditional):
+                out += steps(op.body, tuple(bit(op.key, b) for b in op.bits))
+            elif isinstance(op, Measure):
+                out += [((q, bit(op.key, b)), False) for b, q in enumerate(op.qubits)]
+            elif isinstance(op, PostSelect | Reset):
+                out += [((q,), False) for q in op.qubits]
+        return out
+
+    def advance(body: Sequence[Op], inverse: bool) -> None:
+        if id(body) not in shared:
+            shared[id(body)] = steps(body)
+        for step in reversed(shared[id(body)]) if inverse else shared[id(body)]:
+            if isinstance(step, Block):
+                advance(step.body, inverse != step.inverse)
+            elif len(step[0]) == 1:
+                total[step[0][0]] += 1
+            else:
+                wires, entangles = step
+                at_two = max(map(two.__getitem__, wires)) + entangles
+                at_total = max(map(total.__getitem__, wires)) + 1
+                for wire in wires:
+                    two[wire], total[wire] = at_two, at_total
+
+    advance(program.ops, False)
+    return max(two, default=0), max(total, default=0)
+
+
+def cost_of(program: Program, target: Target) -> Cost:
+    tally = _tally(program.ops, {})
+    counts: Counter[str] = Counter()
+    for (kind, _), count in tally.items():
+        counts[kind] += count
+    breakdown = dict(_by_block(tally))
+    if before := program.metadata.get("breakdown"):
+        saved = sum(before.values()) - breakdown.pop(LOOSE, 0)
+        breakdown = {**before, **breakdown, **({CANCELLED: -saved} if saved else {})}
+    fidelity = None
+    if (rates := target.errors) is not None:
+        fidelity = (
+            (1 - rates.one_qubit) ** counts["one"]
+            * (1 - rates.two_qubit) ** counts["two"]
+            * (1 - (rates.readout_0 + rates.readout_1) / 2) ** counts["measure"]
+        )
+    sizes = (counts[kind] for kind in ("two", "one", "measure", "reset"))
+    two, one, measurements, resets = sizes
+    return Cost(
+        program.num_qubits, two, one, measurements, resets, *_depths(program), fidelity, breakdown
+    )

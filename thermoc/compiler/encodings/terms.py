@@ -1,0 +1,54 @@
+"""The terms of a linear combination of unitaries, and an order that keeps neighbours alike."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from thermoc_ir.pauli import Pauli
+
+_WINDOW = 400
+
+
+@dataclass(frozen=True)
+class Term:
+    """`weight` times a signed Pauli string.
+
+    In a factored encoding, one term stands for its images in several frames, and `shares` splits
+    its weight between them.
+    """
+
+    weight: float
+    pauli: Pauli
+    negative: bool = False
+    shares: tuple[float, ...] = ()
+
+
+def chain(terms: Sequence[Term]) -> list[Term]:
+    """A greedy tour in which each Pauli string differs from the next on few qubits.
+
+    Only a window of the unvisited terms is searched at each step, which keeps the time linear.
+    """
+    places = {q: i for i, q in enumerate(sorted({q for term in terms for q, _ in term.pauli}))}
+    words = len(places) // 64 + 1
+    masks = np.zeros((len(terms), 2, words), dtype=np.uint64)
+    for row, term in zip(masks, terms, strict=True):
+        for part, absent in enumerate("ZX"):
+            mask = sum(1 << places[q] for q, letter in term.pauli if letter != absent)
+            row[part] = np.frombuffer(mask.to_bytes(8 * words, "little"), dtype="<u8")
+    window = np.arange(min(len(terms), _WINDOW))
+    upcoming = iter(range(len(window), len(terms)))
+    last = np.zeros((2, words), dtype=np.uint64)
+    tour = []
+    while len(window):
+        changed = masks[window] ^ last
+        nearest = int(np.bitwise_count(changed[:, 0] | changed[:, 1]).sum(axis=1).argmin())
+        tour.append(terms[window[nearest]])
+        last = masks[window[nearest]]
+        if (fresh := next(upcoming, None)) is None:
+            window = np.delete(window, nearest)
+        else:
+            window[nearest] = fresh
+    return tour

@@ -1,0 +1,66 @@
+"""Filling a lowered program's random layers with one setting each."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from thermoc.compiler.options import Options
+from thermoc.compiler.peephole import simplify
+from thermoc_ir.errors import ThermocError
+from thermoc_ir.layers import RandomLayer, layer_ops, setting_shape
+from thermoc_ir.ops import Block, Gate, Measure, Op, PostSelect, RandomState
+from thermoc_ir.program import Program
+from thermoc_ir.rewrite import adjoint, relabel
+from thermoc_ir.stabilizers import Bits
+
+
+def _gates(layer: RandomLayer, setting: Bits, options: Options) -> tuple[list[Op], Bits]:
+    """The layer's gates, and its setting as they realise it."""
+    if setting.ndim == 1:
+        return [op for op in layer_ops(layer, setting) if isinstance(op, Gate)], setting
+    from thermoc.compiler.cliffords import measurement_circuit, state_circuit
+
+    effort = 0 if options.target.simulator else 1
+    if isinstance(layer, RandomState):
+        gates = state_circuit(setting, effort=effort)
+    else:
+        gates, setting = measurement_circuit(setting, effort=effort)
+    return list(relabel(gates, layer.qubits)), setting
+
+
+def fill_layers(
+    program: Program, settings: Mapping[str, Bits], options: Options
+) -> tuple[Program, dict[str, Bits]]:
+    """The program with gates in place of its layers, and the settings that those gates realise.
+
+    Routing relabels for free at the two ends of a circuit: a first layer may start from any
+    layout, since every qubit is 0, and a last one may end in any, since the measurements follow.
+    """
+    ops: list[Op] = []
+    readout: list[Op] = []
+    used: dict[str, Bits] = {}
+    places = here = tuple(range(program.num_qubits))
+    for position, op in enumerate(program.ops):
+        if not isinstance(op, RandomLayer):
+            ops += [op] if places is here else relabel([op], places)
+            continue
+        shape = setting_shape(op.ensemble, len(op.qubits))
+        if op.key not in settings or settings[op.key].shape != shape:
+            raise ThermocError(f"The layer {op.key!r} needs one setting, of shape {shape}.")
+        gates, used[op.key] = _gates(op, settings[op.key], options)
+        if options.routed and used[op.key].ndim == 2:
+            from thermoc.compiler.placement import Region
+            from thermoc.compiler.routing import Router
+
+            router = Router(Region.on(options, program.num_qubits), options.toolchain, ())
+            if isinstance(op, RandomState):
+                gates = list(adjoint(router.gates(adjoint(gates), here, closed=position > 0)[0]))
+            else:
+                last = all(isinstance(x, Measure | PostSelect) for x in program.ops[position + 1 :])
+                gates, places = router.gates(gates, here, closed=not last)
+        if not options.target.simulator:
+            gates = simplify(gates, options.target)
+        ops.append(Block("random layers", tuple(gates)))
+        if not isinstance(op, RandomState):
+            readout.append(Measure(op.qubits, op.key))
+    return Program(program.num_qubits, [ops, relabel(readout, places)], program.metadata), used

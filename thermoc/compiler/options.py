@@ -1,0 +1,67 @@
+"""What a compilation is asked for."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from thermoc_backends.target import Target
+from thermoc_ir.errors import ThermocError, whole_number
+from thermoc_ir.pauli import MAX_QUBITS
+
+STRATEGIES = ("factored", "one-hot", "two-level", "binary", "multiplexed")
+TOOLCHAINS = ("tket", "cirq")
+UNCOMPUTE = ("unitary", "measured")
+LEVELS = (0, 1, 2)
+
+
+@dataclass(frozen=True)
+class Options:
+    """See `compile` for the meaning of each."""
+
+    target: Target
+    max_qubits: int | None = None
+    encoding: str | None = None
+    uncompute: str = "unitary"
+    toolchain: str = "tket"
+    optimise: int = 1
+
+    def __post_init__(self) -> None:
+        if self.max_qubits is not None:
+            whole_number("max_qubits", self.max_qubits, 1)
+        for name, allowed in (
+            ("encoding", (None, *STRATEGIES)),
+            ("uncompute", UNCOMPUTE),
+            ("toolchain", TOOLCHAINS),
+            ("optimise", LEVELS),
+        ):
+            if getattr(self, name) not in allowed:
+                listed = ", ".join(str(item) for item in allowed if item is not None)
+                raise ThermocError(f"{name} must be one of {listed}, not {getattr(self, name)!r}.")
+        if self.measured and not self.target.branching:
+            raise ThermocError(
+                f"Measured uncomputation needs a target that can branch, and {self.target.name} "
+                "cannot. Use unitary uncomputation."
+            )
+
+    @property
+    def measured(self) -> bool:
+        return self.uncompute == "measured"
+
+    @property
+    def routed(self) -> bool:
+        return self.target.coupling != "all"
+
+    @property
+    def limit(self) -> int:
+        """The most qubits that the compiled program may use."""
+        return min(self.max_qubits or MAX_QUBITS, self.target.qubits or MAX_QUBITS)
+
+    def too_wide(self, needed: int) -> ThermocError:
+        target = self.target
+        if target.qubits is not None and needed > target.qubits:
+            reason = (
+                f"{target.name} has {target.qubits}. Choose a larger target or a smaller problem"
+            )
+        else:
+            reason = f"max_qubits is {self.limit}. Raise it"
+        return ThermocError(f"The program needs at least {needed} qubits, but {reason}.")
