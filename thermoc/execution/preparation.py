@@ -44,8 +44,8 @@ def as_noise(noise: Noise | Target | str | None) -> Noise | None:
 
 
 @functools.cache
-def _versions(backend: str) -> dict[str, str]:
-    names = ("thermoc", "numpy", *_LIBRARIES.get(backend, ()))
+def versions(*libraries: str) -> dict[str, str]:
+    names = ("thermoc", "numpy", *libraries)
     return {name: importlib.metadata.version(name) for name in names}
 
 
@@ -161,7 +161,7 @@ def prepare(
         "target": compiled.target.name if compiled else None,
         "noise": noise.to_dict() if noise else None,
         "whole": whole,
-        "versions": _versions(backend),
+        "versions": versions(*_LIBRARIES.get(backend, ())),
     }
     return Prepared(
         Experiment(runnable, engine, layers, model, fill),
