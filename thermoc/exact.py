@@ -58,7 +58,10 @@ def _sectors(h: PauliSum) -> list[tuple[Indices, Floats, NDArray[Any]]]:
 
 
 class ExactGibbs:
-    """exp(-beta H) / Z and its thermodynamics. At beta = 0 the free energy is minus infinity."""
+    """exp(-beta H) / Z and its thermodynamics.
+
+    `populations` are its eigenvalues, descending. At beta = 0 the free energy is minus infinity.
+    """
 
     def __init__(self, hamiltonian: PauliSum, beta: float) -> None:
         if not isinstance(hamiltonian, PauliSum):
@@ -72,6 +75,7 @@ class ExactGibbs:
         weights = np.exp(-beta * gaps)
         self._total = float(weights.sum())
         excess = float(weights @ gaps) / self._total
+        self.populations = np.sort(weights)[::-1] / self._total
         self.log_z = math.log(self._total) - beta * self.ground_energy
         self.energy = self.ground_energy + excess
         self.entropy = math.log(self._total) + beta * excess

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from thermoc.estimators.observables import qubit_list
+from thermoc.estimators.observables import qubit_list, register
 from thermoc_ir import Program, RandomMeasurement, RandomState, ThermocError, verify
-from thermoc_ir.errors import whole_number
 
 
 def _basis(label: str, qubits: tuple[int, ...], num_qubits: int) -> str:
@@ -47,12 +46,11 @@ def shadow_program(
 def calibration_program(qubits: int | Iterable[int], ensemble: str = "pauli") -> Program:
     """Measures known product states, for `calibrate`. `qubits` is a count or a list.
 
-    Use the qubits, ensemble and backend of the experiment that is to be corrected.
+    Run it on the experiment's backend. The default calibrates readout, for any ensemble. With the
+    experiment's own `block:K` or `clifford`, it also takes in the measurement circuits' gates.
     """
-    if not isinstance(qubits, Iterable):
-        qubits = range(whole_number("The number of qubits", qubits, 1))
-    chosen = qubit_list(qubits)
+    chosen = register(qubits)
     plain = ensemble in ("pauli", "fixed")
     known = RandomState(chosen, "flips" if plain else "block:1")
-    state = Program(max(chosen) + 1, [known], {"calibration": True})
+    state = Program(max(chosen) + 1, [known])
     return shadow_program(state, ensemble, qubits=chosen, bases=["Z" * len(chosen)] * plain)

@@ -1,19 +1,33 @@
 """From records to estimates. Nothing here knows which backend took the shots."""
 
 from thermoc.estimators.bases import derandomised_bases, grouped_bases
+from thermoc.estimators.calibration import Calibration, calibrate
+from thermoc.estimators.density import reduced_density_matrix
+from thermoc.estimators.known_states import fidelity
 from thermoc.estimators.observables import local_paulis
 from thermoc.estimators.overlap_tests import measured_overlap
+from thermoc.estimators.pairs import overlap, purity, renyi2_entropy
 from thermoc.estimators.paulis import estimate
+from thermoc.estimators.planning import plan_shots
 from thermoc.estimators.results import Estimate, Estimates
-from thermoc.estimators.thermal import log_partition
+from thermoc.estimators.thermal import log_partition, thermal_quantities
 
 __all__ = [
+    "Calibration",
     "Estimate",
     "Estimates",
+    "calibrate",
     "derandomised_bases",
     "estimate",
+    "fidelity",
     "grouped_bases",
     "local_paulis",
     "log_partition",
     "measured_overlap",
+    "overlap",
+    "plan_shots",
+    "purity",
+    "reduced_density_matrix",
+    "renyi2_entropy",
+    "thermal_quantities",
 ]

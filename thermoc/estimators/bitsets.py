@@ -79,16 +79,16 @@ def match_paulis(planes: Words, factors: Indices, ends: Indices) -> tuple[Words,
 
 @njit(cache=True, nogil=True)
 def tally(
-    matched: Words, odd: Words, ids: Indices, ends: Indices, weights: Floats, influence: Floats
+    matched: Words, odd: Words, ids: Indices, ends: Indices, weights: Floats, out: Floats, raw: bool
 ) -> Floats:
     """Per Pauli: its shots, its mean, the mean's variance, and the sum of squared unit sizes.
 
-    Shots are sorted by their unit `ids`, and unit u ends before shot ends[u]. Each Pauli's
-    influences, times its weight, are added to `influence` unless that is empty. Empty `ids`
-    mean single shots. The work per Pauli is the lesser of its shots and the units.
+    Shots are sorted by their unit `ids`, and unit u ends before shot ends[u]. Unless `out`
+    is empty, it gains each Pauli's weight times its influence per unit, or with `raw` its total.
+    Empty `ids` mean single shots. The work per Pauli is the lesser of its shots and the units.
     """
     terms, words = matched.shape
-    out = np.zeros((4, terms))
+    table = np.zeros((4, terms))
     for t in range(terms):
         hits, parity = matched[t], odd[t]
         count = minus = 0
@@ -99,9 +99,9 @@ def tally(
             continue
         share = 1 / count
         mean = 1 - 2 * minus / count
-        out[0, t], out[1, t] = count, mean
+        table[0, t], table[1, t] = count, mean
         if len(ids) == 0:
-            out[2, t], out[3, t] = (1 - mean**2) / max(count - 1, 1), count
+            table[2, t], table[3, t] = (1 - mean**2) / max(count - 1, 1), count
             continue
         variance = squares = 0.0
         w, word = 0, hits[0]
@@ -124,10 +124,12 @@ def tally(
             minus += popcount(inside & parity[w])
             left -= size
             squares += size * size
-            if size < count:
+            if raw:
+                out[unit] += weights[t] * (size - 2 * minus)
+            elif size < count:
                 residual = (size - 2 * minus - mean * size) * share / np.sqrt(1 - size * share)
                 variance += residual * residual
-                if len(influence):
-                    influence[unit] += weights[t] * residual
-        out[2, t], out[3, t] = variance, squares
-    return out
+                if len(out):
+                    out[unit] += weights[t] * residual
+        table[2, t], table[3, t] = variance, squares
+    return table

@@ -14,6 +14,8 @@ from thermoc.estimators.bitsets import ONE, Words, pack, popcount
 from thermoc_ir.record import Indices
 from thermoc_ir.stabilizers import Bits
 
+MAX_SHARED = 18
+
 
 def pack_groups(table: Bits) -> tuple[Words, Bits]:
     """Settings of shape (count, n, 2n + 1) as packed groups and their signs."""
@@ -22,16 +24,29 @@ def pack_groups(table: Bits) -> tuple[Words, Bits]:
     return np.stack(halves, axis=2), np.ascontiguousarray(table[:, :, -1])
 
 
+def pack_bases(table: Bits) -> tuple[Words, Bits]:
+    """Pauli bases of shape (count, n) as packed groups and their signs."""
+    sites = pack(np.eye(table.shape[1], dtype=np.uint8))
+    letters = np.stack([table != 2, table != 0], axis=2)
+    return letters[..., None] * sites[:, None], np.zeros_like(table)
+
+
+def restrict(table: Bits, block: range) -> Bits:
+    """The settings of one block of block-diagonal groups."""
+    n = table.shape[1]
+    return table[:, block.start : block.stop][:, :, [*block, *(n + q for q in block), 2 * n]]
+
+
 @njit(cache=True, nogil=True, inline="always")
 def has(words: Words, position: int) -> bool:
     return bool((words[position >> 6] >> np.uint64(position & 63)) & ONE)
 
 
-@njit(cache=True, nogil=True)
-def anticommute(a: Words, b: Words) -> bool:
+@njit(cache=True, nogil=True, inline="always")
+def anticommute(a: Words, j: int, b: Words, k: int) -> bool:
     overlap = np.uint64(0)
-    for w in range(a.shape[1]):
-        overlap ^= (a[0, w] & b[1, w]) ^ (a[1, w] & b[0, w])
+    for w in range(a.shape[2]):
+        overlap ^= (a[j, 0, w] & b[k, 1, w]) ^ (a[j, 1, w] & b[k, 0, w])
     return bool(popcount(overlap) & 1)
 
 
@@ -103,15 +118,75 @@ def decompose(group: Words, signs: Bits, pauli: Words, combination: Words) -> in
 def find_pauli(groups: Words, signs: Bits, pauli: Words) -> tuple[Indices, Words]:
     """Per group, the sign with which it holds `pauli` (-1 if it does not), and the combination."""
     count, n, _, words = groups.shape
+    rows, probe = groups.reshape(count * n, 2, words), pauli.reshape(1, 2, words)
     found = np.full(count, -1)
     combinations = np.zeros((count, words), dtype=np.uint64)
     for s in range(count):
         for j in range(n):
-            overlap = np.uint64(0)
-            for w in range(words):
-                overlap ^= (groups[s, j, 0, w] & pauli[1, w]) ^ (groups[s, j, 1, w] & pauli[0, w])
-            if popcount(overlap) & 1:
+            if anticommute(rows, s * n + j, probe, 0):
                 break
         else:
             found[s] = decompose(groups[s], signs[s], pauli, combinations[s])
     return found, combinations
+
+
+@njit(cache=True, nogil=True)
+def intersect(
+    groups: Words, signs: Bits, index: Indices, others: Words, other_signs: Bits, other: Indices
+) -> tuple[Indices, Words, Bits]:
+    """Generators of what groups[index[i]] and others[other[i]] share, up to sign.
+
+    Returns their number, their combinations in the first group, and 1 where the signs differ.
+    Only the first MAX_SHARED are listed.
+    """
+    _, n, _, words = groups.shape
+    sizes = np.zeros(len(index), dtype=np.int64)
+    combinations = np.zeros((len(index), min(n, MAX_SHARED), words), dtype=np.uint64)
+    clashes = np.zeros(combinations.shape[:2], dtype=np.uint8)
+    pauli, scratch = np.empty((2, words), dtype=np.uint64), np.empty(words, dtype=np.uint64)
+    for i in range(len(index)):
+        a, b = index[i], other[i]
+        # A full group holds exactly the Paulis that commute with all of it.
+        rows = np.zeros((n, words), dtype=np.uint64)
+        for j in range(n):
+            for k in range(n):
+                if anticommute(groups[a], j, others[b], k):
+                    rows[j, k >> 6] |= ONE << np.uint64(k & 63)
+        basis = null_space(rows)
+        sizes[i] = len(basis)
+        for k in range(min(len(basis), MAX_SHARED)):
+            for w in range(words):
+                combinations[i, k, w] = basis[k, w]
+            sign = product(groups[a], signs[a], basis[k], pauli)
+            clashes[i, k] = sign ^ decompose(others[b], other_signs[b], pauli, scratch)
+    return sizes, combinations, clashes
+
+
+@njit(cache=True, nogil=True)
+def subsystem_generators(
+    groups: Words, signs: Bits, index: Indices, outcomes: Words, columns: Indices, outside: Words
+) -> tuple[Indices, Bits]:
+    """Per shot, generators of the Paulis on k `columns` that it measured, and 1 where it gave -1.
+
+    A Pauli is the number (x << k) | z, with the first column in the top bit. Zeros pad a row.
+    """
+    _, n, _, words = groups.shape
+    k = len(columns)
+    keys = np.zeros((len(index), k), dtype=np.int64)
+    minus = np.zeros((len(index), k), dtype=np.uint8)
+    pauli, rows = np.empty((2, words), dtype=np.uint64), np.empty((n, 2 * words), dtype=np.uint64)
+    for i in range(len(index)):
+        group = groups[index[i]]
+        for j in range(n):
+            for w in range(words):
+                rows[j, w] = group[j, 0, w] & outside[w]
+                rows[j, words + w] = group[j, 1, w] & outside[w]
+        for g, combination in enumerate(null_space(rows)[:k]):
+            parity = product(group, signs[index[i]], combination, pauli)
+            for w in range(words):
+                parity += popcount(combination[w] & outcomes[i, w])
+            minus[i, g] = parity & 1
+            for half in range(2):
+                for column in columns:
+                    keys[i, g] = 2 * keys[i, g] + has(pauli[half], column)
+    return keys, minus

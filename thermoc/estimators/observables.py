@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 
 from thermoc_ir import PauliSum, ThermocError
 from thermoc_ir.errors import whole_number
-from thermoc_ir.pauli import Pauli, parse_pauli, pauli_label
+from thermoc_ir.pauli import MAX_QUBITS, Pauli, parse_pauli, pauli_label
 
 Observable: TypeAlias = str | PauliSum
 Observables: TypeAlias = Observable | Iterable[Observable] | Mapping[str, Observable]
@@ -75,20 +75,34 @@ def labelled(observables: Observables) -> list[tuple[str, Terms]]:
     return [(_label(terms), terms) for terms in map(terms_of, observables)]
 
 
-def qubit_list(qubits: int | Iterable[int]) -> tuple[int, ...]:
+def pauli_of(x: int, z: int, qubits: Sequence[int]) -> Pauli:
+    """The Pauli with these X and Z bits. The first of `qubits` is the top bit."""
+    codes = ((q, (x >> i & 1) + 2 * (z >> i & 1)) for i, q in enumerate(reversed(qubits)))
+    return tuple(sorted((q, "IXZY"[code]) for q, code in codes if code))
+
+
+def qubit_list(qubits: Iterable[int]) -> tuple[int, ...]:
     """Distinct qubit numbers, in the order given."""
-    items = qubits if isinstance(qubits, Iterable) else [qubits]
-    chosen = tuple(whole_number("A qubit", q) for q in items)
+    if not isinstance(qubits, Iterable):
+        raise ThermocError(f"Give the qubits as a list, such as [0, 1], not {qubits!r:.40}.")
+    chosen = tuple(whole_number("A qubit", q) for q in qubits)
     if not chosen or len(set(chosen)) < len(chosen):
         raise ThermocError(f"Name one or more qubits, each once, not {list(chosen)!r:.60}.")
     return chosen
 
 
+def register(qubits: int | Iterable[int]) -> tuple[int, ...]:
+    """The qubits of a list, or as many as a count says."""
+    if isinstance(qubits, Iterable):
+        return qubit_list(qubits)
+    if whole_number("The number of qubits", qubits, 1) > MAX_QUBITS:
+        raise ThermocError(f"The number of qubits must be at most {MAX_QUBITS:,}, not {qubits:,}.")
+    return tuple(range(qubits))
+
+
 def local_paulis(qubits: int | Iterable[int], weight: int = 2) -> list[str]:
     """The label of every Pauli on 1 to `weight` of the qubits, given as a count or a list."""
-    if not isinstance(qubits, Iterable):
-        qubits = range(whole_number("The number of qubits", qubits, 1))
-    sites = sorted(qubit_list(qubits))
+    sites = sorted(register(qubits))
     sizes = range(1, min(whole_number("weight", weight, 1), len(sites)) + 1)
     totals = itertools.accumulate(math.comb(len(sites), k) * 3**k for k in sizes)
     if any(total > MAX_OBSERVABLES for total in totals):

@@ -8,111 +8,93 @@ from dataclasses import replace
 
 import numpy as np
 
-from thermoc.estimators import bitsets
+from thermoc.estimators.calibration import Calibration, correction_for
 from thermoc.estimators.observables import Observables, Terms, labelled
-from thermoc.estimators.results import Estimate, Estimates, Floats, all_announced, missing
+from thermoc.estimators.planning import batch_count
+from thermoc.estimators.results import Estimate, Estimates, all_announced, missing
 from thermoc.estimators.shadow import Shadow
-from thermoc.estimators.uncertainty import (
-    FEW_UNITS,
-    NO_SHOTS,
-    Linear,
-    Units,
-    filter_error,
-    inverse_freedom,
-    scaled,
-    standard_error,
-    unseen_variance,
-)
-from thermoc_ir import Record
-from thermoc_ir.pauli import Pauli, pauli_label
+from thermoc.estimators.sums import UNMEASURED, pauli_sum, tally
+from thermoc.estimators.uncertainty import FEW_UNITS, Linear, filter_error, scaled, standard_error
+from thermoc_ir import Record, ThermocError
+from thermoc_ir.errors import whole_number
 
-_CHUNK_WORDS = 1 << 15
-_NOTHING = np.zeros(0)
-_UNMEASURED = "No shot measured it. Take more shots, or bases that cover it (grouped_bases)."
-
-
-def _tally(
-    shadow: Shadow,
-    paulis: Sequence[Pauli],
-    units: Units,
-    weights: Floats = _NOTHING,
-    influence: Floats = _NOTHING,
-) -> tuple[Floats, Floats]:
-    """`bitsets.tally` in chunks that fit the cache, and the shots that measured any Pauli."""
-    words = -(-len(units.ids) // 64)
-    step = max(_CHUNK_WORDS // max(words, 1), 1)
-    walk = units.shared or len(influence)
-    ids = units.ids[shadow.order] if walk else units.ids[:0].copy()
-    ends = np.cumsum(units.sizes)
-    parts, used = [np.zeros((4, 0))], np.zeros(words, dtype=np.uint64)
-    for start in range(0, len(paulis), step):
-        matched, odd = shadow.masks(paulis[start : start + step])
-        parts.append(bitsets.tally(matched, odd, ids, ends, weights[start:], influence))
-        used |= np.bitwise_or.reduce(matched, axis=0)
-    return np.hstack(parts), int(np.bitwise_count(used).sum())
-
-
-def _hidden_variance(counts, means, squares):
-    """Per Pauli, what the scatter between units cannot show. One unit or none shows nothing."""
-    return np.where(counts**2 == squares, 1.0, unseen_variance(means, counts))
-
-
-def matched_sum(shadow: Shadow, terms: Terms) -> Linear:
-    units = shadow.units
-    weights, influence = np.array(terms.coefficients, dtype=float), np.zeros(units.count)
-    (counts, means, variances, squares), shots = _tally(
-        shadow, terms.paulis, units, weights, influence
-    )
-    shares = weights**2 * variances
-    inverse_dof = shares @ inverse_freedom(counts, np.maximum(squares, 1)) / (shares.sum() or 1)
-    value, note = terms.constant + weights @ means, units.note
-    if len(unmeasured := np.flatnonzero(counts == 0)):
-        note = f"No shot measured {len(unmeasured)} of its terms."
-        if not (shots and shadow.random):
-            value = math.nan
-    return Linear(
-        value,
-        influence,
-        shots,
-        weights**2 @ _hidden_variance(counts, means, squares),
-        inverse_dof,
-        bias_bound=scaled(filter_error(shadow.record), 2 * terms.one_norm),
-        note=note,
-    )
+METHODS = ("matched", "mean", "median-of-means")
+_SHOTS_PER_BATCH = 20
 
 
 def _single_paulis(shadow: Shadow, observables: Sequence[Terms]) -> list[Estimate]:
-    """`matched_sum` for many one-term observables at once."""
-    units = shadow.units
-    counts, means, variances, squares = _tally(shadow, [t.paulis[0] for t in observables], units)[0]
-    seen = standard_error(variances, inverse_freedom(counts, np.maximum(squares, 1)))
-    errors = np.sqrt(seen**2 + _hidden_variance(counts, means, squares))
+    """What `pauli_sum` gives, for many one-term observables at once."""
+    seen = tally(shadow, [terms.paulis[0] for terms in observables], shadow.units)
+    errors = np.sqrt(standard_error(seen.variances, seen.inverse_dof) ** 2 + seen.hidden_variances)
+    shot_noise = np.sqrt((1 - seen.means**2) / np.maximum(seen.counts - 1, 1))
+    errors = np.maximum(errors, shot_noise * (seen.inverse_dof > 1 / FEW_UNITS))
     bias = scaled(filter_error(shadow.record), 2)
-    unmeasured = missing(_UNMEASURED if len(units.ids) else NO_SHOTS)
+    rows = zip(observables, seen.means.tolist(), errors.tolist(), seen.counts, strict=True)
     return [
         Estimate(
-            terms.constant + (c := terms.coefficients[0]) * mean,
-            abs(c) * error,
+            terms.constant + terms.coefficients[0] * mean,
+            terms.one_norm * error,
             int(count),
-            bias_bound=scaled(bias, abs(c)),
-            note=units.note,
+            bias_bound=scaled(bias, terms.one_norm),
+            note=shadow.units.note,
         )
         if count
-        else unmeasured
-        for terms, mean, error, count in zip(
-            observables, means.tolist(), errors.tolist(), counts.tolist(), strict=True
-        )
+        else missing(UNMEASURED)
+        for terms, mean, error, count in rows
     ]
 
 
-def estimate(record: Record, observables: Observables, *, key: str | None = None) -> Estimates:
-    """Expectation values."""
-    shadow = Shadow(record, key)
-    items = labelled(observables)
-    singles = iter(_single_paulis(shadow, [t for _, t in items if len(t.paulis) == 1]))
-    return all_announced(
-        Estimates(
-            (label, next(singles) if len(t.paulis) == 1 else matched_sum(shadow, t).finish())
-            for label, t in items
-        )
+def _median_of_means(shadow: Shadow, mean: Linear, batches: int) -> Estimate:
+    """The median over batches of whole units, each of which has enough shots to say something."""
+    units = shadow.draws if shadow.random else shadow.units
+    occupied = np.flatnonzero(units.sizes)
+    batches = min(batches, len(occupied), mean.shots // _SHOTS_PER_BATCH)
+    estimate = mean.finish()
+    if batches < 3:
+        return estimate
+    if not shadow.random:  # chosen bases come in an order, which batches must not follow
+        occupied = np.random.default_rng(0).permutation(occupied)
+    shares = units.sizes / len(units.ids)
+    shifts = mean.influence * np.sqrt(1 - shares)
+    median = np.median(
+        [shifts[b].sum() / shares[b].sum() for b in np.array_split(occupied, batches)]
     )
+    # The variance of the median of K normal values, relative to their mean's, to within 3%.
+    loss = math.pi / 2 * batches / (batches + (0.5 if batches % 2 else 1.3))
+    return replace(estimate, value=mean.value + float(median), error=estimate.error * loss**0.5)
+
+
+def estimate(
+    record: Record,
+    observables: Observables,
+    *,
+    method: str = "matched",
+    batches: int | None = None,
+    calibration: Calibration | None = None,
+    key: str | None = None,
+) -> Estimates:
+    """Expectation values of a label or a PauliSum, a list of them, or a mapping of names to them.
+
+    `matched` averages each Pauli over the shots that measured it. `mean` and `median-of-means`
+    (over `batches`) are the textbook shadow estimators, which have more variance. `key` chooses
+    among several random measurements.
+    """
+    if method not in METHODS:
+        raise ThermocError(f"Unknown method {method!r:.40}. Choose from {', '.join(METHODS)}.")
+    if batches is not None and method != "median-of-means":
+        raise ThermocError("batches applies only to the method 'median-of-means'. Choose that.")
+    shadow = Shadow(record, key)
+    correction = correction_for(calibration, shadow)
+    items = labelled(observables)
+    batches = batch_count(len(items)) if batches is None else whole_number("batches", batches, 1)
+
+    results: dict[int, Estimate] = {}
+    if method == "matched" and correction is None and record.shots:
+        singles = {i: terms for i, (_, terms) in enumerate(items) if len(terms.paulis) == 1}
+        results = dict(zip(singles, _single_paulis(shadow, list(singles.values())), strict=True))
+    for i, (_, terms) in enumerate(items):
+        if i not in results:
+            mean = pauli_sum(shadow, terms, correction, inverse=method != "matched")
+            median = method == "median-of-means"
+            results[i] = _median_of_means(shadow, mean, batches) if median else mean.finish()
+    return all_announced(Estimates((label, results[i]) for i, (label, _) in enumerate(items)))

@@ -34,8 +34,9 @@ def _finite(number: float) -> float | None:
 class Estimate:
     """A value, its standard error, and the number of shots behind it.
 
-    The error is statistical. `bias_bound` bounds what the thermal filter adds, where it is known.
-    If the shots say nothing about the quantity, value and error are NaN and `note` says why.
+    The error is statistical. `bias_bound` bounds what the thermal filter, and terms that no shot
+    measured, may add. If the shots say nothing about the quantity, value and error are NaN.
+    `note` says why, or gives a caveat.
     """
 
     value: float
@@ -85,7 +86,7 @@ class Estimate:
         return format(str(self), spec)
 
     def __repr__(self) -> str:
-        bias = "" if self.bias_bound is None else f", filter bias at most {self.bias_bound:.2g}"
+        bias = "" if self.bias_bound is None else f", bias at most {self.bias_bound:.2g}"
         note = f". {self.note}" if self.note else ""
         return f"<Estimate {self} from {self.shots:,} shots{bias}{note}>"
 

@@ -12,10 +12,12 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from thermoc.estimators import bitsets, groups
 from thermoc.estimators.bitsets import Words
-from thermoc.estimators.uncertainty import checked, independent_units
+from thermoc.estimators.results import Floats
+from thermoc.estimators.uncertainty import Units, checked, independent_units
 from thermoc_ir import Record, ThermocError
 from thermoc_ir.layers import BASES
 from thermoc_ir.ops import block_size
@@ -58,6 +60,7 @@ class Shadow:
         self.random = self.layer.ensemble != "fixed"
         self.units = independent_units(record, self.layer, given_settings=True)
         self._columns = {q: i for i, q in enumerate(self.layer.qubits)}
+        self._group_masks = functools.lru_cache(maxsize=64)(self._masks_from_readings)
 
     def columns(self, qubits: Iterable[int]) -> list[int]:
         try:
@@ -86,8 +89,30 @@ class Shadow:
         return np.argsort(self.units.ids, kind="stable")
 
     @functools.cached_property
+    def sorted_units(self) -> Indices:
+        return self.units.ids[self.order]
+
+    @functools.cached_property
     def packed_groups(self) -> tuple[Words, Bits]:
-        return groups.pack_groups(self.layer.table)
+        """Each setting's stabilizer group, and its signs."""
+        pack = groups.pack_bases if self.block is None else groups.pack_groups
+        return pack(self.layer.table)
+
+    @functools.cached_property
+    def draws(self) -> Units:
+        """The units of an estimator that averages over the random settings."""
+        return independent_units(self.record, self.layer, given_settings=False)
+
+    @functools.cached_property
+    def settings_drawn(self) -> Indices:
+        """How many settings each of `draws` has."""
+        pairs = np.unique(self.draws.ids * len(self.layer.table) + self.layer.index)
+        return np.bincount(pairs // max(len(self.layer.table), 1), minlength=self.draws.count)
+
+    def covers(self, qubits: Iterable[int]) -> bool:
+        """Whether the design leaves nothing to chance about which Paulis on `qubits` are seen."""
+        hits = self.probability(self.columns(qubits)) * self.settings_drawn.sum()
+        return not self.random or bool(hits >= 20)
 
     @functools.cached_property
     def _planes(self) -> Words:
@@ -101,14 +126,15 @@ class Shadow:
             codes = [BASES.index(letter) for _, letter in factors]
             ends = np.cumsum([len(pauli) for pauli in paulis])
             return bitsets.match_paulis(self._planes, np.array([columns, codes]).T.copy(), ends)
-        masks = np.zeros((2, len(paulis), -(-len(self.bits) // 64)), dtype=np.uint64)
-        for row, pauli in enumerate(paulis):
-            readings = self.readings(pauli)
-            flags = np.zeros((2, len(self.bits)), dtype=np.uint8)
-            flags[0, readings.shots] = 1
-            flags[1, readings.shots] = self.parities(readings)
-            masks[:, row] = bitsets.pack(flags[:, self.order])
-        return masks[0], masks[1]
+        matched, odd = np.stack([self._group_masks(pauli) for pauli in paulis], axis=1)
+        return matched, odd
+
+    def _masks_from_readings(self, pauli: Pauli) -> Words:
+        readings = self.readings(pauli)
+        flags = np.zeros((2, len(self.bits)), dtype=np.uint8)
+        flags[0, readings.shots] = 1
+        flags[1, readings.shots] = self.parities(readings)
+        return bitsets.pack(flags[:, self.order])
 
     def readings(self, pauli: Pauli) -> Readings:
         """The shots that measured `pauli`, sorted by unit, and how each gives its value."""
@@ -134,3 +160,40 @@ class Shadow:
         """Per reading, 1 where the value is -1."""
         parity = np.bitwise_xor.reduce(self.outcomes(readings) & readings.used, axis=1)
         return np.asarray(parity ^ readings.signs)
+
+    def values(self, readings: Readings) -> Floats:
+        return 1.0 - 2.0 * self.parities(readings)
+
+    def shared_readings(self, targets: Bits, index: Indices, columns: range) -> Readings:
+        """Every Pauli on `columns`, but the identity, that a shot measured and its target holds.
+
+        Shot i's target is the group `targets[index[i]]`, on those columns, which are whole blocks.
+        The target's sign is included, so that each reading is +1 on the target's own state.
+        """
+        measured = self.packed_groups
+        if len(columns) < self.width:
+            measured = groups.pack_groups(groups.restrict(self.layer.table, columns))
+        sizes, combinations, signs = groups.intersect(
+            *measured, self.layer.index, *groups.pack_groups(targets), index
+        )
+        if sizes.max(initial=0) > groups.MAX_SHARED or (1 << sizes).sum() * len(columns) > 1 << 29:
+            raise ThermocError(
+                "These shots share too many Paulis with the state to list them. Measure with the "
+                "ensemble 'clifford', or with larger blocks."
+            )
+        shots = np.arange(len(sizes))
+        used, sign = np.zeros_like(combinations[:, 0]), np.zeros_like(signs[:, 0])
+        for k in range(sizes.max(initial=0)):
+            more = sizes[shots] > k
+            used = np.concatenate([used, used[more] ^ combinations[shots[more], k]])
+            sign = np.concatenate([sign, sign[more] ^ signs[shots[more], k]])
+            shots = np.concatenate([shots, shots[more]])
+        rest = slice(len(sizes), None)
+        flags = bitsets.unpack(used[rest], len(columns))
+        return Readings(shots[rest], np.array(columns), flags, sign[rest])
+
+    def touched_blocks(self, readings: Readings) -> tuple[Indices, NDArray[np.bool_]]:
+        """The first column of each block that is read, and which of them each reading acts on."""
+        starts = readings.columns - readings.columns % (self.block or 1)
+        blocks = np.unique(starts)
+        return blocks, readings.used.view(np.bool_) @ (starts[:, None] == blocks)

@@ -57,6 +57,11 @@ class Units:
         return np.bincount(self.ids, minlength=self.count)
 
     @functools.cached_property
+    def ends(self) -> Indices:
+        """Where each unit ends, once the shots are sorted by unit."""
+        return np.cumsum(self.sizes)
+
+    @functools.cached_property
     def shared(self) -> bool:
         """Whether any unit has more than one shot."""
         return bool(self.sizes.max(initial=0) > 1)

@@ -1,0 +1,204 @@
+"""Noise-robust shadows: learn the measurement's noise from known states, and invert it.
+
+The model is that bit j, read as z = +1 or -1, has the mean `scale[j] * true + offset[j]`, and that
+the gates of a Clifford block shrink every Pauli on it by one more factor, its `gain`. Working bit
+by bit matters: a short measurement circuit reads a light Pauli from few bits and a heavy one from
+many, so one factor for a whole block would over-correct the one and under-correct the other.
+"""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterable
+
+import numpy as np
+
+from thermoc.estimators.groups import restrict
+from thermoc.estimators.results import Estimate, Floats
+from thermoc.estimators.shadow import Readings, Shadow
+from thermoc.estimators.uncertainty import unseen_variance
+from thermoc.tables import html_table, text_table
+from thermoc_ir import Record, ThermocError
+from thermoc_ir.layers import BASES
+from thermoc_ir.record import Indices
+from thermoc_ir.stabilizers import Bits
+
+UNCOVERED = (
+    "The calibration did not cover its qubits, or cannot tell their signal from zero. "
+    "Calibrate those qubits, with more shots."
+)
+
+_SCALE, _OFFSET, _GAIN = range(3)
+_LEAST_SIGNAL = 4.0
+"""Dividing by a factor is safe only when it is this many errors above zero."""
+
+
+class Calibration:
+    """The noise of a measurement, with its uncertainty. `calibrate` makes one."""
+
+    def __init__(self, shadow: Shadow, parameters: Floats, covariance: Floats) -> None:
+        self.qubits = shadow.layer.qubits
+        self.shots = shadow.record.shots
+        self._block = shadow.block
+        self._parameters = parameters
+        self._covariance = covariance
+
+    def _table(self) -> tuple[list[str], list[list[object]]]:
+        names = ["qubit", "scale", "offset" if self._block is None else "gain of its block"]
+        errors = np.sqrt(self._covariance.diagonal()).reshape(-1, 3)
+        rows: list[list[object]] = []
+        for j, q in enumerate(self.qubits):
+            second = (j, _OFFSET) if self._block is None else (j - j % self._block, _GAIN)
+            cells = [Estimate(self._parameters[i], errors[i], 0) for i in ((j, _SCALE), second)]
+            rows.append([q, *map(str, cells)])
+        return names, rows
+
+    def __repr__(self) -> str:
+        return text_table(*self._table())
+
+    def _repr_html_(self) -> str:
+        return html_table(*self._table())
+
+
+def _known_states(shadow: Shadow) -> tuple[Bits, Indices]:
+    """The settings of the product states that were measured; all zeros if none is recorded."""
+    record = shadow.record
+    layers = [layer for layer in record.settings.values() if layer.role == "state"]
+    n = shadow.width
+    if not layers:
+        zeros = np.zeros(n) if shadow.block is None else np.eye(n, 2 * n + 1, n)
+        return zeros[None].astype(np.uint8), np.zeros(record.shots, dtype=np.int64)
+    wanted = ("flips" if shadow.block is None else "block:1", shadow.layer.qubits)
+    if "thermal" in record.metadata or [(s.ensemble, s.qubits) for s in layers] != [wanted]:
+        raise ThermocError("This record is not a calibration run. Run calibration_program().")
+    return layers[0].table, layers[0].index
+
+
+def _fit_readout(shadow: Shadow) -> tuple[Floats, Floats]:
+    states, index = _known_states(shadow)
+    in_z = (shadow.layer.table == BASES.index("Z"))[shadow.layer.index]
+    prepared = np.stack([in_z & (states[index] == bit) for bit in (0, 1)], axis=2)
+    counts = prepared.sum(axis=0)
+    z = 1.0 - 2.0 * shadow.bits[:, :, None]
+    means = (z * prepared).sum(axis=0) / np.maximum(counts, 1)
+    influence = (prepared * (z - means) / np.maximum(counts, 1)).reshape(len(z), -1)
+    covariance = influence.T @ influence + np.diag(unseen_variance(means, counts).ravel())
+
+    n = shadow.width
+    transform = np.zeros((n, 3, n, 2))
+    for j, (zeros, ones) in enumerate(counts > 0):
+        both = [[0.5, -0.5], [0.5, 0.5]]
+        transform[j, :_GAIN, j] = both if zeros and ones else [[zeros, -1.0 * ones], [0, 0]]
+    if ((counts > 0).sum(axis=1) == 1).any():
+        warnings.warn(
+            "The calibration saw some qubits in one state only, so it takes their readout errors "
+            "to be the same for 0 and 1. calibration_program() prepares both.",
+            stacklevel=3,
+        )
+    matrix = transform.reshape(3 * n, 2 * n)
+    parameters = (matrix @ means.ravel()).reshape(n, 3)
+    parameters[:, _GAIN] = 1
+    return parameters, matrix @ covariance @ matrix.T
+
+
+def _fit_block(design: Floats, values: Floats, units: Indices) -> tuple[Floats, Floats]:
+    """Factors f with mean(values) = prod(f ** design), and their sandwich covariance."""
+    from scipy.optimize import least_squares
+
+    width = design.shape[1]
+    patterns, which, counts = np.unique(design, axis=0, return_inverse=True, return_counts=True)
+    if len(patterns) < width or np.linalg.matrix_rank(patterns) < width:
+        return np.zeros(width), np.zeros((width, width))
+    means, weights = np.bincount(which.ravel(), values) / counts, np.sqrt(counts)
+    logs = least_squares(
+        lambda t: weights * (np.exp(patterns @ t) - means), np.zeros(width), bounds=(-20, 2)
+    ).x
+    fitted = np.exp(design @ logs)
+    slopes = design * fitted[:, None]
+    bread = np.linalg.pinv(slopes.T @ slopes)
+    scores = np.array([np.bincount(units, column * (values - fitted)) for column in slopes.T])
+    # Eight imagined readings keep the errors above zero when all the real ones agree.
+    covariance = bread @ scores @ scores.T @ bread + bread * 8 * width / len(values)
+    return np.exp(logs), covariance * np.outer(np.exp(logs), np.exp(logs))
+
+
+def _fit_blocks(shadow: Shadow) -> tuple[Floats, Floats]:
+    """Random signs make readout errors symmetric here, so there are no offsets to find."""
+    states, index = _known_states(shadow)
+    parameters = np.tile([1.0, 0.0, 1.0], shadow.width)
+    covariance = np.zeros((len(parameters), len(parameters)))
+    for block in shadow.blocks(range(shadow.width)):
+        readings = shadow.shared_readings(restrict(states, block), index, block)
+        places = [3 * j + _SCALE for j in block] + [3 * block.start + _GAIN] * (len(block) > 1)
+        design = np.ones((len(readings.shots), len(places)))
+        design[:, : len(block)] = readings.used
+        parameters[places], covariance[np.ix_(places, places)] = _fit_block(
+            design, shadow.values(readings), shadow.layer.index[readings.shots]
+        )
+    return parameters.reshape(-1, 3), covariance
+
+
+def calibrate(record: Record) -> Calibration:
+    """Learn the measurement's noise from a run of `calibration_program`.
+
+    A record without a random state is taken to be of |0...0>.
+    """
+    shadow = Shadow(record)
+    if not record.shots:
+        raise ThermocError("The calibration record has no shots. Run it again.")
+    parameters, covariance = (_fit_readout if shadow.block is None else _fit_blocks)(shadow)
+    errors = np.sqrt(covariance.diagonal()).reshape(-1, 3)
+    weak = (parameters <= _LEAST_SIGNAL * errors)[:, [_SCALE, _GAIN]].any(axis=1)
+    for block in shadow.blocks(np.flatnonzero(weak).tolist()):
+        parameters[block.start : block.stop] = math.nan
+    return Calibration(shadow, parameters, covariance)
+
+
+class Correction:
+    """A calibration, lined up with the columns of one shadow."""
+
+    def __init__(self, calibration: Calibration, shadow: Shadow) -> None:
+        if not isinstance(calibration, Calibration):
+            raise ThermocError(
+                f"calibration must be what calibrate() returns, not {calibration!r:.60}."
+            )
+        layout = (calibration._block, calibration.qubits)
+        if calibration._block and layout != (shadow.block, shadow.layer.qubits):
+            raise ThermocError(
+                "The calibration is of other Clifford blocks than the record's. Run "
+                f"calibration_program() on the record's qubits, with {shadow.layer.ensemble!r}."
+            )
+        self._shadow = shadow
+        self._covariance = calibration._covariance
+        place = {q: j for j, q in enumerate(calibration.qubits)}
+        self._places = np.array([place.get(q, -1) for q in shadow.layer.qubits])
+        self._parameters = np.vstack([calibration._parameters, [math.nan] * 3])[self._places]
+        self.size = len(self._covariance)
+
+    def covers(self, qubits: Iterable[int]) -> bool:
+        blocks = self._shadow.blocks(self._shadow.columns(qubits))
+        return not np.isnan(self._parameters[[j for block in blocks for j in block]]).any()
+
+    def apply(self, readings: Readings, weights: Floats | float = 1.0) -> tuple[Floats, Floats]:
+        """Weighted readings as they would be without noise, and the gradient of their sum."""
+        scale, offset, _ = self._parameters[readings.columns].T
+        used = readings.used.view(np.bool_)
+        centred = 1.0 - 2.0 * self._shadow.outcomes(readings) - offset
+        starts, touched = self._shadow.touched_blocks(readings)
+        gain = self._parameters[starts, _GAIN]
+        values = np.prod(centred / scale, axis=1, where=used) * (1.0 - 2.0 * readings.signs)
+        values *= weights / np.where(touched, gain, 1.0).prod(axis=1)
+        gradient = np.zeros((self.size // 3, 3))
+        gradient[self._places[readings.columns], _SCALE] = -(values @ used) / scale
+        gradient[self._places[readings.columns], _OFFSET] = -values @ (used / centred)
+        gradient[self._places[starts], _GAIN] = -(values @ touched) / gain
+        return values, gradient.ravel()
+
+    def variance(self, gradient: Floats) -> float:
+        """What the calibration's own uncertainty adds to an estimate with this gradient."""
+        return float(gradient @ self._covariance @ gradient)
+
+
+def correction_for(calibration: Calibration | None, shadow: Shadow) -> Correction | None:
+    return None if calibration is None else Correction(calibration, shadow)

@@ -1,0 +1,93 @@
+"""Reduced density matrices, with an error on every entry."""
+
+from __future__ import annotations
+
+import itertools
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from thermoc.estimators.calibration import Calibration, correction_for
+from thermoc.estimators.observables import Terms, pauli_of, qubit_list
+from thermoc.estimators.results import Estimate
+from thermoc.estimators.shadow import Shadow
+from thermoc.estimators.sums import pauli_sum
+from thermoc.tables import html_table, text_table
+from thermoc_ir import Record, ThermocError
+from thermoc_ir.gates import Matrix
+
+MAX_QUBITS = 6
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DensityMatrix:
+    """The first of `qubits` is the top bit of the index. It may not be positive semidefinite.
+
+    The real and imaginary parts of `errors` are the standard errors of those of `matrix`.
+    """
+
+    matrix: Matrix
+    errors: Matrix
+    qubits: tuple[int, ...]
+    shots: int
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Matrix:
+        return np.array(self.matrix, dtype=dtype, copy=copy)
+
+    def _table(self) -> tuple[list[str], list[list[object]]]:
+        k = len(self.qubits)
+        rows: list[list[object]] = [
+            [
+                f"<{i:0{k}b}|rho|{j:0{k}b}>",
+                str(Estimate(self.matrix[i, j].real, self.errors[i, j].real, 0)),
+                str(Estimate(self.matrix[i, j].imag, self.errors[i, j].imag, 0)),
+            ]
+            for i, j in itertools.combinations_with_replacement(range(1 << k), 2)
+        ]
+        return ["entry", "real", "imaginary"], rows
+
+    def __repr__(self) -> str:
+        return text_table(*self._table())
+
+    def _repr_html_(self) -> str:
+        return html_table(*self._table())
+
+
+def reduced_density_matrix(
+    record: Record,
+    qubits: Iterable[int] | None = None,
+    *,
+    calibration: Calibration | None = None,
+    key: str | None = None,
+) -> DensityMatrix:
+    """The state of `qubits`, by default all that were measured: Hermitian, with trace 1."""
+    shadow = Shadow(record, key)
+    correction = correction_for(calibration, shadow)
+    chosen = qubit_list(shadow.layer.qubits if qubits is None else qubits)
+    if len(chosen) > MAX_QUBITS:
+        raise ThermocError(
+            f"A reduced density matrix is limited to {MAX_QUBITS} qubits, not {len(chosen)}. "
+            "Choose fewer, or estimate the observables that you need."
+        )
+    size, inverse = 1 << len(chosen), not shadow.covers(chosen)
+    parts = np.zeros((2, size, size, 2))
+    notes = set()
+    for x, imaginary in itertools.product(range(size), (0, 1)):
+        # <i| rho |i ^ x> is the mean over z of i^(x.z) (-1)^((i ^ x).z) <P(x, z)>.
+        masks = [z for z in range(size) if (x & z).bit_count() % 2 == imaginary and x | z]
+        paulis = [pauli_of(x, z, chosen) for z in masks]
+        for i in (i for i in range(size) if i <= i ^ x):
+            signs = [(x & z).bit_count() // 2 + ((i ^ x) & z).bit_count() for z in masks]
+            terms = Terms(paulis, [(-1) ** s / size for s in signs], (x + imaginary == 0) / size)
+            entry = pauli_sum(shadow, terms, correction, inverse).finish()
+            parts[:, i ^ x, i, imaginary] = entry.value * (-1) ** imaginary, entry.error
+            parts[:, i, i ^ x, imaginary] = entry.value, entry.error
+            if np.isnan(entry.value):
+                notes.add(f"Some entries of the matrix have no estimate. {entry.note}")
+    for note in sorted(notes)[:1] or filter(None, [shadow.units.note]):
+        warnings.warn(note, stacklevel=2)
+    matrix, errors = parts.view(np.complex128)[..., 0]
+    return DensityMatrix(matrix, errors, chosen, record.shots)

@@ -1,0 +1,177 @@
+"""Fidelity with a known pure state."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numba import njit
+from numpy.typing import ArrayLike
+
+from thermoc.estimators.bitsets import popcount
+from thermoc.estimators.calibration import UNCOVERED, Calibration, Correction, correction_for
+from thermoc.estimators.observables import Terms, pauli_of
+from thermoc.estimators.results import Estimate, Floats, announced, missing
+from thermoc.estimators.shadow import Shadow
+from thermoc.estimators.sums import pauli_sum
+from thermoc.estimators.uncertainty import NO_SHOTS, Linear, filter_error, mean_of
+from thermoc_ir import Program, Record, ThermocError, state_vector, verify
+from thermoc_ir.gates import Matrix
+from thermoc_ir.record import Indices
+from thermoc_ir.stabilizers import Bits
+
+MAX_VECTOR_QUBITS = 20
+MAX_EXPANDED_QUBITS = 8
+MAX_BLOCKS = 24
+
+
+def _vector(state: Program | ArrayLike, n: int) -> Matrix:
+    if n > MAX_VECTOR_QUBITS:
+        raise ThermocError(
+            f"Above {MAX_VECTOR_QUBITS} qubits the state must be a Program of Clifford gates."
+        )
+    if isinstance(state, Program):
+        vector = state_vector(state)
+        if not (norm := np.linalg.norm(vector)) > 1e-150:
+            raise ThermocError("The state's program is never accepted, so it prepares nothing.")
+        return vector / norm
+    try:
+        vector = np.ascontiguousarray(state, dtype=np.complex128)
+    except (TypeError, ValueError):
+        raise ThermocError(f"The state must be a Program or a vector, not {state!r:.60}.") from None
+    if vector.shape != (1 << n,):
+        raise ThermocError(
+            f"The state has shape {vector.shape}, but the record measured {n} qubits. Give a "
+            f"vector of {1 << n} amplitudes."
+        )
+    if not abs((norm := np.linalg.norm(vector)) - 1) < 1e-4:
+        raise ThermocError(f"The state has norm {norm:.6g}. Normalise it.")
+    return vector / norm
+
+
+def _projector_terms(vector: Matrix, qubits: tuple[int, ...]) -> Terms:
+    """|vector><vector| as a sum of Paulis."""
+    from scipy.linalg import hadamard
+
+    size = len(vector)
+    x, z = np.ogrid[:size, :size]
+    sums = (vector[x ^ z].conj() * vector) @ hadamard(size)
+    weights = (1j ** (np.bitwise_count(x & z) % 4) * sums).real / size
+    weights[0, 0] = 0
+    kept = abs(weights) > 1e-12 / size
+    paulis = [pauli_of(*bits, qubits) for bits in np.argwhere(kept).tolist()]
+    return Terms(paulis, weights[kept].tolist(), 1 / size)
+
+
+@njit(cache=True, nogil=True)
+def _snapshot_overlaps(vector: Matrix, x: Indices, z: Indices, minus: Bits, block: int) -> Floats:
+    """Per shot, <vector| the product over blocks of ((2^K + 1) projector - 1) |vector>."""
+    shots, n = x.shape
+    values = np.empty(shots)
+    before, state, spare = vector.copy(), vector.copy(), vector.copy()
+    for shot in range(shots):
+        for i in range(len(vector)):
+            before[i] = state[i] = vector[i]
+        for j in range(n):
+            flip, mask = x[shot, j], z[shot, j]
+            phase = (1 + 0j, -1j, -1 + 0j, 1j)[(popcount(flip & mask) + 2 * minus[shot, j]) & 3]
+            for i in range(len(vector)):
+                sign = 1 - 2 * (popcount(i & mask) & 1)
+                spare[i] = 0.5 * (state[i] + sign * phase * state[i ^ flip])
+            state, spare = spare, state
+            if (j + 1) % block == 0 or j + 1 == n:
+                factor = (2 << j % block) + 1
+                for i in range(len(vector)):
+                    before[i] = state[i] = factor * state[i] - before[i]
+        values[shot] = (vector.conjugate() * state).real.sum()
+    return values
+
+
+def _vector_fidelity(shadow: Shadow, vector: Matrix) -> Linear:
+    n = shadow.width
+    groups, signs = shadow.packed_groups
+    # Words hold column 0 in their lowest bit, so the vector's qubits are reversed to match.
+    reversed_vector = vector.reshape((2,) * n).T.ravel()
+    x, z = (groups[shadow.layer.index, :, half, 0].astype(np.int64) for half in (0, 1))
+    minus = signs[shadow.layer.index] ^ shadow.bits
+    return mean_of(
+        _snapshot_overlaps(reversed_vector, x, z, minus, shadow.block or 1), shadow.draws
+    )
+
+
+def _stabilizer_fidelity(shadow: Shadow, group: Bits, correction: Correction | None) -> Linear:
+    """The projector is the mean of the group, and each shot measured a few of its members."""
+    n, shots = shadow.width, shadow.record.shots
+    readings = shadow.shared_readings(group[None], np.zeros(shots, dtype=np.int64), range(n))
+    sizes = np.array([len(block) for block in shadow.blocks(range(n))])
+    weights = np.where(shadow.touched_blocks(readings)[1], 1 + 0.5**sizes, 0.5**sizes).prod(axis=1)
+    values, extra = weights * shadow.values(readings), 0.0
+    if correction:
+        values, gradient = correction.apply(readings, weights)
+        extra = correction.variance(gradient / shots)
+    linear = mean_of(0.5**n + np.bincount(readings.shots, values, shots), shadow.draws)
+    return replace(linear, extra=linear.extra + extra)
+
+
+def _fidelity(shadow: Shadow, state: Any, correction: Correction | None) -> Linear:
+    n, qubits = shadow.width, shadow.layer.qubits
+    covered = shadow.covers(qubits)
+    from thermoc_ir.tableaus import stabilizer_group
+
+    group = stabilizer_group(state) if isinstance(state, Program) else None
+    # Matching Pauli by Pauli has the least variance, where every one of them is sure to be seen.
+    best = covered and shadow.block is None and n <= MAX_EXPANDED_QUBITS
+    if best or not shadow.random or (correction and group is None):
+        if n > MAX_EXPANDED_QUBITS:
+            raise ThermocError(
+                "With fixed bases, or a calibration and a state that is not Clifford, fidelity "
+                f"is limited to {MAX_EXPANDED_QUBITS} qubits. Use the ensemble 'clifford'."
+            )
+        terms = _projector_terms(_vector(state, n), qubits)
+        linear = pauli_sum(shadow, terms, correction, inverse=not covered)
+        return linear if covered or not linear.shots else replace(linear, note=shadow.draws.note)
+    if (blocks := len(shadow.blocks(range(n)))) > MAX_BLOCKS:
+        raise ThermocError(
+            f"A fidelity from {blocks} separately measured blocks needs about 2^{blocks} shots. "
+            "Use the ensemble 'clifford'."
+        )
+    if group is None:
+        linear = _vector_fidelity(shadow, _vector(state, n))
+    else:
+        linear = _stabilizer_fidelity(shadow, group, correction)
+    if blocks > 1 and shadow.settings_drawn.sum() < 10 * 2.25**blocks:
+        note = (
+            f"With {blocks} separately measured blocks, rare shots carry much of a fidelity, and "
+            "the error may be too small. Take more settings, or use the ensemble 'clifford'."
+        )
+        return replace(linear, note=note)
+    return linear
+
+
+def fidelity(
+    record: Record,
+    state: Program | ArrayLike,
+    *,
+    calibration: Calibration | None = None,
+    key: str | None = None,
+) -> Estimate:
+    """<state| rho |state>, for a vector or a Program on the measured qubits, in their order.
+
+    A Program of Clifford gates needs no dense vector, and may have any width.
+    """
+    shadow = Shadow(record, key)
+    correction = correction_for(calibration, shadow)
+    if isinstance(state, Program):
+        verify(state)
+        if state.num_qubits != shadow.width:
+            raise ThermocError(
+                f"The state has {state.num_qubits} qubits, but the record measured {shadow.width}. "
+                "Give a state of just the measured qubits."
+            )
+    if not record.shots:
+        return announced(missing(NO_SHOTS))
+    if correction and not correction.covers(shadow.layer.qubits):
+        return announced(missing(UNCOVERED))
+    linear = _fidelity(shadow, state, correction)
+    return announced(replace(linear, bias_bound=filter_error(record)).finish())
