@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from dataclasses import dataclass, field
 from typing import Any
 
 import cirq
@@ -14,14 +15,24 @@ from thermoc_ir.errors import ThermocError
 
 # In order of preference. The odd angles tell a whole family of gates from one member of it.
 _ENTANGLERS = {"rzz": cirq.ZZ**0.123, "cz": cirq.CZ, "cx": cirq.CNOT}
-_PHASED_X = cirq.PhasedXPowGate(phase_exponent=0.123, exponent=0.456)
+_PHASED_X = (
+    cirq.PhasedXPowGate(phase_exponent=0.123, exponent=0.456),
+    cirq.PhasedXZGate(x_exponent=0.456, z_exponent=0, axis_phase_exponent=0.123),
+)
 
 
-def compact_order(graph: Any) -> list[Any]:
+@dataclass(frozen=True)
+class DeviceTarget(Target):
+    """A target that remembers its device: qubit q is `device_qubits[q]` there."""
+
+    device_qubits: tuple[Any, ...] = field(default=(), repr=False)
+
+
+def _compact_order(graph: Any) -> list[Any]:
     """The largest connected part's qubits, such that every prefix is a compact, connected patch.
 
     The patch starts where the device is most central, and takes next the qubit with the most
-    couplings into it, then the one nearest to all of it.
+    couplings into it. Ties go to the one nearest to all of it, then to one that can close a loop.
     """
     part = graph.subgraph(max(sorted(nx.connected_components(graph), key=min), key=len))
     distance = dict(nx.all_pairs_shortest_path_length(part))
@@ -33,7 +44,11 @@ def compact_order(graph: Any) -> list[Any]:
         waiting.remove(order[-1])
         links.update(iter(part[order[-1]]))
         spread.update(distance[order[-1]])
-        order.append(min(waiting, key=lambda q: (-links[q], spread[q])))
+        order.append(
+            min(
+                waiting, key=lambda q: (-links[q], spread[q], -sum(links[near] for near in part[q]))
+            )
+        )
     return order
 
 
@@ -48,7 +63,7 @@ def _accepts(device: Any, operation: Any) -> bool:
     return True
 
 
-def device_target(device: Any) -> Target:
+def device_target(device: Any) -> DeviceTarget:
     name = type(device).__name__
     if device.metadata is None:
         raise ThermocError(
@@ -59,7 +74,7 @@ def device_target(device: Any) -> Target:
     graph.remove_edges_from(list(nx.selfloop_edges(graph)))
     if not graph.edges:
         raise ThermocError(f"The Cirq device {name} couples no qubits. Check its metadata.")
-    order = compact_order(graph)
+    order = _compact_order(graph)
     number = {qubit: q for q, qubit in enumerate(order)}
     pairs = tuple((number[a], number[b]) for a, b in graph.subgraph(order).edges)
     native = [key for key, gate in _ENTANGLERS.items() if _accepts(device, gate(*order[:2]))]
@@ -68,10 +83,11 @@ def device_target(device: Any) -> Target:
             f"The Cirq device {name} takes none of ZZPowGate, CZ and CNOT. Describe it with a "
             "Target or a TOML file, and convert the result with cirq.optimize_for_target_gateset."
         )
-    return Target(
+    return DeviceTarget(
         name,
         len(order),
         native[0],
-        "phasedx" if _accepts(device, _PHASED_X(order[0])) else "u3",
+        "phasedx" if any(_accepts(device, gate(order[0])) for gate in _PHASED_X) else "u3",
         "all" if len(pairs) == math.comb(len(order), 2) else pairs,
+        device_qubits=tuple(order),
     )

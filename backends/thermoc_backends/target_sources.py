@@ -15,6 +15,7 @@ from typing import Any
 from thermoc_backends.target import TARGETS, ErrorRates, Target
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.storage import reading
+from thermoc_ir.text import printable
 
 MAX_FILE_BYTES = 1 << 20
 
@@ -68,13 +69,11 @@ def _read_text(path: Path) -> str:
     if len(data) > MAX_FILE_BYTES:
         raise ThermocError(f"a target file may hold at most {MAX_FILE_BYTES >> 20} MiB.")
     encoding = next((name for marks, name in _MARKS if data.startswith(marks)), "utf-8-sig")
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = "\0"
-    if "\0" in text:
-        raise ThermocError("this is not UTF-8 text. Save the file as UTF-8.")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    text = data.decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n")
+    for number, line in enumerate(text.split("\n"), 1):
+        if "\ufffd" in line or "\0" in line:
+            raise ThermocError(f"line {number} is not UTF-8 text. Save the file as UTF-8.")
+    return text
 
 
 def _check_keys(table: Mapping[str, Any], kind: type[Any], place: str) -> None:
@@ -101,4 +100,7 @@ def _from_file(path: Path) -> Target:
                 raise ThermocError("errors must be a table: [errors], then two_qubit = 1e-3.")
             _check_keys(table["errors"], ErrorRates, "under [errors]")
             table["errors"] = ErrorRates(**table["errors"])
-        return Target(**{"name": path.stem, **table})
+        name = table.pop("name", printable(path.stem))
+        if not isinstance(name, str) or not name.strip() or not name.isprintable():
+            raise ThermocError("name must be printable text in quotes. Correct it or leave it out.")
+        return Target(name, **table)

@@ -41,10 +41,12 @@ def disentangling_moves(generators: Bits, effort: int) -> list[list[int]]:
     return moves
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _ones(typing: Any, word: Any) -> Any:
-    """The processor's population count, which Numba does not expose."""
+def _population_count(typing: Any, word: Any) -> Any:
+    """One instruction, which Numba does not expose."""
     return word(word), lambda context, builder, signature, args: builder.ctpop(args[0])
+
+
+_ones: Any = intrinsic(_population_count)
 
 
 @njit(inline="always")
