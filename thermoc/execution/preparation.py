@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import importlib.metadata
+import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -15,6 +16,7 @@ from thermoc_backends.simulators.experiment import Experiment
 from thermoc_backends.simulators.schedule import is_clifford_layer, is_heralded
 from thermoc_backends.target import Target
 from thermoc_ir import OverlapTest, Program, RandomState, ThermocError, verify
+from thermoc_ir.errors import whole_number
 from thermoc_ir.layers import RandomLayer
 from thermoc_ir.overlap import expand_overlaps
 from thermoc_ir.rewrite import qubits_of
@@ -49,18 +51,37 @@ def versions(*libraries: str) -> dict[str, str]:
     return {name: importlib.metadata.version(name) for name in names}
 
 
-def _split(program: Program | Compiled) -> tuple[Program, Compiled | None]:
+def choose_seed(seed: int | None) -> int:
+    return secrets.randbits(32) if seed is None else whole_number("seed", seed)
+
+
+def claimed_acceptance(source: Program) -> float | None:
+    claimed = source.metadata.get("acceptance")
+    return claimed if isinstance(claimed, int | float) and 0 <= claimed <= 1 else None
+
+
+def record_metadata(source: Program) -> dict[str, Any]:
+    overlaps = {op.key: op.kind for op in source.ops if isinstance(op, OverlapTest)}
+    return dict(source.metadata) | ({"overlaps": overlaps} if overlaps else {})
+
+
+def split(program: Program | Compiled) -> tuple[Program, Compiled | None]:
+    """The source, checked and ready to run, and its compiled form if that was given."""
     if isinstance(program, Program):
         verify(program)
-        return program, None
-    from thermoc.compiler.compiled import Compiled
+        source, compiled = program, None
+    else:
+        from thermoc.compiler.compiled import Compiled
 
-    if not isinstance(program, Compiled):
-        raise ThermocError(
-            f"run takes a Program or a Compiled, not {type(program).__name__}. For a Hamiltonian, "
-            "use thermal_shadow_program; for a circuit, from_circuit."
-        )
-    return program.source, program
+        if not isinstance(program, Compiled):
+            raise ThermocError(
+                f"Only a Program or a Compiled can run, not a {type(program).__name__}. For a "
+                "Hamiltonian, use thermal_shadow_program; for a circuit, from_circuit."
+            )
+        source, compiled = program.source, program
+    if source.parameters:
+        raise ThermocError(f"The parameter {source.parameters[0]!r} has no value. Call bind first.")
+    return source, compiled
 
 
 def _with_clifford_states(program: Program) -> Program:
@@ -117,10 +138,8 @@ def prepare(
 ) -> Prepared:
     """Check the job, and compile it if the backend or the noise needs gates."""
     engine = engine_class(backend)
-    source, compiled = _split(program)
+    source, compiled = split(program)
     model = noise or Noise()
-    if unbound := (compiled.program if compiled else source).parameters:
-        raise ThermocError(f"The parameter {unbound[0]!r} has no value. Call bind first.")
     if not engine.gate_noise and (whole or affects_gates(model)):
         raise ThermocError(
             f"The backend {backend} runs no gates, so it has no gate noise and no whole circuits. "
@@ -132,9 +151,7 @@ def prepare(
             f"The backend {backend} has no ancillas to misread, so it cannot apply noise to a "
             "block-encoding. Use qsim."
         )
-    predicted = source.metadata.get("acceptance")
-    if not (isinstance(predicted, int | float) and 0 <= predicted <= 1):
-        predicted = None
+    predicted = claimed_acceptance(source)
     if compiled is None or not needs_gates:
         limits.workers_that_fit(engine(len(qubits_of(expand_overlaps(source).ops)) or 1), backend)
     if predicted is not None:
@@ -154,7 +171,6 @@ def prepare(
     )
     fill = compiled.fill if compiled and whole else None
 
-    overlaps = {op.key: op.kind for op in source.ops if isinstance(op, OverlapTest)}
     provenance = {
         "program": source.fingerprint,
         "backend": backend,
@@ -165,7 +181,7 @@ def prepare(
     }
     return Prepared(
         Experiment(runnable, engine, layers, model, fill),
-        dict(source.metadata) | ({"overlaps": overlaps} if overlaps else {}),
+        record_metadata(source),
         provenance,
         predicted,
     )

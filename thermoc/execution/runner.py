@@ -9,7 +9,6 @@ import itertools
 import math
 import pickle
 import re
-import secrets
 import time
 from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import Executor
@@ -20,11 +19,11 @@ import numpy as np
 from thermoc.execution import limits, pooling
 from thermoc.execution.checkpoint import Checkpoint
 from thermoc.execution.pool import ordered_map, worker_count
-from thermoc.execution.preparation import as_noise, prepare
+from thermoc.execution.preparation import as_noise, choose_seed, prepare
 from thermoc.progress import progress_bar
 from thermoc_backends.noise import Noise
 from thermoc_backends.simulators.draws import Batch
-from thermoc_backends.simulators.engine import ENGINES
+from thermoc_backends.simulators.engine import ENGINES, engine_class
 from thermoc_backends.simulators.experiment import Experiment
 from thermoc_backends.target import Target
 from thermoc_ir import Program, RandomState, Record, ThermocError
@@ -47,12 +46,14 @@ def _is_device(backend: str) -> bool:
         return backend not in ENGINES
     raise ThermocError(
         f"Unknown backend {backend!r:.40}. The backends are {', '.join(ENGINES)}, H2-1LE, H2-2LE, "
-        "H1-1LE, Helios-1 and nexus:DEVICE."
+        "H1-1LE, Helios-1LE and nexus:DEVICE."
     )
 
 
-def _seed(seed: int | None) -> int:
-    return secrets.randbits(32) if seed is None else whole_number("seed", seed)
+def check_width(backend: str, qubits: int) -> None:
+    """Refuse an unknown backend, or a system too wide for it, before its program is built."""
+    if not _is_device(backend):
+        limits.workers_that_fit(engine_class(backend)(qubits), backend)
 
 
 def run(
@@ -112,7 +113,7 @@ def run(
         raise ThermocError(f"{backend} costs no credits. A budget is only for nexus:DEVICE.")
 
     checkpoint = None if out is None else Checkpoint(out, overwrite)
-    seed = _seed(checkpoint.seed if checkpoint and seed is None else seed)
+    seed = choose_seed(checkpoint.seed if checkpoint and seed is None else seed)
     prepared = prepare(program, backend, shots, noise, whole)
     experiment = prepared.experiment
     if states and not any(isinstance(layer, RandomState) for layer in experiment.layers):
@@ -223,7 +224,7 @@ def run_many(
 ) -> list[Record]:
     """Independent runs of many small programs, shared out by program rather than by batch."""
     programs = list(programs)
-    seeds = np.random.default_rng(_seed(seed)).integers(1 << 62, size=len(programs)).tolist()
+    seeds = np.random.default_rng(choose_seed(seed)).integers(1 << 62, size=len(programs)).tolist()
     jobs = list(zip(programs, seeds, strict=True))
     run_each = functools.partial(_run_each, backend, shots, as_noise(noise))
     records: list[Record] = []

@@ -1,74 +1,168 @@
-"""A Chebyshev series of a Pauli sum, applied to many states at once."""
+"""A Chebyshev series of a Pauli sum, applied to many states at once.
+
+The arithmetic is all real, on SIMD vectors that hold one amplitude of several states. A real
+operator acts on real and imaginary parts alike, so those take a lane each. Any other operator is
+made real on one more qubit, which holds the two parts and on which i acts as XZ.
+"""
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from thermoc_backends.simulators.vector_kernels import popcount
+from thermoc_backends.simulators.intrinsics import added, is_nonzero, load, popcount, scaled, store
 from thermoc_ir.gates import Matrix
 from thermoc_ir.pauli import PauliSum, index_masks
 from thermoc_ir.record import Indices
 
 Reals = NDArray[Any]
+Lanes = tuple[int, ...]
+
+_VECTOR_BYTES = 64
+_WIDE_QUBITS = 12
+_HUGE_QUBITS = 22  # idle lanes cost no time, but from here on they cost too much memory
+_SINGLE_PRECISION_FLOOR = 1e-8
 
 
-@njit(cache=True, nogil=True, fastmath=True)
-def _clenshaw(
-    flips: Indices, starts: Indices, signs: Indices, weights: Reals, series: Reals, columns: Reals
-) -> Reals:
-    now, before = np.zeros_like(columns), np.zeros_like(columns)
-    for k in range(len(series) - 1, -1, -1):
-        factor = 2.0 if k else 1.0
-        for j in range(len(columns)):
-            for w in range(columns.shape[1]):
-                before[j, w] = series[k] * columns[j, w] - before[j, w]
-            for g in range(len(flips)):
-                entry = 0.0
-                i = j ^ flips[g]
-                for t in range(starts[g], starts[g + 1]):
-                    entry += weights[t] * (1 - 2 * (popcount(i & signs[t]) & 1))
-                if entry:
-                    for w in range(columns.shape[1]):
-                        before[j, w] += factor * entry * now[i, w]
+class _Terms(NamedTuple):
+    """Terms `starts[g]` to `starts[g + 1]` flip the bits `flips[g]`.
+
+    Row j = high + low, with low below the lane count, has the entry
+    (-1)^popcount(high & signs[t]) x patterns[t, low] from term t.
+    """
+
+    flips: Indices
+    starts: Indices
+    signs: Indices
+    patterns: Reals
+
+
+@njit(cache=True, nogil=True)
+def _step(
+    terms: _Terms,
+    factor: float,
+    now: Reals,
+    before: Reals,
+    weight: float,
+    extra: Reals,
+    lanes: Lanes,
+) -> None:
+    """before = factor H now - before + weight extra. H's entries are made as they are needed."""
+    flips, starts, signs, patterns = terms
+    entries = np.empty((len(flips), len(lanes)), dtype=now.dtype)
+    active = np.empty(len(flips), dtype=np.int64)
+    for high in range(0, len(now), len(lanes)):
+        count = np.uint64(0)
+        for g in range(len(flips)):
+            total = scaled(0.0, load(patterns, 0, lanes))
+            for t in range(starts[g], starts[g + 1]):
+                sign = 1 - 2 * (popcount(high & signs[np.uint64(t)]) & 1)
+                total = added(total, scaled(sign, load(patterns, t, lanes)))
+            store(entries, count, scaled(factor, total))
+            active[count] = flips[g] ^ high
+            count += np.uint64(is_nonzero(total))  # terms such as XX + YY cancel on whole blocks
+        # Two rows at a time, so that neither sum waits for its own last addition.
+        for low in range(0, len(lanes), 2):
+            j, at = high + low, np.uint64(low)
+            even = added(
+                scaled(weight, load(extra, j, lanes)), scaled(-1.0, load(before, j, lanes))
+            )
+            odd = scaled(weight, load(extra, j + 1, lanes))
+            odd = added(odd, scaled(-1.0, load(before, j + 1, lanes)))
+            for k in range(count):
+                source = active[k] ^ low
+                even = added(even, scaled(entries[k, at], load(now, source, lanes)))
+                odd = added(
+                    odd, scaled(entries[k, at + np.uint64(1)], load(now, source ^ 1, lanes))
+                )
+            store(before, j, even)
+            store(before, j + 1, odd)
+
+
+@njit(cache=True, nogil=True)
+def _clenshaw(terms: _Terms, series: Reals, columns: Reals, work: Reals, lanes: Lanes) -> Reals:
+    now, before = work[0], work[1]
+    for j in range(len(columns)):
+        store(now, j, scaled(series[-1], load(columns, j, lanes)))
+    for k in range(len(series) - 2, -1, -1):
+        _step(terms, 2.0 if k else 1.0, now, before, series[k], columns, lanes)
         now, before = before, now
     return now
 
 
+def _aligned_zeros(shape: tuple[int, ...], dtype: type) -> Reals:
+    """A vector that straddles two cache lines takes twice as long to load."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + _VECTOR_BYTES, dtype=np.uint8)
+    start = -raw.ctypes.data % _VECTOR_BYTES
+    return raw[start : start + size].view(dtype).reshape(shape)
+
+
 class Series:
-    """sum_k series[k] T_k(operator), for an operator of norm at most 1."""
+    """sum_k series[k] T_k(operator), for an operator whose norm is at most 1.
+
+    From 12 qubits up it works in single precision, unless the result is too small for that.
+    """
 
     def __init__(self, operator: PauliSum, series: Reals) -> None:
-        self.series = series
-        terms = [(*index_masks(p, operator.num_qubits), c) for c, p in operator.items()]
-        self.real = all((x & z).bit_count() % 2 == 0 for x, z, _ in terms)
-        rows = []
-        for x, z, c in terms:
+        self.series = np.array(series, dtype=np.float64)
+        self.wide = operator.num_qubits >= _WIDE_QUBITS
+        masks = [index_masks(pauli, operator.num_qubits) for pauli in operator.paulis]
+        self.real = all((x & z).bit_count() % 2 == 0 for x, z in masks)
+        rows = [] if masks else [(0, 0, 0.0)]
+        for (x, z), weight in zip(masks, operator.coefficients, strict=True):
             power = (x & z).bit_count()
             if not self.real:
                 x, z = 2 * x + power % 2, 2 * z + power % 2
-            rows.append((x, z, -c if power & 2 else c))
-        rows.sort()
-        self.flips, starts = np.unique(
-            np.array([r[0] for r in rows], dtype=np.int64), return_index=True
-        )
-        self.starts = np.append(starts, len(rows))
-        self.signs = np.array([r[1] for r in rows], dtype=np.int64)
-        self.weights = np.array([r[2] for r in rows], dtype=np.float64)
-        self.seconds_per_amplitude = len(series) * (len(self.flips) + 2 + len(rows) / 8) * 3e-10
+            # The sign is read from the row, which differs from the column by x.
+            rows.append((x, z, weight * (-1) ** (power // 2 + (x & z).bit_count())))
+        self.rows = sorted(rows)
+        self._tables: dict[tuple[type, int], _Terms] = {}
+        loads = len({row[0] for row in rows}) + 4 + len(rows) / 4
+        lane_seconds = 1e-10 if self.wide else 2e-10
+        self.seconds_per_amplitude = len(self.series) * loads * lane_seconds
+
+    def _terms(self, dtype: type, lanes: int) -> _Terms:
+        if (dtype, lanes) not in self._tables:
+            x, z, weights = map(np.array, zip(*self.rows, strict=True))
+            flips, starts = np.unique(x, return_index=True)
+            patterns = _aligned_zeros((len(z), lanes), dtype)
+            odd = np.bitwise_count(z[:, None] & np.arange(lanes)) & 1
+            patterns[:] = np.where(odd, -1, 1) * weights[:, None]
+            self._tables[dtype, lanes] = _Terms(flips, np.append(starts, len(z)), z, patterns)
+        return self._tables[dtype, lanes]
+
+    def _apply(self, vectors: Matrix, dtype: type) -> Matrix:
+        count, size = vectors.shape
+        per_state, rows = (2, size) if self.real else (1, 2 * size)
+        narrow = size >> _HUGE_QUBITS and count * per_state <= 2
+        lanes = 2 if narrow else _VECTOR_BYTES // np.dtype(dtype).itemsize
+        terms, step = self._terms(dtype, lanes), lanes // per_state
+        out = np.empty((count, size), dtype=np.complex128)
+        given, taken = (a.view(np.float64).reshape(count, rows, per_state) for a in (vectors, out))
+        for first in range(0, count, step):
+            part = given[first : first + step]
+            work = _aligned_zeros((3, max(rows, lanes), step, per_state), dtype)
+            work[2, :rows, : len(part)] = part.transpose(1, 0, 2)
+            work = work.reshape(3, -1, lanes)
+            done = _clenshaw(terms, self.series, work[2], work, (0,) * lanes)
+            done = done.reshape(-1, step, per_state)[:rows, : len(part)]
+            taken[first : first + step] = done.transpose(1, 0, 2)
+        return out
 
     def apply(self, vectors: Matrix) -> Matrix:
-        out = np.empty_like(vectors)
-        for first in range(0, len(vectors), 16):
-            part = vectors[first : first + 16].T
-            columns = np.stack([part.real, part.imag], axis=1)
-            shape = columns.shape
-            columns = np.ascontiguousarray(columns).reshape(shape[0] * (1 if self.real else 2), -1)
-            done = _clenshaw(
-                self.flips, self.starts, self.signs, self.weights, self.series, columns
-            ).reshape(shape)
-            out[first : first + 16] = (done[:, 0] + 1j * done[:, 1]).T
-        return out
+        """The series applied to each row."""
+        vectors = np.ascontiguousarray(vectors, dtype=np.complex128)
+        if self.wide:
+            out = self._apply(vectors, np.float32)
+            if _weight(out) >= _SINGLE_PRECISION_FLOOR * _weight(vectors):
+                return out
+        return self._apply(vectors, np.float64)
+
+
+def _weight(vectors: Matrix) -> float:
+    parts = vectors.view(np.float64).ravel()
+    return float(np.einsum("i,i", parts, parts))

@@ -61,6 +61,11 @@ class DirectEngine(VectorEngine):
     batch_qubits = 19
     bytes_per_amplitude = 112
 
+    @property
+    def batch(self) -> int:
+        """Enough states to fill the lanes of `Series`, while memory allows."""
+        return max(super().batch, min(16, (1 << 23) >> self.width))
+
     def segment(self, ops: Ops) -> Segment:
         action = self._sequence(ops, _Controls())
 

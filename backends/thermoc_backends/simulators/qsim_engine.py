@@ -17,7 +17,18 @@ from thermoc_backends.simulators.vector_engine import VectorEngine
 from thermoc_ir.ops import Gate
 from thermoc_ir.rewrite import Ops
 
-_OPTIONS = {"f": 3, "t": 1, "r": 1, "s": 0, "v": 0, "z": 0, "g": 0, "gmode": 0, "gsst": 512, "gdb": 16}
+_OPTIONS = {
+    "f": 3,
+    "t": 1,
+    "r": 1,
+    "s": 0,
+    "v": 0,
+    "z": 0,
+    "g": 0,
+    "gmode": 0,
+    "gsst": 512,
+    "gdb": 16,
+}
 
 
 class _Instruction(NamedTuple):

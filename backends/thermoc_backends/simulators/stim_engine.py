@@ -5,10 +5,7 @@ Stim evolves the tableau. Every random choice is made here, because Stim's own d
 
 from __future__ import annotations
 
-import functools
-import math
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 import stim
@@ -16,78 +13,10 @@ import stim
 from thermoc_backends.simulators.engine import Chances, Engine, Fault, Segment, States
 from thermoc_backends.simulators.schedule import Readout
 from thermoc_backends.simulators.tableau_kernels import snapshots
-from thermoc_ir import ops as o
-from thermoc_ir import reference
-from thermoc_ir.errors import ThermocError
-from thermoc_ir.program import Program
 from thermoc_ir.record import Indices
-from thermoc_ir.rewrite import Ops, flatten, qubits_of, relabel
-from thermoc_ir.stabilizers import Bits, to_tableau
-from thermoc_ir.text import op_heading
-
-Action = tuple[stim.Tableau, Sequence[int]]
-_DENSE_QUBITS = 4
-
-
-@functools.lru_cache(maxsize=4096)
-def _dense_tableau(ops: Ops, width: int) -> stim.Tableau | None:
-    matrix = reference.matrix(Program(width, ops))
-    try:
-        tableau = stim.Tableau.from_unitary_matrix(matrix, endian="big")
-    except ValueError:
-        return None
-    # Stim rounds generously, and would take a small rotation for the identity.
-    exact = tableau.to_unitary_matrix(endian="big")
-    phase = np.vdot(exact, matrix) / len(matrix)
-    return tableau if np.allclose(exact * phase, matrix, rtol=0, atol=1e-6) else None
-
-
-def _actions(op: o.Op) -> Iterator[Action]:
-    """Tableaus that apply `op`."""
-    qubits = sorted(qubits_of([op]))
-    if isinstance(op, o.Clifford):
-        yield to_tableau(op), op.qubits
-    elif not qubits:
-        return
-    elif isinstance(op, o.Amplify):
-        for inner in flatten(op.body):  # a Clifford body rejects nothing, so the rounds do nothing
-            yield from _actions(inner)
-    elif isinstance(op, o.PauliRotation) and _is_multiple(op.angle, math.pi / 2):
-        product = "*".join(f"{letter}{k}" for k, (_, letter) in enumerate(op.pauli))
-        quarter = stim.Circuit(f"SPP {product}").to_tableau()
-        yield quarter ** (round(op.angle / (math.pi / 2)) % 4), qubits
-    elif (tableau := _small_tableau(op, qubits)) is not None:
-        yield tableau, qubits
-    elif isinstance(op, o.Controlled) and len(op.body) > 1:
-        for inner in op.body:
-            yield from _actions(replace(op, body=(inner,)))
-    else:
-        raise ThermocError(
-            f"The stim backend runs only Clifford operations, and '{op_heading(op)[:60]}' is not "
-            "one. Use the backend direct or qsim."
-        )
-
-
-def _is_multiple(angle: float, step: float) -> bool:
-    return abs(math.remainder(angle, step)) < 1e-9
-
-
-def _small_tableau(op: o.Op, qubits: list[int]) -> stim.Tableau | None:
-    if len(qubits) > _DENSE_QUBITS or isinstance(op, o.BlockEncoding | o.QSPSequence):
-        return None
-    return _dense_tableau(relabel([op], {q: k for k, q in enumerate(qubits)}), len(qubits))
-
-
-def clifford_tableau(program: Program) -> stim.Tableau | None:
-    """The tableau of a unitary program, or None unless each of its operations is Clifford."""
-    total = stim.Tableau(program.num_qubits)
-    try:
-        for op in flatten(program.ops):
-            for tableau, qubits in _actions(op):
-                total.append(tableau, qubits)
-    except ThermocError:
-        return None
-    return total
+from thermoc_ir.rewrite import Ops
+from thermoc_ir.stabilizers import Bits
+from thermoc_ir.tableaus import tableau_steps
 
 
 def _rows(simulator: stim.TableauSimulator) -> Indices:
@@ -136,7 +65,7 @@ class StimEngine(Engine):
         return states
 
     def segment(self, ops: Ops) -> Segment:
-        actions = [list(_actions(op)) for op in ops]
+        actions = [list(tableau_steps(op)) for op in ops]
 
         def apply(states: States, faults: Sequence[Fault]) -> States:
             waiting = list(reversed(faults))

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from numba import njit
 
-from thermoc_backends.simulators.vector_kernels import popcount
+from thermoc_backends.simulators.intrinsics import popcount
 from thermoc_ir.record import Indices
 from thermoc_ir.stabilizers import Bits
 

@@ -5,13 +5,11 @@ A Pauli is held as (x, z, e), meaning i^e X^x Z^z, with x and z masks on the ind
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-from numba import njit, types
-from numba.extending import intrinsic
+from numba import njit
 from numpy.typing import NDArray
 
+from thermoc_backends.simulators.intrinsics import popcount
 from thermoc_ir.gates import Matrix
 from thermoc_ir.record import Indices
 from thermoc_ir.stabilizers import Bits
@@ -19,17 +17,6 @@ from thermoc_ir.stabilizers import Bits
 _POWERS = np.array([1, 1j, -1, -1j])
 # The bra of each outcome of X, Y and Z, up to a factor.
 _BRAS = np.array([[1, 1], [1, -1], [1, -1j], [1, 1j], [1, 0], [0, 1]])
-
-
-@intrinsic
-def _count_ones(context: Any, word: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.ctpop(args[0])
-
-    return types.int64(types.int64), emit
-
-
-popcount: Any = _count_ones
 
 
 @njit(cache=True, nogil=True, fastmath=True)

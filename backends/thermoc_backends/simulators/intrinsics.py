@@ -1,0 +1,87 @@
+"""Machine operations that Numba does not offer: counting bits, and arithmetic on SIMD vectors.
+
+Numba cannot keep a short array in registers across a loop, but it does keep a vector there.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
+
+_intrinsic: Callable[[Any], Any] = extending.intrinsic
+_INDEX = ir.IntType(32)
+
+
+@_intrinsic
+def popcount(typing: Any, word: Any) -> Any:
+    return types.int64(types.int64), lambda context, builder, _, args: builder.ctpop(args[0])
+
+
+class _Lanes(types.Type):
+    def __init__(self, dtype: Any, count: int) -> None:
+        self.dtype, self.count = dtype, count
+        super().__init__(f"Lanes({dtype}, {count})")
+
+
+@extending.register_model(_Lanes)
+class _LanesModel(extending.models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: _Lanes) -> None:
+        element = manager.lookup(lanes.dtype).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, row: Any, lanes: _Lanes) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    first = builder.gep(data, [builder.mul(row, row.type(lanes.count))])
+    return builder.bitcast(first, context.get_value_type(lanes).as_pointer())
+
+
+@_intrinsic
+def load(typing: Any, array: Any, row: Any, lanes: Any) -> Any:
+    """A row of a C-ordered array. `lanes` is a tuple as long as a row, which fixes the type."""
+    vector = _Lanes(array.dtype, len(lanes))
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, array, args[0], args[1], vector), align=4)
+
+    return vector(array, types.int64, lanes), emit
+
+
+@_intrinsic
+def store(typing: Any, array: Any, row: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _address(context, builder, array, args[0], args[1], vector), align=4)
+
+    return types.none(array, types.int64, vector), emit
+
+
+@_intrinsic
+def scaled(typing: Any, factor: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = args[1].type
+        first = builder.insert_element(kind(ir.Undefined), args[0], _INDEX(0))
+        spread = builder.shuffle_vector(first, first, ir.VectorType(_INDEX, vector.count)(None))
+        return builder.fmul(spread, args[1], flags=("contract",))
+
+    return vector(vector.dtype, vector), emit
+
+
+@_intrinsic
+def added(typing: Any, left: Any, right: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.fadd(*args, flags=("contract",))
+
+    return left(left, right), emit
+
+
+@_intrinsic
+def is_nonzero(typing: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lanes = builder.fcmp_ordered("!=", args[0], args[0].type(None))
+        return cgutils.is_true(builder, builder.bitcast(lanes, ir.IntType(vector.count)))
+
+    return types.boolean(vector), emit

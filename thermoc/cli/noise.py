@@ -1,0 +1,42 @@
+"""The `--noise` option."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+from thermoc_backends.noise import Noise
+from thermoc_ir import ThermocError
+
+_RATES = ("one_qubit", "two_qubit", "readout", "amplitude_damping")
+
+
+def add_noise(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--noise",
+        metavar="TARGET,RATE=P,...",
+        help="a target's error rates, your own, or both, as in H2-1 or two_qubit=0.01,readout=0.02;"
+        f" the rates are {', '.join(_RATES)}",
+    )
+
+
+def noise(args: Namespace) -> Noise | None:
+    if args.noise is None:
+        return None
+    parts = [part.strip() for part in args.noise.split(",")]
+    fields: dict[str, Any] = {}
+    if "=" not in parts[0]:
+        target = parts.pop(0)
+        fields = {"target": target}
+        if not parts or Noise(**fields).target.errors:  # type: ignore[union-attr]
+            fields = dict(vars(Noise.of(target)))
+    for part in parts:
+        name, _, value = (text.strip() for text in part.partition("="))
+        try:
+            fields[_RATES[_RATES.index(name.replace("-", "_"))]] = float(value)
+        except ValueError:
+            raise ThermocError(
+                f"--noise cannot read {part!r:.40}. Write RATE=PROBABILITY, with one of "
+                f"{', '.join(_RATES)}."
+            ) from None
+    return Noise(**fields)

@@ -1,0 +1,159 @@
+"""`thermoc shadows`: Gibbs-state expectation values from thermal shadows."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+
+from thermoc.cli import options
+from thermoc.cli.noise import add_noise, noise
+from thermoc.cli.observables import (
+    add_export,
+    add_observables,
+    check_export,
+    estimates_report,
+    observables,
+)
+from thermoc.cli.report import Report
+from thermoc.tables import text_table
+from thermoc_ir import PauliSum, Program, ThermocError
+from thermoc_ir.errors import whole_number
+
+
+def configure(parser: ArgumentParser) -> None:
+    options.add_hamiltonian(parser)
+    options.add_beta(parser)
+    parser.add_argument("--shots", type=int, required=True, help="how many accepted shots to take")
+    add_observables(parser)
+    parser.add_argument(
+        "--ensemble",
+        default="pauli",
+        metavar="pauli|block:K|clifford",
+        help="the random measurement (default: pauli)",
+    )
+    options.add_error(parser)
+    parser.add_argument("--exact", action="store_true", help="compare with diagonalisation")
+    parser.add_argument(
+        "--out", metavar="RUN", help="save the shots there; the same command resumes if interrupted"
+    )
+    add_export(parser)
+    options.add_overwrite(parser)
+    options.add_sampling(parser)
+    add_noise(parser)
+
+    tuning = parser.add_argument_group("tuning")
+    tuning.add_argument(
+        "--objective",
+        choices=["gates", "depth"],
+        default="gates",
+        help="the filter with the fewest gates per accepted shot (the default), or the shortest",
+    )
+    tuning.add_argument("--degree", type=int, help="fix the filter's degree")
+    tuning.add_argument(
+        "--lower-bound", type=float, metavar="L", help="your bound on the ground energy"
+    )
+    tuning.add_argument(
+        "--amplify",
+        choices=["grover", "fixed-point"],
+        help="raise the acceptance; this doubles the system qubits and gives no ln Z",
+    )
+    tuning.add_argument(
+        "--initial",
+        default="auto",
+        metavar="flips|block:K|clifford",
+        help="the random initial states (default: clifford on a simulator, flips on a device)",
+    )
+    tuning.add_argument(
+        "--states",
+        type=int,
+        help="about how many initial states to pool; 1 is the single-state mode "
+        "(default: chosen from the shots)",
+    )
+    tuning.add_argument(
+        "--shots-per-setting",
+        type=int,
+        default=1,
+        metavar="K",
+        help="reuse each measurement setting for about K shots (default: 1)",
+    )
+    tuning.add_argument(
+        "--whole", action="store_true", help="on qsim, simulate every circuit from end to end"
+    )
+    tuning.add_argument(
+        "--method",
+        choices=["matched", "mean", "median-of-means"],
+        default="matched",
+        help="the estimator, as in 'thermoc estimate' (default: matched)",
+    )
+    tuning.add_argument("--batches", type=int, metavar="K", help="batches for median-of-means")
+    tuning.add_argument("--budget", type=float, help="the credits that nexus:DEVICE may spend")
+
+
+def _program(h: PauliSum, args: Namespace) -> Program:
+    from thermoc.algorithms.thermal_shadows import thermal_shadow_program
+
+    names = ("error", "degree", "objective", "lower_bound", "initial", "ensemble", "amplify")
+    return thermal_shadow_program(h, args.beta, **{name: getattr(args, name) for name in names})
+
+
+def execute(args: Namespace) -> Report:
+    from thermoc.exact import exact_gibbs
+    from thermoc.execution.pool import scheduler_executor
+    from thermoc.execution.runner import check_width, run
+
+    # Whatever can be refused is refused before the run, so that no shots are lost to a typo.
+    check_export(args)
+    if args.batches is not None:
+        whole_number("--batches", args.batches, 1)
+        if args.method != "median-of-means":
+            raise ThermocError("--batches goes with --method median-of-means.")
+    h = options.hamiltonian(args)
+    check_width(args.backend, h.num_qubits * (2 if args.amplify else 1))
+    wanted, errors = observables(args, h.num_qubits), noise(args)
+    program = _program(h, args)
+    exact = exact_gibbs(h, args.beta) if args.exact else None
+    names = (
+        "shots",
+        "seed",
+        "workers",
+        "states",
+        "shots_per_setting",
+        "whole",
+        "out",
+        "overwrite",
+        "budget",
+    )
+    with scheduler_executor(args.scheduler) as executor:
+        record = run(
+            program,
+            args.backend,
+            executor=executor,
+            noise=errors,
+            progress=True,
+            **{name: getattr(args, name) for name in names},
+        )
+
+    report = estimates_report(record, wanted, args, exact, method=args.method, batches=args.batches)
+    thermal, initial = record.metadata["thermal"], record.settings.get("initial")
+    data = {
+        "backend": args.backend,
+        "seed": record.provenance.get("seed"),
+        "qubits": h.num_qubits,
+        "accepted": record.shots,
+        "attempts": record.total_attempts,
+        "states": None if initial is None else len(record.attempts),
+        "degree": thermal["degree"],
+        "filter_error": thermal["error"],
+        "lower_bound": thermal["lower_bound"],
+        "bound_method": thermal["bound_method"],
+    }
+    rows = [
+        ("backend", f"{args.backend}, seed {data['seed']}"),
+        ("shots", f"{record.shots:,} accepted of {record.total_attempts:,} attempts"),
+        ("filter", f"degree {data['degree']}, trace distance at most {data['filter_error']:.2g}"),
+        ("ground energy", f"at least {data['lower_bound']:.6g} ({data['bound_method']})"),
+    ]
+    if initial is not None:
+        rows.append(("initial states", f"{data['states']:,} ({initial.ensemble})"))
+    if errors:
+        rows.append(("noise", args.noise))
+    return Report(data | report.data, f"{report.text}\n\n{text_table((), rows)}")
