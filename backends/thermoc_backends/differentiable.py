@@ -31,14 +31,14 @@ Controls = tuple[tuple[int, int], ...]
 Rotation = tuple[Pauli, Angle, float, Controls]
 
 
-def _rotations(ops: Iterable[o.Op], controls: Controls = ()) -> Iterator[Rotation]:
+def as_rotations(ops: Iterable[o.Op], controls: Controls = ()) -> Iterator[Rotation]:
     """Flat operations as (Pauli string, angle, global phase, controls with their values)."""
     for op in ops:
         if isinstance(op, o.PauliRotation):
             yield op.pauli, op.angle, 0.0, controls
             continue
         if isinstance(op, o.Clifford):
-            yield from _rotations(clifford_gates(op), controls)
+            yield from as_rotations(clifford_gates(op), controls)
             continue
         if not isinstance(op, o.Gate | o.Controlled):
             raise ThermocError(
@@ -47,7 +47,7 @@ def _rotations(ops: Iterable[o.Op], controls: Controls = ()) -> Iterator[Rotatio
             )
         inner = (*controls, *zip(op.controls, op.values, strict=True))
         if isinstance(op, o.Controlled):
-            yield from _rotations(op.body, inner)
+            yield from as_rotations(op.body, inner)
         elif op.name in _AXES:
             yield tuple(zip(op.qubits, _AXES[op.name], strict=True)), op.angles[0], 0.0, inner
         elif op.name in _ROOTS:
@@ -57,9 +57,9 @@ def _rotations(ops: Iterable[o.Op], controls: Controls = ()) -> Iterator[Rotatio
             yield (), -2 * op.angles[0], 0.0, inner
         elif op.name == "h":
             steps = [o.Gate("z", op.qubits), o.Gate("ry", op.qubits, (math.pi / 2,))]
-            yield from _rotations(steps, inner)
+            yield from as_rotations(steps, inner)
         else:
-            yield from _rotations(gate_steps(op), inner)
+            yield from as_rotations(gate_steps(op), inner)
 
 
 class DifferentiableProgram:
@@ -74,7 +74,7 @@ class DifferentiableProgram:
         n = self.num_qubits = program.num_qubits
         self.parameters = program.parameters if parameters is None else tuple(parameters)
         self._zeros(1)
-        rotations = list(_rotations(flatten(program.ops)))
+        rotations = list(as_rotations(flatten(program.ops)))
         masks = [
             (
                 *index_masks(pauli, n),

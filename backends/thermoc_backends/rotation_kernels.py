@@ -14,6 +14,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+from thermoc_backends.simulators.intrinsics import popcount
+
 States = NDArray[np.complex128]
 Reals = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -23,21 +25,13 @@ kernel: Any = njit(cache=True, nogil=True, fastmath=True)
 
 @kernel
 def _sign(bits: int) -> float:
-    """(-1) ** popcount(bits), for up to 32 bits."""
-    bits ^= bits >> 16
-    bits ^= bits >> 8
-    bits ^= bits >> 4
-    return 1.0 - 2.0 * ((0x6996 >> (bits & 15)) & 1)
+    return 1.0 - 2.0 * (popcount(bits) & 1)
 
 
 @kernel
 def _half_generator(x: int, z: int) -> complex:
     """f such that (-i P / 2) |j> = f (-1)^popcount(j & z) |j ^ x>."""
-    factor, both = -0.5j, x & z
-    while both:
-        factor *= 1j
-        both &= both - 1
-    return factor
+    return (-0.5j, 0.5 + 0j, 0.5j, -0.5 + 0j)[popcount(x & z) & 3]
 
 
 @kernel

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import contextlib
+import hashlib
 import json
 import math
 import os
 import secrets
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from thermoc.algorithms.optimisers import Adam, Arrays, Optimiser, Schedule, Vector
 from thermoc.progress import progress_bar
+from thermoc.tables import html_table, text_table
 from thermoc_ir import storage
 from thermoc_ir.errors import ThermocError, real_number, whole_number
 
@@ -48,6 +52,26 @@ class Training:
     steps: int
 
 
+class Summary(ABC):
+    """A result that prints its figures as a table, leaving out those that are None."""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]: ...
+
+    def _rows(self) -> list[tuple[str, str]]:
+        return [
+            (name.replace("_", " "), f"{value:.6g}" if isinstance(value, float) else str(value))
+            for name, value in self.to_dict().items()
+            if value is not None
+        ]
+
+    def __repr__(self) -> str:
+        return text_table((), self._rows())
+
+    def _repr_html_(self) -> str:
+        return html_table((), self._rows())
+
+
 @dataclass(frozen=True)
 class _State:
     """All that the next step depends on. It is replaced whole, so an interrupt cannot split it."""
@@ -74,6 +98,20 @@ def choose_seed(seed: int | None, checkpoint: storage.PathLike | None = None) ->
     with storage.reading(checkpoint, "checkpoint"):
         description, _ = storage.read_archive(checkpoint, "checkpoint", CHECKPOINT_VERSION)
         return whole_number("seed", description["problem"]["seed"])
+
+
+def start_vector(values: ArrayLike, size: int) -> Vector:
+    """A user's parameters, checked."""
+    with contextlib.suppress(TypeError, ValueError):
+        vector = np.array(values).astype(np.float64, casting="same_kind")
+        if vector.shape == (size,) and np.isfinite(vector).all():
+            return vector
+    raise ThermocError(f"The parameters must be {size} finite real numbers, not {values!r:.60}.")
+
+
+def digest(values: Vector) -> str:
+    """A short name for an array in a `problem`, which rounding errors do not change."""
+    return hashlib.sha256((np.round(values, 8) + 0.0).tobytes()).hexdigest()[:16]
 
 
 def _save(path: storage.PathLike, problem: Mapping[str, Any], state: _State) -> None:
@@ -137,7 +175,7 @@ def train(
         real_number("rate", rate, 0)
     callbacks = tuple(callbacks)
     optimiser = optimiser or Adam()
-    problem = json.loads(json.dumps({**problem, "seed": whole_number("seed", seed)}))
+    problem = json.loads(json.dumps({**problem, "seed": whole_number("seed", seed)}, default=float))
     state = _State(0, parameters, optimiser.start(parameters), parameters)
     if checkpoint is not None:
         storage.check_writable(checkpoint, overwrite=True)

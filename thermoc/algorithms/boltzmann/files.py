@@ -1,0 +1,90 @@
+"""Training targets from files."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import re
+from collections.abc import Callable
+from typing import Any
+
+from thermoc.algorithms.boltzmann.targets import count_table
+from thermoc.formats import source
+from thermoc.formats.arrays import read_npy
+from thermoc.formats.bitstrings import load_bitstrings
+from thermoc.formats.hamiltonians import load_hamiltonian, parse_content
+from thermoc.formats.shots import load_shots
+from thermoc.formats.terms import resolve
+from thermoc_ir import ThermocError
+from thermoc_ir.pauli import pauli_label
+
+_ESTIMATES = re.compile(rb'\s*(?:observable\s*,\s*value\b|\{\s*"[^"]*"\s*:\s*\{\s*"value")')
+
+
+def _bitstrings(path: str, *, qubit_order: str | None) -> Any:
+    return count_table(*load_bitstrings(path, qubit_order=qubit_order))
+
+
+def _state(path: str, *, qubit_order: str | None) -> Any:
+    with source.naming(path):
+        array = read_npy(source.read_bytes(path))
+        if array.dtype.kind not in "fc" or qubit_order == "right":
+            raise ThermocError("a state is a real or complex array, with qubit 0 at the left.")
+        return array
+
+
+def _expectations(path: str, *, qubit_order: str | None) -> Any:
+    """Labels and values in any form that a Hamiltonian can have, or exported estimates."""
+    with source.naming(path):
+        data = source.read_bytes(path)
+        if _ESTIMATES.match(data) and data.lstrip().startswith(b"{"):
+            with source.library_errors("these estimates are damaged ({}). Export them again."):
+                return {label: entry["value"] for label, entry in json.loads(data).items()}
+        parsed = parse_content(data)
+        paulis, _ = resolve(parsed.terms, qubit_order or parsed.order)
+        values: dict[str, float] = {}
+        for term, label in zip(parsed.terms, map(pauli_label, paulis), strict=True):
+            if term.coefficient.imag or label in values:
+                raise ThermocError(f"{term.place}: give {label or 'I'} one real value.")
+            values[label] = term.coefficient.real
+        return values
+
+
+READERS: dict[str, Callable[..., Any]] = {
+    "hamiltonian": load_hamiltonian,
+    "bitstrings": _bitstrings,
+    "state": _state,
+    "expectations": _expectations,
+    "shots": load_shots,
+}
+
+
+def _candidates(spec: str) -> list[str]:
+    """The kinds to try in turn. The last is the likeliest, so its error is the one to show."""
+    if not os.path.isfile(spec) or source.has_signature(spec, source.HDF5):
+        return ["hamiltonian"]
+    with source.naming(spec):
+        data = source.read_bytes(spec)
+        if data.startswith(source.NPY):
+            array = read_npy(data)
+            if array.ndim > 2:
+                return ["shots"]
+            return ["state" if array.dtype.kind in "fc" else "bitstrings"]
+    if data.startswith(source.ZIP):
+        return ["shots"]
+    if _ESTIMATES.match(data):
+        return ["expectations"]
+    # Shots go first: their table has outcomes and counts too, and would pass for bitstrings.
+    if re.search(b"[XYZ]", data.strip().rpartition(b"\n")[2]):
+        return ["shots", "hamiltonian"]
+    return ["shots", "hamiltonian", "bitstrings"]
+
+
+def read_target(spec: str, kind: str | None, qubit_order: str | None) -> tuple[str, Any]:
+    """The kind of target that a file or a model is, and the target."""
+    *guesses, last = [kind] if kind else _candidates(spec)
+    for guess in guesses:
+        with contextlib.suppress(ThermocError):
+            return guess, READERS[guess](spec, qubit_order=qubit_order)
+    return last, READERS[last](spec, qubit_order=qubit_order)

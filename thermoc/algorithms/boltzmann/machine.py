@@ -1,0 +1,139 @@
+"""The model: exp(-H) / Z, with one parameter per Pauli term of H."""
+
+from __future__ import annotations
+
+import itertools
+import json
+from collections import Counter
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from thermoc.algorithms.optimisers import Vector
+from thermoc.algorithms.training import choose_seed, start_vector
+from thermoc.tables import html_table, text_table
+from thermoc_ir import PauliSum, ThermocError, storage
+from thermoc_ir.errors import whole_number
+from thermoc_ir.pauli import parse_pauli, pauli_label
+from thermoc_ir.stabilizers import Bits
+
+VERSION = 1
+MAX_QUBITS = 62
+MAX_QSIM_QUBITS = 2
+
+
+def default_backend(num_qubits: int, noisy: bool = False) -> str:
+    """A filter's circuit has thousands of gates, so only the smallest run gate by gate."""
+    return "qsim" if noisy or num_qubits <= MAX_QSIM_QUBITS else "direct"
+
+
+def _fully_connected(n: int) -> list[str]:
+    pairs = itertools.combinations(range(n), 2)
+    couplings = [f"{p}{i} {p}{j}" for i, j in pairs for p in "XYZ"]
+    return couplings + [f"{p}{i}" for i in range(n) for p in "XYZ"]
+
+
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class BoltzmannMachine:
+    """The state exp(-H) / Z, with H the sum of `parameters[j] * terms[j]`.
+
+    By default the terms are XX, YY and ZZ on all pairs and X, Y and Z on all qubits, and the
+    parameters are zero.
+    """
+
+    num_qubits: int
+    terms: tuple[str, ...]
+    parameters: Vector
+
+    def __init__(
+        self,
+        num_qubits: int,
+        terms: Iterable[str] | None = None,
+        parameters: ArrayLike | None = None,
+    ) -> None:
+        if whole_number("num_qubits", num_qubits, 1) > MAX_QUBITS:
+            raise ThermocError(f"A machine has at most {MAX_QUBITS} qubits, not {num_qubits}.")
+        terms = _fully_connected(num_qubits) if terms is None else terms
+        if isinstance(terms, str) or not isinstance(terms, Iterable):
+            raise ThermocError(f"terms must be a list of Pauli labels, not {terms!r:.60}.")
+        parsed = [parse_pauli(term) for term in terms]
+        labels = tuple(pauli_label(pauli) for pauli, _ in parsed)
+        if not labels or "" in labels:
+            raise ThermocError("A machine needs terms, and the identity cannot be one of them.")
+        if repeated := [label for label, count in Counter(labels).items() if count > 1]:
+            raise ThermocError(f"The term {repeated[0]} is listed twice. Keep one.")
+        if (span := max(span for _, span in parsed)) > num_qubits:
+            raise ThermocError(
+                f"A term reaches qubit {span - 1}, but the qubits are 0 to {num_qubits - 1}."
+            )
+        values = start_vector([0] * len(labels) if parameters is None else parameters, len(labels))
+        values.setflags(write=False)
+        object.__setattr__(self, "num_qubits", int(num_qubits))
+        object.__setattr__(self, "terms", labels)
+        object.__setattr__(self, "parameters", values)
+
+    @property
+    def hamiltonian(self) -> PauliSum:
+        """H. The machine is its Gibbs state at beta = 1."""
+        return PauliSum(zip(self.parameters.tolist(), self.terms, strict=True), self.num_qubits)
+
+    def sample(
+        self,
+        shots: int,
+        *,
+        backend: str | None = None,
+        error: float = 0.01,
+        seed: int | None = None,
+        workers: int | None = None,
+        executor: Executor | None = None,
+    ) -> Bits:
+        """Bitstrings from the thermal filter, as a (shots, qubits) array in random order."""
+        from thermoc.algorithms.thermal_shadows import thermal_shadow_program
+        from thermoc.execution.runner import run
+
+        backend, seed = backend or default_backend(self.num_qubits), choose_seed(seed)
+        program = thermal_shadow_program(
+            self.hamiltonian,
+            1.0,
+            error=error,
+            objective=filter_objective(backend),
+            bases=["Z" * self.num_qubits],
+        )
+        record = run(program, backend, shots=shots, seed=seed, workers=workers, executor=executor)
+        return np.random.default_rng(seed).permutation(record.bits["shadow"])
+
+    def save(self, path: storage.PathLike, *, overwrite: bool = False) -> None:
+        """Write a JSON file, which `load_hamiltonian` also reads."""
+        terms = list(zip(self.parameters.tolist(), self.terms, strict=True))
+        data = {**storage.header("boltzmann", VERSION), "qubits": self.num_qubits, "terms": terms}
+        with storage.atomic_write(path, overwrite) as file:
+            file.write(json.dumps(data).encode() + b"\n")
+
+    @staticmethod
+    def load(path: storage.PathLike) -> BoltzmannMachine:
+        with storage.reading(path, "Boltzmann machine"):
+            data = json.loads(Path(path).read_bytes())
+            storage.check_header(data, "boltzmann", VERSION)
+            parameters, terms = zip(*data["terms"], strict=True)
+            return BoltzmannMachine(data["qubits"], terms, parameters)
+
+    def _table(self) -> tuple[list[str], Iterable[tuple[str, float]]]:
+        return ["term", "parameter"], zip(self.terms, self.parameters.tolist(), strict=True)
+
+    def __repr__(self) -> str:
+        return f"<BoltzmannMachine of {len(self.terms)} terms on {self.num_qubits} qubits>"
+
+    def __str__(self) -> str:
+        return text_table(*self._table())
+
+    def _repr_html_(self) -> str:
+        return html_table(*self._table())
+
+
+def filter_objective(backend: str) -> str:
+    """A simulator pays for a filter's degree alone; a device also for each rejected shot."""
+    return "depth" if backend in ("direct", "qsim") else "gates"

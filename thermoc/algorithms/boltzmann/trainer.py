@@ -1,0 +1,224 @@
+"""Training a Boltzmann machine by minimising the quantum relative entropy."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from thermoc.algorithms.boltzmann.gradients import Measured, PureStates, Shadows
+from thermoc.algorithms.boltzmann.machine import BoltzmannMachine, default_backend
+from thermoc.algorithms.boltzmann.targets import as_target
+from thermoc.algorithms.optimisers import Adam, Descent, Optimiser, Schedule, Vector, cosine_decay
+from thermoc.algorithms.training import Callback, Summary, choose_seed, digest, train
+from thermoc.exact import MAX_MATRIX_QUBITS, exact_gibbs
+from thermoc_ir import PauliSum, ThermocError
+from thermoc_ir.errors import whole_number
+from thermoc_ir.storage import PathLike
+
+GRADIENTS = ("exact", "pure", "shadows")
+OPTIMISERS = ("adam", "descent")
+_MAX_TRACKED_QUBITS = 8
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class BoltzmannResult(Summary):
+    """The trained `machine`, and how far it is from the target.
+
+    `max_error` and `mean_error` are over the expectation values of the machine's terms. They and
+    `relative_entropy` compare the exact state of the machine with the target, and are None above
+    12 qubits. The relative entropy also needs a target whose whole state is known.
+    """
+
+    machine: BoltzmannMachine
+    history: Mapping[str, Vector]
+    relative_entropy: float | None
+    max_error: float | None
+    mean_error: float | None
+    gradient: str
+    steps: int
+    shots: int | None
+    backend: str | None
+    seed: int
+
+    def to_dict(self) -> dict[str, Any]:
+        degrees, attempts = self.history.get("degree"), self.history.get("attempts")
+        return {
+            "relative_entropy": self.relative_entropy,
+            "max_error": self.max_error,
+            "mean_error": self.mean_error,
+            "qubits": self.machine.num_qubits,
+            "terms": len(self.machine.terms),
+            "one_norm": self.machine.hamiltonian.one_norm,
+            "gradient": self.gradient,
+            "steps": self.steps,
+            "shots": self.shots,
+            "backend": self.backend,
+            "degree": None if degrees is None else int(degrees[-1]),
+            "attempts": None if attempts is None else int(attempts.sum()),
+            "seed": self.seed,
+        }
+
+
+def _gradient_kind(gradient: str | None, shots: int | None, states: int | None) -> str:
+    kind = gradient or ("exact" if shots is None else "shadows")
+    if kind not in GRADIENTS:
+        raise ThermocError(f"gradient must be one of {', '.join(GRADIENTS)}, not {kind!r:.40}.")
+    if (kind == "shadows") != (shots is not None):
+        raise ThermocError("Shots go with the gradient 'shadows', which needs them. Change either.")
+    if kind == "exact" and states is not None:
+        raise ThermocError("Exact gradients use no random states. Choose the gradient 'pure'.")
+    return kind
+
+
+def _update_rule(
+    name: str, rate: float | Schedule | None, steps: int, noisy: bool
+) -> tuple[Optimiser, float | Schedule]:
+    if name == "descent":
+        return Descent(), 0.2 if rate is None else rate
+    if name != "adam":
+        raise ThermocError(f"optimiser must be {' or '.join(OPTIMISERS)}, not {name!r:.40}.")
+    if not callable(rate):
+        rate = cosine_decay(0.06 if rate is None else rate, steps, 0.2)
+    return Adam(0.8, 0.9) if noisy else Adam(0.9, 0.99), rate
+
+
+def _warn_of_weak_steps(history: Mapping[str, Vector], error: float) -> None:
+    if "filter_error" in history and (worst := history["filter_error"].max()) > error:
+        warnings.warn(
+            f"At some steps the filter only guaranteed a trace distance of {worst:.2g}, not "
+            f"{error:g}, so the gradients may be biased. See the history's filter_error.",
+            stacklevel=3,
+        )
+    if "unmeasured" in history:
+        warnings.warn(
+            f"At some steps no shot measured up to {np.nanmax(history['unmeasured']):.0f} of the "
+            "terms, which then had no gradient. Use more shots, or the ensemble 'grouped'.",
+            stacklevel=3,
+        )
+
+
+def train_boltzmann(
+    target: Any,
+    *,
+    beta: float | None = None,
+    machine: BoltzmannMachine | Iterable[str] | None = None,
+    gradient: str | None = None,
+    shots: int | None = None,
+    states: int | None = None,
+    ensemble: str = "pauli",
+    error: float = 0.01,
+    degree: int | None = None,
+    steps: int | None = None,
+    optimiser: str = "adam",
+    rate: float | Schedule | None = None,
+    backend: str | None = None,
+    noise: Any = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    callbacks: Iterable[Callback] = (),
+    progress: bool = False,
+    checkpoint: PathLike | None = None,
+) -> BoltzmannResult:
+    """Fit a machine to `target`, along the gradient <P>_target - <P>_machine.
+
+    The target is a Hamiltonian (its Gibbs state at `beta`), a density matrix or state vector, a
+    Record of shadows, a dict of Pauli labels to values, or bitstrings. `machine` is one to go on
+    from, or a list of terms; by default it is fully connected, or has the labels of that dict.
+
+    The machine's values come from diagonalisation (`gradient="exact"`), from `states` simulated
+    thermal pure states (`"pure"`), or from `shots` thermal shadows a step (`"shadows"`, the default
+    with shots). The last two plan a filter at every step, from `error` and `degree`, and return
+    the mean of the last half of the iterates.
+    """
+    kind = _gradient_kind(gradient, shots, states)
+    if noise is not None and kind != "shadows":
+        raise ThermocError("Noise acts on sampled circuits. Give shots too, or leave it out.")
+    steps = whole_number("steps", (300 if kind == "exact" else 200) if steps is None else steps, 1)
+    rule, schedule = _update_rule(optimiser, rate, steps, kind != "exact")
+    data = as_target(target, beta)
+    if not isinstance(machine, BoltzmannMachine):
+        machine = BoltzmannMachine(data.num_qubits, data.terms if machine is None else machine)
+    n, terms = machine.num_qubits, machine.terms
+    if n != data.num_qubits and data.terms is None:
+        raise ThermocError(f"The machine has {n} qubits, but the target has {data.num_qubits}.")
+    if kind == "exact" and n > MAX_MATRIX_QUBITS:
+        raise ThermocError(
+            f"Exact gradients reach {MAX_MATRIX_QUBITS} qubits, not {n}. Give shots, or choose the "
+            "gradient 'pure'."
+        )
+    wanted = data.expectations(terms)
+    seed = choose_seed(seed, checkpoint)
+    backend = backend or default_backend(n, noise is not None)
+
+    def hamiltonian(parameters: Vector) -> PauliSum:
+        return BoltzmannMachine(n, terms, parameters).hamiltonian
+
+    def exactly(parameters: Vector) -> Measured:
+        gibbs = exact_gibbs(hamiltonian(parameters), 1.0)
+        values = gibbs.expectations(terms)
+        errors = np.abs(values - wanted)
+        figures = {"max_error": float(errors.max()), "mean_error": float(errors.mean())}
+        if data.entropy is not None:
+            # S(eta || rho) = Tr(eta H) + ln Z - S(eta), which only rounding makes negative.
+            divergence = float(parameters @ wanted) + gibbs.log_z - data.entropy
+            figures["relative_entropy"] = max(divergence, 0.0)
+        return values, figures
+
+    filter_options = {"error": error, "degree": degree}
+    measure: Callable[[PauliSum, np.random.Generator], Measured] | None = None
+    if kind == "pure":
+        count = whole_number("states", 16 if states is None else states, 1)
+        measure = PureStates(terms, filter_options, count)
+    elif kind == "shadows":
+        sampling = {"shots": shots, "states": states, "noise": noise}
+        sampling |= {"workers": workers, "executor": executor}
+        measure = Shadows(terms, filter_options, ensemble, backend, sampling)
+
+    def objective(parameters: Vector, number: int, rng: np.random.Generator) -> Measured:
+        values, figures = measure(hamiltonian(parameters), rng) if measure else exactly(parameters)
+        if measure and n <= _MAX_TRACKED_QUBITS:
+            figures |= exactly(parameters)[1]
+        if unmeasured := int(np.isnan(values).sum()):
+            figures["unmeasured"] = unmeasured
+        slope = np.nan_to_num(wanted - values)
+        return slope, figures | {"max_gradient": float(np.abs(slope).max())}
+
+    training = train(
+        objective,
+        machine.parameters,
+        steps=steps,
+        rate=schedule,
+        seed=seed,
+        problem={
+            "algorithm": "boltzmann",
+            "machine": [n, terms, digest(machine.parameters)],
+            "target": digest(wanted),
+            "gradient": [kind, shots, states, ensemble, error, degree, backend, repr(noise)],
+            "optimiser": [optimiser, None if callable(rate) else rate],
+        },
+        optimiser=rule,
+        average=steps // 2 if measure else 1,
+        callbacks=callbacks,
+        progress=progress,
+        checkpoint=checkpoint,
+    )
+    _warn_of_weak_steps(training.history, error)
+    final = exactly(training.parameters)[1] if n <= MAX_MATRIX_QUBITS else {}
+    return BoltzmannResult(
+        machine=BoltzmannMachine(n, terms, training.parameters),
+        history=training.history,
+        relative_entropy=final.get("relative_entropy"),
+        max_error=final.get("max_error"),
+        mean_error=final.get("mean_error"),
+        gradient=kind,
+        steps=training.steps,
+        shots=shots,
+        backend=backend if kind == "shadows" else None,
+        seed=seed,
+    )

@@ -1,0 +1,121 @@
+"""Circuits that prepare a mixed state on their first qubits, with ancillas after them."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+
+from thermoc_ir import Op, PauliRotation, Program, ThermocError, flatten, gate
+from thermoc_ir.errors import whole_number
+from thermoc_ir.rewrite import qubits_of
+
+KINDS = ("coupled", "distribution", "chain", "single", "layered")
+
+
+def _turns(qubits: Sequence[int], real: bool, names: Iterator[str]) -> list[Op]:
+    axes = ("ry",) if real else ("ry", "rz")
+    return [gate(axis, q, angle=next(names)) for q in qubits for axis in axes]
+
+
+def _ladder(qubits: Sequence[int]) -> list[Op]:
+    return [gate("cx", a, b) for a, b in itertools.pairwise(qubits)]
+
+
+def _couplings(qubits: Sequence[int], letters: Sequence[str], names: Iterator[str]) -> list[Op]:
+    return [
+        PauliRotation(f"{p}{a} {q}{b}", next(names))
+        for a, b in itertools.pairwise(qubits)
+        for p, q in letters
+    ]
+
+
+def gibbs_ansatz(
+    num_qubits: int,
+    kind: str = "coupled",
+    *,
+    ancillas: int | None = None,
+    layers: int = 2,
+    real: bool = True,
+) -> Program:
+    """A parametrised circuit on `num_qubits` system qubits, followed by its ancillas.
+
+    | kind | circuit |
+    |---|---|
+    | `chain` | Ry on all qubits, then a CNOT ladder from the ancillas through the system |
+    | `single` | Ry on the ancillas alone, then the ladder |
+    | `layered` | Ry on all qubits, then `layers` times the ladder and Ry on all qubits |
+    | `coupled` | H on the ancillas, `chain`, then `layers` times XY, YX and Y rotations |
+    | `distribution` | a distribution on the ancillas, copied to the system, which is then rotated |
+
+    There is one ancilla by default, or one per system qubit for `distribution`. With
+    `real=False`, Rz follows each Ry, as a Hamiltonian with complex entries needs.
+    """
+    n = whole_number("num_qubits", num_qubits, 1)
+    whole_number("layers", layers, 1)
+    if kind not in KINDS:
+        raise ThermocError(f"Unknown ansatz {kind!r:.40}. The ansatzes are {', '.join(KINDS)}.")
+    if ancillas is None:
+        ancillas = n if kind == "distribution" else 1
+    system, extra = range(n), range(n, n + whole_number("ancillas", ancillas))
+    line = [*extra, *system]
+    names = (f"t{k:04}" for k in itertools.count())
+    mixed: list[Op] = [gate("h", q) for q in extra]
+
+    def rotations(qubits: Sequence[int]) -> list[Op]:
+        """Layers that do nothing at zero angles, so a deep circuit starts as a shallow one."""
+        ops: list[Op] = []
+        for _ in range(layers):
+            ops += _couplings(qubits, ["XY", "YX"], names) + _turns(qubits, real, names)
+        return ops
+
+    if kind == "distribution":
+        if ancillas > n:
+            raise ThermocError(
+                f"The distribution ansatz copies each ancilla to a system qubit, so {n} qubits "
+                f"take at most {n} ancillas, not {ancillas}."
+            )
+        # On |+>, a ZY rotation makes a bit's probability depend on its neighbour's value.
+        for _ in range(layers):
+            mixed += _turns(extra, True, names) + _couplings(extra, ["ZY"], names)
+        copies = [gate("cx", a, q) for a, q in zip(extra, system, strict=False)]
+        return Program(len(line), [mixed, copies, rotations(system)])
+    ops = _turns(extra if kind == "single" else line, real, names)
+    if kind == "layered":
+        for _ in range(layers):
+            ops += _ladder(line) + _turns(line, real, names)
+    else:
+        ops += _ladder(line)
+    return Program(len(line), [mixed, ops, rotations(line)] if kind == "coupled" else ops)
+
+
+def check_copies_a_distribution(ansatz: Program, system: int) -> None:
+    """Refuse an ansatz whose system may have less entropy than its ancilla bits."""
+    waiting, touched = set(range(system, ansatz.num_qubits)), set[int]()
+    for op in flatten(ansatz.ops):
+        qubits = qubits_of([op])
+        inside = {q for q in qubits if q < system}
+        if any(op == gate("cx", a, q) for a in qubits & waiting for q in inside - touched):
+            waiting -= qubits
+        elif qubits != inside and not qubits <= waiting:
+            break
+        touched |= inside
+    else:
+        if not waiting:
+            return
+    raise ThermocError(
+        "The exact order needs an ansatz that acts on the ancillas, copies each to a fresh system "
+        "qubit with one CNOT, and then acts on the system alone. Use the distribution ansatz, or "
+        "a numerical order."
+    )
+
+
+def entangling_part(ops: Sequence[Op], system: int) -> list[Op]:
+    """`ops` without the closing ones that act on one side alone, and so keep the spectrum."""
+    kept: list[Op] = []
+    busy: set[int] = set()
+    for op in reversed(ops):
+        qubits = qubits_of([op])
+        if qubits & busy or len({q < system for q in qubits}) == 2:
+            kept.append(op)
+            busy |= qubits
+    return kept[::-1]

@@ -1,0 +1,79 @@
+"""`thermoc qbm`: train a quantum Boltzmann machine."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+
+from thermoc.algorithms.boltzmann import BoltzmannMachine, train_boltzmann
+from thermoc.algorithms.boltzmann.files import READERS, read_target
+from thermoc.algorithms.boltzmann.trainer import GRADIENTS, OPTIMISERS
+from thermoc.cli.options import add_error
+from thermoc.cli.report import Report
+from thermoc.cli.training import add_training, save_history, training_options
+from thermoc.formats.observables import load_observables
+
+_SOURCES = {
+    "exact": "exact expectation values from diagonalisation",
+    "pure": "exact expectation values of simulated thermal pure states",
+    "shadows": "{shots:,} thermal shadows a step on {backend}",
+}
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "data",
+        metavar="DATA|H",
+        help="a model such as xxz:n=8, or a file: bitstrings, a Hamiltonian, a state (.npy), "
+        "expectation values or shots",
+    )
+    parser.add_argument(
+        "--kind", choices=list(READERS), help="what the file holds, if it is unclear"
+    )
+    parser.add_argument(
+        "--qubit-order", choices=["left", "right"], help="where qubit 0 is in the files' strings"
+    )
+    parser.add_argument(
+        "--beta", type=float, help="a Hamiltonian's inverse temperature (default: 1)"
+    )
+    model = parser.add_mutually_exclusive_group()
+    model.add_argument("--terms", metavar="FILE", help="Pauli terms (default: fully connected)")
+    model.add_argument("--machine", metavar="FILE", help="go on from a saved machine")
+    parser.add_argument(
+        "--shots", type=int, help="thermal shadows per step (default: exact expectation values)"
+    )
+    parser.add_argument(
+        "--gradient", choices=GRADIENTS, help="default: exact, or shadows with --shots"
+    )
+    parser.add_argument("--states", type=int, help="random initial states per step")
+    parser.add_argument(
+        "--ensemble",
+        default="pauli",
+        help="pauli, block:K, clifford, or grouped for bases that suit the terms (default: pauli)",
+    )
+    add_error(parser)
+    parser.add_argument("--degree", type=int, help="fix the filter's degree")
+    parser.add_argument("--optimiser", choices=OPTIMISERS, default="adam", help="default: adam")
+    add_training(parser, "the trained machine", None)
+
+
+def _machine(args: Namespace) -> BoltzmannMachine | list[str] | None:
+    if args.machine is not None:
+        return BoltzmannMachine.load(args.machine)
+    if args.terms is None:
+        return None
+    listed = load_observables(args.terms, qubit_order=args.qubit_order)
+    return [term for term in listed if isinstance(term, str) and term != "I"]
+
+
+def execute(args: Namespace) -> Report:
+    kind, target = read_target(args.data, args.kind, args.qubit_order)
+    names = ("beta", "gradient", "states", "ensemble", "error", "degree", "optimiser")
+    chosen = {name: getattr(args, name) for name in names}
+    with training_options(args) as options:
+        result = train_boltzmann(target, machine=_machine(args), **chosen, **options)
+    if args.out is not None:
+        result.machine.save(args.out, overwrite=args.overwrite)
+    save_history(args, result.history)
+    data = result.to_dict() | {"kind": kind, "exact_expectations": result.shots is None}
+    source = _SOURCES[result.gradient].format(**data)
+    return Report(data, f"Learnt the {kind} with {source}.\n{result!r}")

@@ -1,0 +1,52 @@
+"""Options of the commands that train."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from thermoc.algorithms.optimisers import Vector
+from thermoc.cli.noise import add_noise, noise
+from thermoc.cli.options import add_overwrite, add_sampling
+from thermoc.execution.pool import scheduler_executor
+from thermoc.tables import csv_table
+from thermoc_ir import ThermocError, storage
+
+
+def add_training(parser: ArgumentParser, saved: str, backend: str | None) -> None:
+    parser.add_argument("--steps", type=int, help="the number of gradient steps")
+    parser.add_argument("--rate", type=float, help="the learning rate at the first step")
+    add_sampling(parser, backend)
+    add_noise(parser)
+    parser.add_argument("--out", metavar="FILE", help=f"save {saved}")
+    parser.add_argument("--history", metavar="FILE", help="save each step's figures as CSV")
+    parser.add_argument(
+        "--checkpoint", metavar="FILE", help="keep the progress here, and resume from it"
+    )
+    add_overwrite(parser)
+
+
+@contextlib.contextmanager
+def training_options(args: Namespace) -> Iterator[dict[str, Any]]:
+    """Check every output path, and yield the arguments that all trainers share."""
+    paths = [path for path in (args.out, args.history) if path is not None]
+    for path in paths:
+        storage.check_writable(path, args.overwrite)
+    real = [os.path.realpath(path) for path in (*paths, args.checkpoint) if path is not None]
+    if len(set(real)) < len(real):
+        raise ThermocError("Two outputs have the same path. Give each its own.")
+    names = ("shots", "steps", "rate", "seed", "backend", "workers", "checkpoint")
+    options = {name: getattr(args, name) for name in names} | {"noise": noise(args)}
+    with scheduler_executor(args.scheduler) as executor:
+        yield options | {"executor": executor, "progress": True}
+
+
+def save_history(args: Namespace, history: Mapping[str, Vector]) -> None:
+    if args.history is not None:
+        rows = zip(*(column.tolist() for column in history.values()), strict=True)
+        table = csv_table(["step", *history], ([i, *row] for i, row in enumerate(rows)))
+        with storage.atomic_write(args.history, args.overwrite) as file:
+            file.write(table.encode())
