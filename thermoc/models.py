@@ -74,7 +74,7 @@ def hubbard(
 ) -> PauliSum:
     """The Fermi-Hubbard model on a grid, under Jordan-Wigner, with no chemical potential.
 
-    Site s = row * cols + col has spin up on qubit 2s and spin down on qubit 2s + 1.
+    Site s = row * cols + col has spin up on qubit s; the spin-down qubits follow all of those.
     """
     sites = _sites(whole_number("rows", rows, 1) * whole_number("cols", cols, 1), 11 + cols)
     t, U = real_number("t", t), real_number("U", U)
@@ -82,12 +82,12 @@ def hubbard(
     bonds += [(a * cols + c, b * cols + c) for c in range(cols) for a, b in _bonds(rows, periodic)]
     terms = []
     for (a, b), spin, letter in itertools.product(bonds, (0, 1), "XY"):
-        i, j = 2 * a + spin, 2 * b + spin
+        i, j = a + spin * sites, b + spin * sites
         string = "".join(f" Z{q}" for q in range(i + 1, j))
         terms.append((-t / 2, f"{letter}{i}{string} {letter}{j}"))
-    for up in range(0, 2 * sites, 2):
-        terms += [(U / 4, ""), (U / 4, f"Z{up} Z{up + 1}")]
-        terms += [(-U / 4, f"Z{up}"), (-U / 4, f"Z{up + 1}")]
+    for up in range(sites):
+        terms += [(U / 4, ""), (U / 4, f"Z{up} Z{up + sites}")]
+        terms += [(-U / 4, f"Z{up}"), (-U / 4, f"Z{up + sites}")]
     return PauliSum(terms, 2 * sites)
 
 

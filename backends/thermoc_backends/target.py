@@ -52,6 +52,10 @@ class Target:
     errors: ErrorRates | None = None
 
     def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name.strip() or not self.name.isprintable():
+            raise ThermocError(f"name must be printable text, not {self.name!r:.40}.")
+        if not isinstance(self.errors, ErrorRates | None):
+            raise ThermocError("errors must be an ErrorRates, such as ErrorRates(two_qubit=1e-3).")
         for name, options in (("entangler", ENTANGLERS), ("one_qubit", ONE_QUBIT_GATES)):
             if getattr(self, name) not in options:
                 raise ThermocError(
@@ -64,7 +68,7 @@ class Target:
             raise ThermocError("A target that branches must also set mid_circuit.")
         if self.qubits is not None:
             whole_number("qubits", self.qubits, 1)
-        if self.coupling not in ("all", "line", "grid"):
+        if not isinstance(self.coupling, str) or self.coupling not in ("all", "line", "grid"):
             self._store_pairs(self.coupling)
 
     def _store_pairs(self, pairs: Any) -> None:

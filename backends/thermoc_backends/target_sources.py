@@ -101,6 +101,4 @@ def _from_file(path: Path) -> Target:
             _check_keys(table["errors"], ErrorRates, "under [errors]")
             table["errors"] = ErrorRates(**table["errors"])
         name = table.pop("name", printable(path.stem))
-        if not isinstance(name, str) or not name.strip() or not name.isprintable():
-            raise ThermocError("name must be printable text in quotes. Correct it or leave it out.")
         return Target(name, **table)

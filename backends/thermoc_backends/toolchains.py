@@ -21,7 +21,7 @@ class Toolchain(Protocol):
     def resynthesise(self, circuit: Program, any_angle: bool, thorough: bool) -> list[Gate]:
         """The same unitary up to a phase, as one-qubit gates with `rzz` (if `any_angle`) or `cz`.
 
-        Unless `thorough`, only pairs of qubits that already interact are used.
+        Unless `thorough`, it only rebuilds runs of gates on one pair of qubits.
         """
 
 

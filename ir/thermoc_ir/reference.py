@@ -8,8 +8,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -121,7 +120,7 @@ def apply(ops: Iterable[o.Op], state: Matrix) -> Matrix:
     return state
 
 
-def _zero(num_qubits: int) -> Matrix:
+def zero_state(num_qubits: int) -> Matrix:
     if num_qubits > 2 * MAX_MATRIX_QUBITS:
         raise ThermocError(
             f"A reference state on {num_qubits} qubits is too large; the limit is "
@@ -134,7 +133,7 @@ def _zero(num_qubits: int) -> Matrix:
 
 def state_vector(program: Program) -> Matrix:
     """The state that a program without measurements prepares, scaled by sqrt(acceptance)."""
-    return apply(program.ops, _zero(program.num_qubits)).reshape(-1)
+    return apply(program.ops, zero_state(program.num_qubits)).reshape(-1)
 
 
 def matrix(program: Program, system: int | None = None) -> Matrix:
@@ -157,53 +156,69 @@ def encoded_block(op: o.BlockEncoding) -> Matrix:
     return matrix(Program(len(places), relabel([op], places)), len(op.qubits))
 
 
-def _outcomes(state: Matrix, qubits: Sequence[int]) -> list[tuple[int, ...]]:
+def _outcomes(state: Matrix, qubits: Sequence[int]) -> dict[tuple[int, ...], float]:
     others = tuple(q for q in range(state.ndim) if q not in qubits)
     weights = (np.abs(state) ** 2).sum(axis=others).transpose(np.argsort(np.argsort(qubits)))
-    return [tuple(map(int, bits)) for bits in np.argwhere(weights > 1e-22)]
+    return {tuple(b): float(weights[tuple(b)]) for b in np.argwhere(weights > 1e-22).tolist()}
+
+
+def terminal_start(ops: Sequence[o.Op]) -> int:
+    """Where the run of measurements that ends `ops` begins."""
+    return len(ops) - len(list(itertools.takewhile(lambda op: type(op) is o.Measure, ops[::-1])))
+
+
+Registers = dict[str, tuple[int, ...]]
+
+
+def _branches(
+    ops: Sequence[o.Op], state: Matrix, registers: Registers
+) -> Iterator[tuple[Matrix, Registers]]:
+    for position, op in enumerate(ops):
+        if isinstance(op, o.Measure | o.Reset):
+            for bits in _outcomes(state, op.qubits):
+                part, known = _project(state, op.qubits, bits), registers
+                if isinstance(op, o.Measure):
+                    known = {**registers, op.key: bits}
+                else:
+                    part = np.flip(part, tuple(itertools.compress(op.qubits, bits)))
+                yield from _branches(ops[position + 1 :], part, known)
+            return
+        if not isinstance(op, o.Conditional):
+            state = _apply(op, state)
+        elif tuple(registers[op.key][b] for b in op.bits) == op.values:
+            state = apply(op.body, state)
+    yield state, registers
 
 
 def distribution(
-    program: Program, settings: Mapping[str, Bits] | None = None
+    program: Program, settings: Mapping[str, Bits] | None = None, start: Matrix | None = None
 ) -> dict[Outcome, float]:
     """The exact probability of each accepted outcome, given a setting per random layer."""
     program = expand_overlaps(program)
     ops: list[o.Op] = []
+    readout: list[o.Op] = []
     for op in flatten(program.ops):
         if isinstance(op, o.RandomState | o.RandomMeasurement):
             if op.key not in (settings or {}):
                 raise ThermocError(f"The random layer {op.key!r} needs a setting.")
-            ops += layer_ops(op, (settings or {})[op.key])
+            for step in layer_ops(op, (settings or {})[op.key]):
+                (readout if isinstance(step, o.Measure) else ops).append(step)
         else:
             ops.append(op)
-
+    ops += readout
+    split = terminal_start(ops)
+    last = [op for op in ops[split:] if isinstance(op, o.Measure)]
+    qubits = sorted({q for op in last for q in op.qubits})
     totals: dict[Outcome, float] = {}
-    pending: list[tuple[int, Matrix, dict[str, Any], o.Measure | o.Reset | None, Any]] = [
-        (0, _zero(program.num_qubits), {}, None, ())
-    ]
-    while pending:
-        start, state, registers, split, bits = pending.pop()
-        if split is not None:
-            state = _project(state, split.qubits, bits)
-            if isinstance(split, o.Measure):
-                registers = {**registers, split.key: bits}
-            else:
-                state = np.flip(state, tuple(itertools.compress(split.qubits, bits)))
-        for position in range(start, len(ops)):
-            op = ops[position]
-            if isinstance(op, o.Measure | o.Reset):
-                found = _outcomes(state, op.qubits)
-                pending += [(position + 1, state, registers, op, b) for b in found]
-                break
-            if not isinstance(op, o.Conditional):
-                state = _apply(op, state)
-            elif tuple(registers[op.key][b] for b in op.bits) == op.values:
-                state = apply(op.body, state)
-        else:
+    start = zero_state(program.num_qubits) if start is None else start
+    for state, earlier in _branches(ops[:split], start, {}):
+        for bits, weight in (_outcomes(state, qubits) if last else {(): _weight(state)}).items():
+            value = dict(zip(qubits, bits, strict=True))
+            registers = earlier | {op.key: tuple(value[q] for q in op.qubits) for op in last}
             outcome = tuple(
-                (key, "".join(map(str, value)))
-                for key, value in sorted(registers.items())
+                (key, "".join(map(str, held)))
+                for key, held in sorted(registers.items())
                 if not key.startswith("_")
             )
-            totals[outcome] = totals.get(outcome, 0.0) + _weight(state)
+            totals[outcome] = totals.get(outcome, 0.0) + weight
     return totals

@@ -36,10 +36,14 @@ _DAMAGE = (
 def check_writable(path: PathLike, overwrite: bool = False) -> None:
     """Refuse a path that could not be written. Call it before long work, not only after."""
     path = Path(path)
-    if path.is_dir():
-        raise ThermocError(f"{path} is a directory. Give a file name.")
-    if path.exists() and not overwrite:
-        raise ThermocError(f"{path} already exists. Choose another name, or ask to overwrite it.")
+    if path.exists() and not path.is_file():
+        kind = "a directory" if path.is_dir() else "not a regular file"
+        raise ThermocError(f"{path} is {kind}. Give a file name.")
+    if path.exists() and path.stat().st_size and not overwrite:
+        raise ThermocError(
+            f"{path} already exists. Choose another name, or overwrite it (--overwrite, or "
+            "overwrite=True in Python)."
+        )
     if not path.parent.is_dir():
         raise ThermocError(f"The directory {path.parent} does not exist. Create it first.")
 
@@ -49,6 +53,7 @@ def atomic_write(path: PathLike, overwrite: bool = False) -> Iterator[IO[bytes]]
     """A binary file that appears at `path` whole or not at all."""
     path = Path(path)
     check_writable(path, overwrite)
+    path = path.resolve() if path.is_symlink() else path
     temporary = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.tmp")
     try:
         with open(temporary, "wb") as file:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from thermoc.algorithms.thermal_filter import ThermalFilter, thermal_filter
 from thermoc_ir import ops as o
-from thermoc_ir.errors import ThermocError
+from thermoc_ir.errors import ThermocError, real_number
 from thermoc_ir.pauli import PauliSum
 from thermoc_ir.program import Program
 from thermoc_ir.signal import amplification_gain, fixed_point_rounds, grover_rounds
@@ -64,6 +64,7 @@ def thermal_shadow_program(
             "initial ensemble and the part."
         )
     if part == "block":
+        real_number("beta", beta, 0)
         h = hamiltonian
         encoding = o.BlockEncoding(h)
         acceptance = sum((c / encoding.alpha) ** 2 for c, pauli in h.items() if pauli)

@@ -82,7 +82,7 @@ def _entanglers(ops: Iterable[Op], options: Options) -> int:
                 count += 2 if op.name == "ry" and options.target.entangler != "rzz" else 1
         elif isinstance(op, Block):
             count += _entanglers(op.body, options)
-        elif isinstance(op, Controlled):
+        elif isinstance(op, Controlled):  # at worst, on a device: with no work qubit to spare
             count += len(op.body) * (1 if options.target.simulator else 2 << len(op.controls))
     return count
 
@@ -95,7 +95,7 @@ def _sequence_cost(encoding: Encoding, use: Use, options: Options) -> int:
         reflection = 4 * use.signals + (flags - 2) * (4 if options.measured else 6)
     call = _entanglers(encoding.call, options)
     first = call if encoding.first_call is None else _entanglers(encoding.first_call, options)
-    return first + (use.calls - 1) * (call + reflection)
+    return 2 * (use.signals == 2) + first + (use.calls - 1) * (call + reflection)
 
 
 def _plans(
@@ -140,6 +140,7 @@ def choose(
     fitting = [plan for plan in plans if short(plan) <= 0]
     if not fitting:
         raise options.too_wide(options.limit + min(map(short, plans)))
+    fitting = [plan for plan in fitting if plan.strategy != "multiplexed"] or fitting
 
     @functools.cache
     def ordered(frames: Frames | None) -> list[Term]:

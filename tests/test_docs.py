@@ -1,0 +1,33 @@
+"""The manual's Python blocks run, its links lead somewhere, and it names the whole interface."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+import thermoc as tc
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(<!-- not run -->\n)?^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_snippets_run_and_links_resolve(page, tmp_path, monkeypatch):
+    text = page.read_text(encoding="utf-8")
+    for link in re.findall(r"\]\((?!https?:|#)([^)#\s]+\.\w+)", text):
+        assert (page.parent / link).exists(), link
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "__main__"}
+    for skipped, code in BLOCK.findall(text):
+        compiled = compile(code, page.name, "exec")
+        if not skipped:
+            exec(compiled, namespace)
+
+
+def test_the_api_page_lists_every_public_name():
+    text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    for module in (tc, tc.ir, tc.backends, tc.models):
+        for name in module.__all__:
+            assert getattr(module, name) is not None
+            assert re.search(rf"`(\w+\.)*{name}[`(]", text), name

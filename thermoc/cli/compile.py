@@ -1,0 +1,61 @@
+"""`thermoc compile`."""
+
+from __future__ import annotations
+
+import sys
+import zlib
+from argparse import ArgumentParser, Namespace
+from dataclasses import asdict
+from pathlib import Path
+
+from thermoc.cli import compiling, options
+from thermoc.cli.report import Report
+from thermoc.compiler.driver import compile
+from thermoc.compiler.options import TOOLCHAINS
+from thermoc_backends.target import TARGETS
+from thermoc_backends.target_sources import get_target
+from thermoc_ir.storage import atomic_write, check_writable
+
+
+def configure(parser: ArgumentParser) -> None:
+    compiling.add_arguments(parser)
+    add = parser.add_argument
+    add("--target", default="H2-1", help=f"{', '.join(TARGETS)} or a TOML file (default: H2-1)")
+    add("--toolchain", choices=TOOLCHAINS, default="tket", help="who routes (default: tket)")
+    add("--qasm", metavar="FILE", help="write the circuit as OpenQASM 2")
+    add("--seed", type=int, default=0, help="draws the random layers that --qasm and --check use")
+    add("--check", action="store_true", help="simulate the circuit and compare it with the IR")
+
+
+def _signature(qasm: bytes) -> bytes:
+    return b"// thermoc %08x\n" % zlib.crc32(qasm)
+
+
+def _is_own_output(path: Path) -> bool:
+    """A circuit that this command wrote, and nobody has edited, can always be made again."""
+    if not path.is_file() or path.stat().st_size > 1 << 30:
+        return False
+    data, size = path.read_bytes(), len(_signature(b""))
+    return data[-size:] == _signature(data[:-size])
+
+
+def execute(args: Namespace) -> Report:
+    again = bool(args.qasm) and _is_own_output(Path(args.qasm))
+    if args.qasm:
+        check_writable(args.qasm, args.overwrite or again)
+    target = get_target(args.target)
+    program = compiling.program(args, options.hamiltonian(args), args.beta)
+    compiled = compile(
+        program, target, toolchain=args.toolchain, **compiling.compiler_options(args)
+    )
+    data, text = compiled.to_dict(), str(compiled)
+    if args.check:
+        check = compiled.check(seed=args.seed)
+        data["check"], text = asdict(check), f"{text}\n\nCheck {check}"
+    if args.qasm:
+        qasm = compiled.to_qasm(args.seed).encode()
+        with atomic_write(args.qasm, args.overwrite or again) as file:
+            file.write(qasm + _signature(qasm))
+        if again:
+            print(f"thermoc: replaced the earlier circuit in {args.qasm}", file=sys.stderr)
+    return Report(data, text)

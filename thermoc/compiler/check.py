@@ -1,0 +1,136 @@
+"""Checking a compiled program against the meaning of its source, by simulating both."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from thermoc.compiler.measurements import UNCOMPUTE_KEY, lower_overlaps
+from thermoc_backends.differentiable import DifferentiableProgram
+from thermoc_ir import ops as o
+from thermoc_ir import reference
+from thermoc_ir.errors import whole_number
+from thermoc_ir.gates import Matrix
+from thermoc_ir.program import Program
+from thermoc_ir.rewrite import qubits_of, walk
+
+if TYPE_CHECKING:
+    from thermoc.compiler.compiled import Compiled
+
+TOLERANCE = 1e-8
+_MAX_MEASURED_BITS = 12
+
+
+@dataclass(frozen=True)
+class Check:
+    """`status` is `passed`, `failed` or `too wide`; only a pass is true.
+
+    `deviation` is relative to the size of what is accepted, and None if nothing was simulated.
+    """
+
+    status: str
+    deviation: float | None
+    detail: str
+
+    def __bool__(self) -> bool:
+        return self.status == "passed"
+
+    def __str__(self) -> str:
+        return f"{self.status}: {self.detail}"
+
+
+def _simulate(ops: Sequence[o.Op], state: Matrix, rng: np.random.Generator) -> Matrix:
+    """`reference.apply`, quicker on runs of gates. Measured uncomputation takes a random branch."""
+    outcome = 0
+    for are_gates, group in itertools.groupby(ops, lambda op: isinstance(op, o.Gate)):
+        if are_gates:
+            gates = DifferentiableProgram(Program(state.ndim, group))
+            state = gates.state([], start=state.ravel()).reshape(state.shape)
+            continue
+        for op in group:
+            if isinstance(op, o.Measure):  # each outcome has probability one half
+                outcome = int(rng.integers(2))
+                flip = [o.Gate("x", op.qubits)] * outcome
+                state = reference.apply([*flip, o.PostSelect(op.qubits), *flip], state) * 2**0.5
+            elif not isinstance(op, o.Conditional):
+                state = reference.apply([op], state)
+            elif outcome:
+                state = reference.apply(op.body, state)
+    return state
+
+
+def _is_readout(op: o.Op) -> bool:
+    if isinstance(op, o.Measure | o.Conditional):
+        return op.key != UNCOMPUTE_KEY
+    return isinstance(op, o.Reset | o.RandomState | o.RandomMeasurement | o.OverlapTest)
+
+
+def _operator_gap(source: Program, circuit: Program, rng: np.random.Generator) -> float:
+    """Apply both to one random state; added qubits must come back in 0 wherever it is accepted."""
+    n = source.num_qubits
+    start = np.asarray(rng.normal(size=(2,) * n) + 1j * rng.normal(size=(2,) * n))
+    for op in walk(source.ops):  # these expect some of the source's qubits in 0
+        fresh = qubits_of(op.body) if isinstance(op, o.Amplify) else getattr(op, "ancillas", ())
+        start = reference.apply([o.PostSelect(tuple(fresh))], start)
+
+    def widened(state: Matrix) -> Matrix:
+        wide = np.zeros((2,) * circuit.num_qubits, dtype=np.complex128)
+        wide[(..., *[0] * (circuit.num_qubits - n))] = state / np.linalg.norm(start)
+        return wide
+
+    wanted = widened(reference.apply(source.ops, start))
+    found = _simulate(circuit.ops, widened(start), rng)
+    phase = np.exp(1j * np.angle(np.vdot(wanted, found)))
+    return float(np.linalg.norm(found - phase * wanted) / max(np.linalg.norm(wanted), 1e-4))
+
+
+def _distribution_gap(
+    wanted: dict[reference.Outcome, float], circuit: Program, rng: np.random.Generator
+) -> float:
+    """The stretch before the first real measurement is simulated once, the rest branch by branch."""
+    split = next((i for i, op in enumerate(circuit.ops) if _is_readout(op)), len(circuit.ops))
+    state = _simulate(circuit.ops[:split], reference.zero_state(circuit.num_qubits), rng)
+    found = reference.distribution(replace(circuit, ops=circuit.ops[split:]), start=state)
+    gap = sum(abs(wanted.get(key, 0) - found.get(key, 0)) for key in {*wanted, *found})
+    return gap / max(sum(wanted.values()), 1e-8)
+
+
+def check(compiled: Compiled, seed: int, max_qubits: int) -> Check:
+    rng = np.random.default_rng(whole_number("seed", seed))
+    limit = min(whole_number("max_qubits", max_qubits, 1), 2 * reference.MAX_MATRIX_QUBITS)
+    if (width := compiled.program.num_qubits) > limit:
+        return Check(
+            "too wide",
+            None,
+            f"the circuit has {width} qubits, and the check simulates up to {limit}. Compile a "
+            "smaller instance, or pass max_qubits to compile.",
+        )
+    if compiled.source.parameters:
+        compiled = compiled.bind({name: rng.uniform(0.1, 1) for name in compiled.source.parameters})
+    circuit, settings = compiled.fill(compiled.draw(seed))
+    source = lower_overlaps(compiled.source, compiled.options)
+    if any(map(_is_readout, walk(source.ops))):
+        rest = list(itertools.dropwhile(lambda op: not _is_readout(op), circuit.ops))
+        early = sum(
+            len(op.qubits)
+            for op in rest[: reference.terminal_start(rest)]
+            if isinstance(op, o.Measure | o.Reset)
+        )
+        if early > _MAX_MEASURED_BITS:
+            return Check(
+                "too wide",
+                None,
+                f"the circuit measures or resets {early} qubits on the way, and the check follows "
+                f"the branches of up to {_MAX_MEASURED_BITS}. Check its parts separately.",
+            )
+        gap = _distribution_gap(reference.distribution(source, settings), circuit, rng)
+        compared = "outcome probabilities, for one setting of any random layers,"
+    else:
+        gap = _operator_gap(source, circuit, rng)
+        compared = "outputs for a random input state"
+    status = "passed" if gap <= TOLERANCE else "failed"
+    return Check(status, gap, f"the {compared} differ by {gap:.1e} on {width} qubits.")
