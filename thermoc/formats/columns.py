@@ -26,6 +26,7 @@ class Table:
     lines: Sequence[Line]
     rows: list[list[str]]
     delimiter: str | None
+    headings: Sequence[str]
     positions: Mapping[str, int]
 
     def column(self, position: int) -> list[Line]:
@@ -77,9 +78,14 @@ def split(line: Line, delimiter: str | None) -> list[str]:
     return [_unwrap(cell) for cell in cells]
 
 
+def _headings(cells: Sequence[str]) -> list[str]:
+    """In lower case, and without units or anything but letters."""
+    return [re.sub(r"\(.*|\[.*|[^a-z]", "", cell[:80].lower()) for cell in cells]
+
+
 def _positions(line: Line, names: Names) -> dict[str, int]:
     cells = split(line, delimiter_of(line.text))
-    headings = [re.sub(r"\(.*|\[.*|[^a-z]", "", cell[:80].lower()) for cell in cells]
+    headings = _headings(cells)
     # Each name's headings are in order of preference.
     found = {
         name: [headings.index(h) for h in wanted if h in headings] for name, wanted in names.items()
@@ -123,13 +129,15 @@ def read_table(
     first = header or lines[0]
     delimiter = delimiter_of(first.text)
     heads = split(first, delimiter)
-    if delimiter is None and split_spaces and (header is None or len(heads) == 2):
+    if header and len(heads) == 1:
+        rows = [[_unwrap(line.text)] for line in lines]
+    elif delimiter is None and split_spaces and (header is None or len(heads) == 2):
         rows = [split_spaces(line) for line in lines]
     else:
         rows = [split(line, delimiter) for line in lines]
     heads = heads if header else rows[0]
     width = len(heads)
-    while width > 2 and not heads[width - 1]:
+    while width > 1 + bool(split_spaces) and not heads[width - 1]:
         width -= 1
     for line, row in zip(lines, rows, strict=True):
         if len(row) != width:
@@ -140,4 +148,6 @@ def read_table(
                     f"{width}. Complete or remove the row.{hint * (len(row) > width)}"
                 )
             del row[width:]
-    return Table(lines, rows, delimiter, _positions(header, names) if header else {})
+    if header is None:
+        return Table(lines, rows, delimiter, [], {})
+    return Table(lines, rows, delimiter, _headings(heads[:width]), _positions(header, names))

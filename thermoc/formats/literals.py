@@ -165,3 +165,14 @@ def read_literal(text: str) -> tuple[Any, str] | None:
 def expect(condition: object, place: str, value: object, wanted: str) -> None:
     if not condition:
         raise ThermocError(f"{place}: {shown(value)} is not {wanted}.")
+
+
+def as_cells(items: Iterable[Any]) -> list[Line]:
+    """Items as the cells of a table's column. A list of bits or letters is one cell."""
+
+    def text(item: Any) -> str:
+        if isinstance(item, list) and not any(isinstance(part, list) for part in item):
+            return " ".join(map(text, item))
+        return item if isinstance(item, str) else shown(item)
+
+    return [Line(number, text(item), "entry") for number, item in enumerate(items, 1)]

@@ -109,7 +109,7 @@ def _value(coefficient: Any) -> complex:
         return complex(coefficient)
     except (TypeError, ValueError, RuntimeError):
         raise ThermocError(
-            f"The coefficient {shown(str(coefficient))} is not a number. Give its parameters values."
+            f"The coefficient {shown(str(coefficient))} is not a number. Bind its parameters."
         ) from None
 
 

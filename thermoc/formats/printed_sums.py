@@ -19,7 +19,8 @@ from thermoc_ir.errors import ThermocError
 
 _TOKEN = re.compile(
     rf"\s*+(?:(?P<number>{numerals.NUMBER})|(?P<sign>[+-])|(?P<times>[*@\u00b7\u00d7\u2297])"
-    rf"|(?P<label>\[[^\[\]]*+\]|(?:{FACTOR}[ \t]*+)++|{DENSE})|(?P<open>\()|(?P<close>\))|(?P<bad>.+))",
+    rf"|(?P<label>\[[^\[\]]*+\]|(?:{FACTOR}[ \t]*+)++|{DENSE})"
+    r"|(?P<open>\()|(?P<close>\))|(?P<bad>.+))",
     re.ASCII,
 )
 _NAME = re.compile(
@@ -89,7 +90,7 @@ class _Parser:
 
     def atom(self, depth: int) -> list[Term]:
         token = self.next
-        place = f"line {token.line.number}"
+        place = token.line.place
         if token.kind not in ("number", "label", "open"):
             raise self.unexpected()
         self.position += 1

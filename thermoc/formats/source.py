@@ -54,11 +54,18 @@ _COMMENT = re.compile(r'^[ \t"]*+(?:#|//|%).*|(?<=[ \t])(?:#|//).*', re.MULTILIN
 
 
 class Line(NamedTuple):
+    """A line or one of its cells; or, with the `unit` "entry", an item of a JSON list."""
+
     number: int
     text: str
+    unit: str = "line"
+
+    @property
+    def place(self) -> str:
+        return f"{self.unit} {self.number}"
 
     def error(self, message: str) -> ThermocError:
-        return ThermocError(f"line {self.number}: {message}")
+        return ThermocError(f"{self.place}: {message}")
 
 
 def shown(value: object) -> str:

@@ -62,7 +62,7 @@ def _guess_columns(table: Table) -> dict[str, int]:
 def _from_table(table: Table) -> Parsed:
     positions = table.positions or _guess_columns(table)
     cells = table.column(positions["label"])
-    labels = [read_label(cell.text, f"line {cell.number}") for cell in cells]
+    labels = [read_label(cell.text, cell.place) for cell in cells]
     if any(isinstance(label, str) and label != "I" for label in labels):
         for cell in cells:
             if not cell.text:
@@ -71,7 +71,7 @@ def _from_table(table: Table) -> Parsed:
     if "imaginary" in positions:
         parts = numerals.coefficients(table.column(positions["imaginary"]), table.delimiter)
         values = [value + 1j * part for value, part in zip(values, parts, strict=True)]
-    places = (f"line {cell.number}" for cell in cells)
+    places = (cell.place for cell in cells)
     return Parsed("table", list(map(Term, values, labels, places)))
 
 

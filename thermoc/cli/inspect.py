@@ -1,0 +1,54 @@
+"""`thermoc inspect`: what a Hamiltonian holds, and how it was read."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+
+from thermoc.cli import options
+from thermoc.cli.report import Report
+from thermoc.tables import text_table
+
+_SHOWN = 20
+
+
+def configure(parser: ArgumentParser) -> None:
+    options.add_hamiltonian(parser)
+    parser.add_argument("--all", action="store_true", help=f"list every term, not only {_SHOWN}")
+
+
+def execute(args: Namespace) -> Report:
+    from thermoc.algorithms.spectrum import spectral_bounds
+    from thermoc.formats.hamiltonians import read_hamiltonian
+
+    reading = read_hamiltonian(args.hamiltonian, args.qubit_order)
+    h, order = reading.hamiltonian, reading.qubit_order
+    bounds = spectral_bounds(h)
+    data = {
+        "qubits": h.num_qubits,
+        "terms": h.terms,
+        "one_norm": h.one_norm,
+        "lower_bound": bounds.lower,
+        "bound_method": bounds.method,
+        "form": reading.form,
+        "qubit_order": order,
+        "qubit_order_assumed": reading.assumed,
+    }
+    facts = {
+        "form": reading.form,
+        "qubit order": f"qubit 0 is the {order}most letter" if order else "as numbered",
+        "qubits": f"{h.num_qubits:,}",
+        "terms": f"{len(h):,}",
+        "one-norm": f"{h.one_norm:.10g} (without the constant)",
+        "lower bound": f"{bounds.lower:.10g} ({bounds.method})",
+    }
+    if reading.assumed:
+        facts["qubit order"] += " (assumed; change it with --qubit-order)"
+    terms = h.terms
+    lines = [f"{name:13}{value}" for name, value in facts.items()]
+    if hidden := 0 if args.all else max(len(h) - _SHOWN, 0):
+        terms = tuple(sorted(terms, key=lambda term: -abs(term[0]))[:_SHOWN])
+    rows = [(label or "I", f"{c:.10g}") for c, label in terms]
+    lines += ["", text_table(["term", "coefficient"], rows)]
+    if hidden:
+        lines.append(f"... and {hidden:,} smaller terms; --all lists them")
+    return Report(data, "\n".join(lines))

@@ -1,0 +1,117 @@
+"""Cirq, TKET and OpenQASM circuits as programs."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+from thermoc.formats import source
+from thermoc.formats.literals import load_json
+from thermoc.formats.operators import library_of, number_qubits
+from thermoc.formats.qasm import parse_qasm
+from thermoc_ir import Program, ThermocError, flatten
+from thermoc_ir import ops as o
+from thermoc_ir.rewrite import qubits_of
+from thermoc_ir.storage import PathLike
+
+
+def from_circuit(circuit: Any, *, qubits: Sequence[Any] | None = None) -> Program:
+    """The program of a Cirq or TKET circuit, or of OpenQASM text.
+
+    Numbered qubits keep their numbers, and others are numbered in sorted order. To choose
+    otherwise, list the Cirq or TKET qubits in `qubits`.
+    """
+    library = library_of(circuit)
+    if library == "cirq" and hasattr(circuit, "all_operations"):
+        from thermoc.formats.cirq_circuits import from_cirq
+
+        return from_cirq(circuit, number_qubits(circuit.all_qubits(), qubits))
+    if library == "pytket" and hasattr(circuit, "get_commands"):
+        from thermoc.formats.tket_circuits import from_tket
+
+        return from_tket(circuit, number_qubits(circuit.qubits, qubits))
+    if not isinstance(circuit, Program | str):
+        raise ThermocError(
+            f"A {type(circuit).__name__} is not a Cirq or TKET circuit. Give one of those, or "
+            "OpenQASM text, such as qiskit.qasm2.dumps(circuit)."
+        )
+    if qubits is not None:
+        raise ThermocError("qubits orders only a Cirq or TKET circuit. Leave it out.")
+    if isinstance(circuit, Program):
+        return circuit
+    if ";" not in circuit:
+        raise ThermocError(
+            f"{source.shown(circuit)} is not OpenQASM. For a file, use load_circuit."
+        )
+    return parse_qasm(source.decode(circuit.encode(errors="replace")))
+
+
+def _from_json(text: str) -> Program | None:
+    """None for thermoc's own stored form."""
+    try:
+        data = load_json(text)
+    except json.JSONDecodeError as error:
+        raise ThermocError(
+            f"line {error.lineno}: the JSON is damaged or truncated ({error.msg}). Save it again."
+        ) from None
+    except ValueError as error:
+        raise ThermocError(str(error)) from None
+    if "format" in data:
+        return None
+    if "cirq_type" in data:
+        import cirq
+
+        with source.library_errors("Cirq cannot read this JSON ({}). Save it again."):
+            return from_circuit(cirq.read_json(json_text=text))
+    if "commands" not in data:
+        raise ThermocError("this JSON is not a circuit of Cirq, TKET or thermoc.")
+    from pytket import Circuit
+
+    with source.library_errors("pytket cannot read this JSON ({}). Save it again."):
+        return from_circuit(Circuit.from_dict(data))
+
+
+def load_circuit(path: PathLike) -> Program:
+    """The program in a file of OpenQASM, of Cirq's or TKET's JSON, or from `Program.save`."""
+    with source.naming(path):
+        text = source.decode(source.read_bytes(path))
+        program = _from_json(text) if text.lstrip().startswith("{") else parse_qasm(text)
+    return Program.load(path) if program is None else program
+
+
+def state_preparation(program: Program) -> Program:
+    """The program without its final measurements. One that prepares no single state is refused."""
+    measured: set[int] = set()
+    touched: set[int] = set()
+    kept: list[o.Op] = []
+    ops = flatten(program.ops)
+    for op in ops:
+        qubits = qubits_of([op])
+        if isinstance(op, o.Measure):
+            measured |= qubits
+            continue
+        if isinstance(op, o.Reset):
+            if not (used := qubits & touched):
+                continue  # they are still 0
+            cause = f"resets qubit {min(used)}"
+        elif isinstance(op, o.Conditional):
+            cause = f"branches on the measured register {op.key!r} (an 'if')"
+        elif isinstance(op, o.RandomState | o.RandomMeasurement | o.OverlapTest):
+            cause = f"has a {type(op).__name__}"
+        elif used := qubits & measured:
+            cause = f"acts on qubit {min(used)} after measuring it"
+        else:
+            touched |= qubits
+            kept.append(op)
+            continue
+        raise ThermocError(
+            f"The circuit {cause}, so it does not prepare one pure state. A state preparation has "
+            "only gates, and perhaps measurements at the end."
+        )
+    if program.parameters:
+        raise ThermocError(
+            f"The circuit's parameters {source.shown(', '.join(program.parameters))} have no "
+            "values. Bind them first."
+        )
+    return program if len(kept) == len(ops) else Program(program.num_qubits, kept, program.metadata)

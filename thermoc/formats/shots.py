@@ -1,0 +1,194 @@
+"""Shots in Pauli bases from other tools, as records, and back."""
+
+from __future__ import annotations
+
+import io
+import math
+import warnings
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from thermoc.formats import arrays, source
+from thermoc.formats.bitstrings import load_bitstrings
+from thermoc.formats.outcomes import distinct_rows
+from thermoc.formats.shot_text import Shots, parse_shots, pennylane_shots
+from thermoc.formats.terms import check_order
+from thermoc_ir import Record, Settings, ThermocError, storage
+from thermoc_ir.record import Indices
+from thermoc_ir.stabilizers import Bits
+
+__all__ = ["from_pennylane_shadow", "load_bitstrings", "load_shots", "save_shots"]
+
+MAX_SHOTS = 50_000_000
+MAX_BITS = 1_000_000_000
+
+
+def _looks_random(table: Bits, repeats: Indices) -> bool:
+    """Whether uniform, independent draws could give each row of `table` this many times.
+
+    A wrong no only costs some precision, since "fixed" assumes nothing about the bases.
+    """
+    shots, width = int(repeats.sum()), table.shape[1]
+    if repeats.min() == repeats.max() and (repeats[0] > 1 or len(table) == 3 ** min(width, 40)):
+        return False
+    for letter in range(3):
+        times = np.einsum("s,sq->q", repeats, table == letter)
+        if np.abs(times - shots / 3).max() > 6 * math.sqrt(shots * 2 / 9):
+            return False
+    # Pairs of shots with equal bases: a design has too few of them, or too many.
+    expected = shots * (shots - 1) / 2 * 3.0**-width
+    excess = float(repeats @ (repeats - 1)) / 2 - expected
+    return -3 * math.sqrt(expected) - 1 <= excess <= 6 * math.sqrt(expected) + 3
+
+
+def _in_random_order(shots: Shots) -> tuple[Bits, Bits]:
+    """One row per shot. Counts have no order, and any run of sorted rows would be biased."""
+    assert shots.counts is not None
+    total, width = sum(shots.counts), shots.bits.shape[1]
+    if not total:
+        raise ThermocError("every count is 0, so there are no shots.")
+    if total > MAX_SHOTS or total * width > MAX_BITS:
+        raise ThermocError(
+            f"it holds {total:,} shots of {width} qubits; the limits are {MAX_SHOTS:,} shots and "
+            f"{MAX_BITS:,} bits. Check the counts, or split the file."
+        )
+    rows, index = distinct_rows(np.hstack([shots.bases, shots.bits]))
+    order = np.sort(np.repeat(index, shots.counts))
+    np.random.default_rng(0).shuffle(order)
+    return rows[order, :width], rows[order, width:]
+
+
+def _record(shots: Shots, qubit_order: str, ensemble: str | None) -> Record:
+    if ensemble not in (None, "pauli", "fixed"):
+        raise ThermocError(f"ensemble must be 'pauli' or 'fixed', not {source.shown(ensemble)}.")
+    bases, bits = (shots.bases, shots.bits) if shots.counts is None else _in_random_order(shots)
+    if qubit_order == "right":
+        bases, bits = bases[:, ::-1], bits[:, ::-1]
+    each = np.arange(len(bits))
+    table, index = distinct_rows(bases)
+    ensemble = ensemble or ("pauli" if _looks_random(table, np.bincount(index)) else "fixed")
+    if ensemble == "pauli":
+        table, index = bases, each
+    layer = Settings("measurement", ensemble, tuple(range(bits.shape[1])), table, index)
+    provenance = {"form": shots.form, "qubit_order": qubit_order}
+    return Record({"shadow": bits}, {"shadow": layer}, each, np.ones_like(each), {}, provenance)
+
+
+def from_pennylane_shadow(bits: Any, recipes: Any = None) -> Record:
+    """A record from PennyLane's `bits` and `recipes`, the two stacked, or a `ClassicalShadow`."""
+    return _record(
+        _stacked(bits) if recipes is None else pennylane_shots(bits, recipes), "left", None
+    )
+
+
+def _stacked(shadow: Any) -> Shots:
+    if hasattr(shadow, "recipes"):
+        return pennylane_shots(shadow.bits, shadow.recipes)
+    try:
+        bits, recipes = shadow
+    except (TypeError, ValueError):
+        raise ThermocError(
+            "PennyLane's shadow is two arrays, bits and recipes, or one of shape (2, shots, "
+            "qubits). Give both."
+        ) from None
+    return pennylane_shots(bits, recipes)
+
+
+def _is_record(path: storage.PathLike) -> bool:
+    """A record starts with its header, so even a truncated one is known for what it is."""
+    if not source.has_signature(path, source.ZIP):
+        return False
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return "header.json" in archive.namelist()
+    except (zipfile.BadZipFile, ValueError, NotImplementedError):
+        return True
+
+
+def _read(data: bytes) -> Shots:
+    if data.startswith(source.NPY):
+        return _stacked(arrays.read_npy(data))
+    if data.startswith(source.ZIP) and b".npy" in data[:500]:
+        return pennylane_shots(*arrays.read_npz(data, "bits", "recipes"))
+    return parse_shots(source.decode(data))
+
+
+def load_shots(
+    path: storage.PathLike, *, qubit_order: str | None = None, ensemble: str | None = None
+) -> Record:
+    """A saved record, or shots from a table, JSON, PennyLane's arrays or Huang's text format.
+
+    `qubit_order="right"` puts qubit 0 at the right of bases and outcomes. `ensemble` says whether
+    each shot drew its bases at random (`pauli`) or not (`fixed`); by default the data decides.
+    """
+    check_order(qubit_order)
+    with source.naming(path):
+        if not _is_record(path):
+            return _record(_read(source.read_bytes(path)), qubit_order or "left", ensemble)
+        if qubit_order == "right" or ensemble:
+            raise ThermocError("a saved record knows its qubit order and ensemble. Leave them out.")
+    return Record.load(path)
+
+
+def _letters(rows: Bits, first: str) -> list[str]:
+    text = (rows + np.uint8(ord(first))).tobytes().decode()
+    return [text[i : i + rows.shape[1]] for i in range(0, len(text), rows.shape[1])]
+
+
+def _table(bases: Bits, bits: Bits) -> bytes:
+    rows, index = distinct_rows(np.hstack([bases, bits]))
+    bases, bits = np.hsplit(rows, 2)
+    cells = zip(_letters(bases, "X"), _letters(bits, "0"), np.bincount(index), strict=True)
+    return ("basis,outcome,count\n" + "".join(f"{b},{o},{c}\n" for b, o, c in cells)).encode()
+
+
+def _huang(bases: Bits, bits: Bits) -> bytes:
+    pairs = {str(i): f"{'XYZ'[i // 2]} {1 - 2 * (i % 2)} " for i in range(6)}
+    lines = (line.translate(str.maketrans(pairs))[:-1] for line in _letters(2 * bases + bits, "0"))
+    return "\n".join([str(bits.shape[1]), *lines, ""]).encode()
+
+
+def _npz(bases: Bits, bits: Bits) -> bytes:
+    file = io.BytesIO()
+    np.savez_compressed(file, bits=bits.astype(np.int8), recipes=bases.astype(np.int8))
+    return file.getvalue()
+
+
+_WRITERS: dict[str, Callable[[Bits, Bits], bytes]] = {"csv": _table, "huang": _huang, "npz": _npz}
+
+
+def save_shots(
+    record: Record, path: storage.PathLike, *, form: str | None = None, overwrite: bool = False
+) -> None:
+    """Export shots in Pauli bases as a `csv` table, `huang` text or PennyLane's arrays in `npz`.
+
+    By default a name that ends in .txt gives `huang`, .npz gives `npz`, and any other `csv`.
+    Only bases and outcomes are written; `Record.save` keeps everything.
+    """
+    form = form or {".txt": "huang", ".npz": "npz"}.get(Path(path).suffix.lower(), "csv")
+    if form not in _WRITERS:
+        raise ThermocError(f"Unknown form {source.shown(form)}. Choose from {', '.join(_WRITERS)}.")
+    settings = record.settings if isinstance(record, Record) else {}
+    layers = [(key, layer) for key, layer in settings.items() if layer.role == "measurement"]
+    if len(layers) != 1 or layers[0][1].table.ndim != 2 or not record.shots:
+        raise ThermocError(
+            "Only a record with shots of one measurement in Pauli bases can be exported. Store any "
+            "other with record.save(path)."
+        )
+    key, layer = layers[0]
+    order = np.argsort(layer.qubits)
+    data = _WRITERS[form](layer.table[layer.index][:, order], record.bits[key][:, order])
+    with storage.atomic_write(path, overwrite) as file:
+        file.write(data)
+    if len(settings) > 1 and record.accepted.max() > 1:
+        warnings.warn(
+            f"{path} does not say which shots shared an initial state, so error bars from it will "
+            "be too small. Keep the record too, with record.save(path).",
+            stacklevel=2,
+        )
+    if sorted(layer.qubits) != list(range(len(order))):
+        warnings.warn(f"The columns of {path} are qubits {sorted(layer.qubits)}.", stacklevel=2)
