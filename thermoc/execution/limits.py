@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 from pathlib import Path
 
 from thermoc_backends.simulators.engine import Engine
@@ -17,6 +18,7 @@ _RAISE_ACCEPTANCE = (
 )
 
 
+@functools.cache
 def machine_memory() -> int:
     """The bytes of this machine, or of the container if that has fewer."""
     import psutil
@@ -70,10 +72,9 @@ def check_acceptance(acceptance: float, engine: type[Engine], backend: str, shot
 
 
 def check_time(seconds: float, acceptance: float) -> None:
-    """Noise and mid-circuit measurements make rejected attempts cost time too."""
     if seconds > MAX_SECONDS:
         raise ThermocError(
-            f"A shot is too unlikely to be accepted: at a chance of {acceptance:.1e}, with noise "
-            f"or mid-circuit measurements to simulate for each attempt, this would take about "
-            f"{seconds / 86400:,.0f} days on one core. Take fewer shots. {_RAISE_ACCEPTANCE}"
+            f"This would take about {seconds / 86400:,.0f} days on one core, at an acceptance of "
+            f"{acceptance:.1e}; with noise or mid-circuit measurements, rejected attempts take "
+            f"time too. Take fewer shots. {_RAISE_ACCEPTANCE}"
         )

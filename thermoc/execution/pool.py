@@ -5,8 +5,9 @@ from __future__ import annotations
 import collections
 import contextlib
 import signal
+import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
 from typing import TypeVar
 
 from thermoc_ir.errors import ThermocError, missing_extra, whole_number
@@ -56,13 +57,17 @@ def _slots(executor: Executor) -> int:
 
 
 def _submit_in_order(
-    executor: Executor, function: Callable[[Item], Result], items: Iterable[Item], window: int
+    executor: Executor,
+    function: Callable[[Item], Result],
+    items: Iterable[Item],
+    workers: int | None,
 ) -> Iterator[Result]:
     running: collections.deque[Future[Result]] = collections.deque()
     try:
         for item in items:
             running.append(executor.submit(function, item))
-            if len(running) >= window:
+            # A cluster may grow and shrink, so its size is asked for each time.
+            while len(running) >= 2 * (workers or _slots(executor)):
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
@@ -92,16 +97,13 @@ def ordered_map(
         raise ThermocError(
             f"executor must be a concurrent.futures executor, not {type(executor).__name__}."
         )
-    count = _slots(executor) if executor is not None and workers is None else worker_count(workers)
-    if executor is None and count == 1:
+    if executor is not None:
+        yield from _submit_in_order(executor, function, items, workers and worker_count(workers))
+    elif (count := worker_count(workers)) == 1:
         yield from map(function, items)
-        return
-    with contextlib.ExitStack() as stack:
-        if executor is None:
-            executor = stack.enter_context(
-                ThreadPoolExecutor(count) if threads else _processes(count)
-            )
-        yield from _submit_in_order(executor, function, items, 2 * count)
+    else:
+        with ThreadPoolExecutor(count) if threads else _processes(count) as pool:
+            yield from _submit_in_order(pool, function, items, count)
 
 
 @contextlib.contextmanager
@@ -122,4 +124,16 @@ def scheduler_executor(address: str | None) -> Iterator[Executor | None]:
             "and give the address that it prints."
         ) from error
     with client:
-        yield client.get_executor(pure=False)
+        if not client.nthreads():
+            warnings.warn(f"The scheduler at {address} has no workers yet. Waiting.", stacklevel=3)
+        try:
+            yield client.get_executor(pure=False)
+        except distributed.KilledWorker as error:
+            raise ThermocError(
+                "Several Dask workers died on the same task. Give them more memory, and install "
+                "the same thermoc on each."
+            ) from error
+        except (CancelledError, distributed.comm.CommClosedError) as error:
+            raise ThermocError(
+                f"The Dask scheduler at {address} went away. Start it and run this again."
+            ) from error

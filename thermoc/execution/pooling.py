@@ -19,9 +19,12 @@ from thermoc_ir import RandomState, Record, ThermocError
 _FEWEST_STATES = 128
 _BATCH_SECONDS = 0.4
 _BATCH_SHOTS = 1 << 15
+_ONE_STATE_SHOTS = 1 << 20
 _FILL_SECONDS = 3e-3
-_PILOT_SHOTS = 64
-_PILOT_SECONDS = 20
+_PILOT_SHOTS = 32
+_PILOT_SECONDS = 10
+_PILOT_GROUPS = 1 << 14
+_PILOT_ATTEMPTS = 1 << 56
 # Seeds are (seed, stream, number); these are the streams.
 _BATCHES, _PILOT, _STATE, _BASES, _CUT = range(1, 6)
 
@@ -31,46 +34,46 @@ class Plan:
     """The batches of a run. They depend on the seed and the request, never on the workers."""
 
     seed: int
-    attempts: int
-    batch_groups: int
-    shared: bool
     one_state: bool
-    first_setting: int
-    batch_settings: int
-    seconds: float
+    attempts: int = 1
+    batch_groups: int = 1
+    shared: bool = False
+    first_setting: int = 0
+    batch_shots: float = 1.0
+    """What a batch is expected to give."""
+    seconds: float = 0.0
     """The nominal time of the whole run on one core."""
 
     def batch(self, number: int) -> Batch:
+        settings = self.batch_groups if self.shared else round(self.batch_shots)
         return Batch(
             self.batch_groups,
             self.attempts,
             self.shared,
-            self.first_setting + number * self.batch_settings,
+            self.first_setting + number * settings,
             (self.seed, _BATCHES, number),
             (self.seed, _STATE, 0) if self.one_state else None,
         )
 
 
-def _has_states(experiment: Experiment) -> bool:
-    return any(isinstance(layer, RandomState) for layer in experiment.layers)
-
-
-def _simulation_seconds(experiment: Experiment, groups: int, attempts: int) -> float:
-    """The nominal time that one batch spends on evolving states."""
-    sampler = experiment.sampler
-    states = groups if experiment.fill or _has_states(experiment) else 1
-    if not experiment.fill and (flips := _flipped_qubits(experiment)) is not None:
-        states = min(states, 1 << flips)
-    branches = min(states << sampler.splits, groups * attempts)
-    simulations = branches + sampler.faults.chance * groups * attempts
-    return simulations * sampler.state_seconds + (groups * _FILL_SECONDS if experiment.fill else 0)
+def _state_layers(experiment: Experiment) -> list[RandomState]:
+    return [layer for layer in experiment.layers if isinstance(layer, RandomState)]
 
 
 def _flipped_qubits(experiment: Experiment) -> int | None:
     """How many bits fix the initial state, if bits do. Equal states share a simulation."""
-    layers = [layer for layer in experiment.layers if isinstance(layer, RandomState)]
+    layers = _state_layers(experiment)
     flips = all(layer.ensemble == "flips" for layer in layers)
     return sum(len(layer.qubits) for layer in layers) if flips else None
+
+
+def _seconds(experiment: Experiment, groups: int, attempts: int) -> float:
+    """The nominal time that one batch spends on evolving states."""
+    sampler, flips = experiment.sampler, _flipped_qubits(experiment)
+    states = groups if experiment.fill or flips is None else min(groups, 1 << flips)
+    branches = min(states << sampler.splits, groups * attempts)
+    simulations = branches + sampler.faults.chance * groups * attempts
+    return simulations * sampler.state_seconds + (groups * _FILL_SECONDS if experiment.fill else 0)
 
 
 def _state_count(experiment: Experiment, shots: int) -> int:
@@ -81,109 +84,121 @@ def _state_count(experiment: Experiment, shots: int) -> int:
     """
     sampler, flips = experiment.sampler, _flipped_qubits(experiment)
     affordable = int(shots * sampler.engine.seconds_per_shot / sampler.state_seconds)
-    fewest = max(_FEWEST_STATES, math.isqrt(shots))
+    fewest = max(_FEWEST_STATES, 2 * math.isqrt(shots))
     if flips is None:
-        return min(shots, max(fewest, min(affordable, shots // 4)))
+        return min(shots, max(fewest, min(affordable, shots // 8)))
     # A few basis states can hold most of the acceptance, so flips need many more.
     if 1 << flips <= 8 * fewest:
         return shots
     return min(shots, max(8 * fewest, affordable))
 
 
-def _pilot(experiment: Experiment, first: Batch, least: float) -> float:
-    """The acceptance, from ever more attempts on a few groups."""
-    batch = first
+def _pilot(experiment: Experiment, plan: Plan, groups: int, guess: float) -> float:
+    """The acceptance, from ever more attempts on a few groups, whose shots are not kept."""
+    varied = bool(_state_layers(experiment)) and not plan.one_state
+    groups = min(max(groups // 64, 4), 64) if varied else 1
+    attempts = math.ceil(2 * _PILOT_SHOTS / groups / guess)
+    start = _seconds(experiment, groups, attempts)
+    if _seconds(experiment, groups, _PILOT_ATTEMPTS) <= 2 * start:
+        attempts = _PILOT_ATTEMPTS  # they cost nothing, and make the answer exact
     while True:
-        attempts = batch.groups * batch.attempts
-        accepted = experiment.sample(batch).shots
-        more = replace(batch, attempts=batch.attempts * (4 if accepted else 32))
-        slow = _simulation_seconds(experiment, more.groups, more.attempts) > _PILOT_SECONDS + (
-            2 * _simulation_seconds(experiment, first.groups, first.attempts)
+        batch = replace(
+            plan.batch(0), groups=groups, attempts=attempts, seed=(plan.seed, _PILOT, groups)
         )
-        if accepted >= _PILOT_SHOTS / 2 or (accepted and slow):
-            return accepted / attempts
-        if slow or attempts * least > 1:
-            if accepted:
-                return accepted / attempts
-            raise ThermocError(
-                f"No shot was accepted in {attempts:.3g} attempts, so the program is too unlikely "
-                "to be accepted. Check its post-selections, lower beta, or amplify the acceptance."
-            )
-        batch = more
+        found, tried = experiment.acceptance(batch), groups * attempts
+        # No number of attempts helps if each of these initial states is always rejected.
+        if varied and not found and groups < _PILOT_GROUPS:
+            groups *= 4
+        attempts = min(4 * attempts, _PILOT_ATTEMPTS)
+        slow = _seconds(experiment, groups, attempts) > _PILOT_SECONDS + 4 * start
+        if found * tried >= _PILOT_SHOTS or slow or groups * attempts == tried:
+            break
+    if not found:
+        raise ThermocError(
+            f"No shot was accepted in {tried:.2g} attempts, so the program is too unlikely to be "
+            "accepted. Check its post-selections, or raise the acceptance by amplification."
+        )
+    return found
 
 
 def _acceptance(
-    experiment: Experiment, predicted: float | None, groups: int, shots: int, plan: Plan
+    experiment: Experiment, plan: Plan, groups: int, shots: int, predicted: float | None
 ) -> float:
     """The prediction, unless a pilot contradicts it. It sizes the groups and biases nothing."""
     if not experiment.sampler.rejects:
         return 1.0
     guess = predicted or 1.0
-    limits.check_time(_simulation_seconds(experiment, 1, math.ceil(shots / guess)), guess)
-    count = 1 if plan.one_state else min(max(groups // 32, 4), 64)
-    first = replace(
-        plan.batch(0),
-        groups=count,
-        attempts=math.ceil(min(_PILOT_SHOTS, 4 * shots) / count / guess),
-        seed=(plan.seed, _PILOT, 0),
-    )
-    found = _pilot(experiment, first, limits.least_acceptance(experiment.engine, shots))
+    limits.check_time(_seconds(experiment, 1, math.ceil(shots / guess)), guess)
+    found = _pilot(experiment, plan, groups, guess)
+    if plan.one_state or not _state_layers(experiment):
+        return found
+    # A small pilot tends to miss the few states that carry most of the acceptance.
     spread = 3 if _flipped_qubits(experiment) is None else 30
-    agrees = predicted and not plan.one_state and found / 2 < predicted < found * spread
-    return guess if agrees else found
+    return guess if predicted and found / spread < guess < found * spread else found
+
+
+def _batch_groups(experiment: Experiment, groups: int, attempts: int, each: float) -> int:
+    """Equal batches that are short enough to share out, and to lose in a crash."""
+
+    def seconds(count: int) -> float:
+        return _seconds(experiment, count, attempts) + count * each * sampler.shot_seconds
+
+    sampler = experiment.sampler
+    unit = sampler.engine.parallel_states
+    most = min(groups, math.ceil(_BATCH_SHOTS / each))
+    # Halving helps only while it saves time: states that groups share are simulated per batch.
+    while most > unit and seconds(most) > max(_BATCH_SECONDS, 1.5 * seconds(most // 2)):
+        most = -(-most // 2)
+    size = math.ceil(groups / math.ceil(groups / most))
+    return size if size == groups or size < unit // 2 else -(-size // unit) * unit
 
 
 def make_plan(
     experiment: Experiment,
     backend: str,
+    predicted: float | None,
     *,
     shots: int,
     seed: int,
     states: int | None,
     shots_per_setting: int,
-    predicted: float | None,
 ) -> Plan:
-    measured = any(not isinstance(layer, RandomState) for layer in experiment.layers)
-    per_setting = shots_per_setting if measured else 1
-    shared = per_setting > 1 or (measured and experiment.fill is not None)
-    if shared or not _has_states(experiment):
-        if states not in (None, 1):
-            raise ThermocError(
-                "With shots_per_setting, whole circuits or noisy Clifford layers, each setting has "
-                "an initial state of its own. Leave states out."
-            )
-        groups, each = -(-shots // per_setting), float(per_setting)
+    """`each` below is the number of shots that a group is expected to give."""
+    measured = len(experiment.layers) > len(_state_layers(experiment))
+    shared = measured and (shots_per_setting > 1 or experiment.fill is not None)
+    if states and not _state_layers(experiment):
+        raise ThermocError("The program has no random initial state. Leave states out.")
+    if shared and states not in (None, 1):
+        raise ThermocError(
+            "With shots_per_setting, whole circuits or noisy Clifford layers, each setting has an "
+            "initial state of its own. Leave states out."
+        )
+    if shared:
+        each = float(min(shots_per_setting, shots))
+    elif states == 1:
+        each = min(shots, _ONE_STATE_SHOTS)
     else:
-        groups = min(states, shots) if states else _state_count(experiment, shots)
-        each = min(shots, 32 * _BATCH_SHOTS) if states == 1 else shots / groups
-    plan = Plan(seed, 1, 1, shared, states == 1, 0, 1, 0.0)
-    acceptance = _acceptance(experiment, predicted, groups, shots, plan)
+        each = shots / min(states or _state_count(experiment, shots), shots)
+    plan = Plan(seed, one_state=states == 1)
+    acceptance = _acceptance(experiment, plan, math.ceil(shots / each), shots, predicted)
     limits.check_acceptance(acceptance, experiment.engine, backend, shots)
 
     attempts = max(round(each / acceptance), 1) if acceptance < 1 else math.ceil(each)
     each = attempts * acceptance
-    groups = math.ceil(shots / each)
-
-    def seconds(count: int) -> float:
-        reading = count * each * experiment.sampler.shot_seconds
-        return _simulation_seconds(experiment, count, attempts) + reading
-
-    # A batch is cut down only while that makes it quicker: some work is once per batch.
-    most = 1 if plan.one_state else min(groups, math.ceil(_BATCH_SHOTS / each))
-    fewest = min(experiment.sampler.engine.batch, 8) if experiment.engine.threads else 1
-    while most >= 2 * fewest and seconds(most) > max(_BATCH_SECONDS, 1.5 * seconds(most // 2)):
-        most = -(-most // 2)
-    batches = -(-groups // most)
-    size = -(-groups // batches)
-    if size > fewest > 1 and batches > 1:
-        size -= size % fewest
-    shared |= attempts == 1
-    # When shots draw their own bases, a random start keeps the turn independent of the branch.
-    first = 0 if shared else int(np.random.default_rng((seed, _BASES, 0)).integers(1 << 40))
-    settings = size if shared else round(size * each)
-    return Plan(
-        seed, attempts, size, shared, plan.one_state, first, settings, batches * seconds(size)
+    # With some to spare, chance seldom calls for another batch.
+    groups = math.ceil((shots + 3 * math.sqrt(shots * (1 - acceptance))) / each)
+    size = 1 if plan.one_state else _batch_groups(experiment, groups, attempts, each)
+    seconds = groups / size * _seconds(experiment, size, attempts)
+    seconds += shots * experiment.sampler.shot_seconds
+    limits.check_time(seconds, acceptance)
+    plan = replace(
+        plan, attempts=attempts, batch_groups=size, batch_shots=size * each, seconds=seconds
     )
+    if shared or attempts == 1:
+        return replace(plan, shared=True)
+    # Where each shot takes the next basis, a random start keeps that independent of its branch.
+    first = int(np.random.default_rng((seed, _BASES, 0)).integers(1 << 40))
+    return replace(plan, first_setting=first)
 
 
 def truncate(batch: Record, shots: int, seed: int) -> Record:

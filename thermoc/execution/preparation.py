@@ -130,7 +130,7 @@ def acceptances(
     sampler = prepare(program, backend, 1, None, False).experiment.sampler
     limits.workers_that_fit(sampler.engine, backend)
     initial = dict(settings or {})
-    return sampler.acceptances(initial, max(map(len, initial.values()), default=1))
+    return sampler.accepted(initial, max(map(len, initial.values()), default=1), 1, None)
 
 
 def prepare(

@@ -2,27 +2,23 @@
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
 import functools
-import itertools
 import math
-import pickle
-import re
 import time
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from thermoc.execution import limits, pooling
+from thermoc.execution.batches import collect
 from thermoc.execution.checkpoint import Checkpoint
 from thermoc.execution.pool import ordered_map, worker_count
 from thermoc.execution.preparation import as_noise, choose_seed, prepare
 from thermoc.progress import progress_bar
 from thermoc_backends.noise import Noise
-from thermoc_backends.simulators.draws import Batch
 from thermoc_backends.simulators.engine import ENGINES, engine_class
 from thermoc_backends.simulators.experiment import Experiment
 from thermoc_backends.target import Target
@@ -35,19 +31,22 @@ from thermoc_ir.storage import PathLike
 if TYPE_CHECKING:
     from thermoc.compiler.compiled import Compiled
 
-_DEVICE = re.compile(r"H\d-\dLE|Helios.*|nexus:.*")
 # Below these times on one core, more workers would cost more to start than they save.
 _THREAD_SECONDS = 0.05
 _PROCESS_SECONDS = 6.0
 
 
 def _is_device(backend: str) -> bool:
-    if isinstance(backend, str) and (backend in ENGINES or _DEVICE.fullmatch(backend)):
-        return backend not in ENGINES
-    raise ThermocError(
-        f"Unknown backend {backend!r:.40}. The backends are {', '.join(ENGINES)}, H2-1LE, H2-2LE, "
-        "H1-1LE, Helios-1LE and nexus:DEVICE."
-    )
+    if isinstance(backend, str) and backend in ENGINES:
+        return False
+    from thermoc.hardware.devices import LOCAL_EMULATORS, is_device
+
+    if not is_device(backend):
+        raise ThermocError(
+            f"Unknown backend {backend!r:.40}. The backends are "
+            f"{', '.join([*ENGINES, *LOCAL_EMULATORS])} and nexus:DEVICE."
+        )
+    return True
 
 
 def check_width(backend: str, qubits: int) -> None:
@@ -91,6 +90,8 @@ def run(
     workers = None if workers is None else worker_count(workers)
     noise = as_noise(noise)
     if _is_device(backend):
+        if whole:
+            raise ThermocError(f"{backend} always runs whole circuits. Drop whole.")
         if states is not None:
             raise ThermocError(f"{backend} draws a fresh initial state each time. Drop states.")
         from thermoc.hardware import run_on_device
@@ -116,8 +117,6 @@ def run(
     seed = choose_seed(checkpoint.seed if checkpoint and seed is None else seed)
     prepared = prepare(program, backend, shots, noise, whole)
     experiment = prepared.experiment
-    if states and not any(isinstance(layer, RandomState) for layer in experiment.layers):
-        raise ThermocError("The program has no random initial state. Leave states out.")
     fitting = limits.workers_that_fit(experiment.sampler.engine, backend)
     limits.check_record_size(shots, _bytes_per_shot(experiment, shots_per_setting))
     options: dict[str, Any] = {
@@ -125,9 +124,7 @@ def run(
         "states": states,
         "shots_per_setting": shots_per_setting,
     }
-    plan = pooling.make_plan(
-        experiment, backend, shots=shots, predicted=prepared.predicted, **options
-    )
+    plan = pooling.make_plan(experiment, backend, prepared.predicted, shots=shots, **options)
     provenance = prepared.provenance | options
     if checkpoint:
         circuit = experiment.program.fingerprint
@@ -136,10 +133,9 @@ def run(
     if executor is None:
         worthwhile = _THREAD_SECONDS if experiment.engine.threads else _PROCESS_SECONDS
         workers = min(worker_count(workers), fitting) if plan.seconds > worthwhile else 1
-    batches = _batches(experiment, plan, checkpoint, workers, executor)
-    with contextlib.closing(batches), progress_bar(progress, shots, "shots") as advance:
-        record = concatenate(_take(batches, shots, seed, advance), provenance)
-    record = dataclasses.replace(record, metadata=prepared.metadata)
+    with progress_bar(progress, shots, "shots") as advance:
+        batches = collect(experiment, plan, shots, checkpoint, workers, executor, advance)
+    record = dataclasses.replace(concatenate(batches, provenance), metadata=prepared.metadata)
     if plan.one_state:
         record = pooling.as_one_state(record)
     if checkpoint:
@@ -153,57 +149,6 @@ def _bytes_per_shot(experiment: Experiment, shots_per_setting: int) -> int:
         setting = math.prod(setting_shape(layer.ensemble, len(layer.qubits)))
         total += 8 + (0 if isinstance(layer, RandomState) else setting // shots_per_setting)
     return total
-
-
-def _take(
-    batches: Iterable[Record], shots: int, seed: int, advance: Callable[[int], None]
-) -> list[Record]:
-    """Batches in order, with the last one cut at exactly `shots`."""
-    taken = []
-    for batch in batches:
-        advance(min(batch.shots, shots))
-        if batch.shots >= shots:
-            taken.append(pooling.truncate(batch, shots, seed))
-            break
-        taken.append(batch)
-        shots -= batch.shots
-    return taken
-
-
-@functools.lru_cache(maxsize=1)
-def _unpacked(packed: bytes) -> Experiment:
-    """A worker keeps its experiment, and so translates the circuit once for all its batches."""
-    experiment: Experiment = pickle.loads(packed)
-    return experiment
-
-
-def _sample_packed(packed: bytes, batch: Batch) -> Record:
-    return _unpacked(packed).sample(batch)
-
-
-def _batches(
-    experiment: Experiment,
-    plan: pooling.Plan,
-    checkpoint: Checkpoint | None,
-    workers: int | None,
-    executor: Executor | None,
-) -> Generator[Record, None, None]:
-    """Batch 0, 1, 2 and so on without end: first those that are stored, then new ones."""
-    done = 0
-    for stored in checkpoint.batches() if checkpoint else ():
-        yield stored
-        done += 1
-    threads = experiment.engine.threads
-    sample: Callable[[Batch], Record] = experiment.sample
-    if executor is not None or not (threads or workers == 1):
-        sample = functools.partial(_sample_packed, pickle.dumps(experiment))
-    requests = map(plan.batch, itertools.count(done))
-    results = ordered_map(sample, requests, workers=workers, executor=executor, threads=threads)
-    with contextlib.closing(results):
-        for number, batch in enumerate(results, done):
-            if checkpoint:
-                checkpoint.add(number, batch)
-            yield batch
 
 
 def _run_each(

@@ -56,6 +56,7 @@ def _kernel(kernel: Callable[..., None], *arguments: Any) -> _Action:
 class DirectEngine(VectorEngine):
     gate_noise = False
     threads = True
+    parallel_states = 8
     least_acceptance = 1e-15
     dtype = np.complex128
     batch_qubits = 19

@@ -48,9 +48,11 @@ class Engine(ABC):
     """Its segments honour faults."""
     threads: ClassVar[bool] = False
     """It releases the GIL, so threads can share the work."""
+    parallel_states: ClassVar[int] = 1
+    """It evolves this many states in the time of one."""
     least_acceptance: ClassVar[float] = 0.0
     """Below this, rounding errors rival the accepted part of a state."""
-    seconds_per_shot: ClassVar[float] = 2e-5
+    seconds_per_shot: ClassVar[float] = 1e-5
     """How much nominal time each requested shot may spend on further initial states."""
 
     def __init__(self, width: int) -> None:

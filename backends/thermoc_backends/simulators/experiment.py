@@ -53,6 +53,13 @@ class Experiment:
             found = self._whole_circuits(self.fill, draws)
         return draws.record(found, self.sampler.schedule.registers)
 
+    def acceptance(self, batch: Batch) -> float:
+        """The share of the batch's attempts that is accepted."""
+        rng = np.random.default_rng(batch.seed)
+        initial = Draws(self.layers, batch, rng).initial
+        accepted = self.sampler.accepted(initial, batch.groups, batch.attempts, rng)
+        return float(accepted.mean() / batch.attempts)
+
     def _whole_circuits(self, fill: Fill, draws: Draws) -> Iterator[Shots]:
         tables = draws.per_group
         for group in range(draws.batch.groups):

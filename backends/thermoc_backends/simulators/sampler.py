@@ -247,11 +247,16 @@ class Sampler:
         for leaf in self._leaves(self._starts(initial, groups, attempts, rng), rng):
             yield self._read(leaf, settings, rng)
 
-    def acceptances(self, initial: dict[str, Bits], groups: int) -> Chances:
-        """The exact chance that an attempt of each group is accepted, without gate noise."""
-        means: Any = _Means()
+    def accepted(
+        self, initial: dict[str, Bits], groups: int, attempts: int, rng: Rng | None
+    ) -> Chances:
+        """How many shots of each group are accepted, without reading any.
+
+        Without `rng` this is the exact mean, for a run that has no gate noise.
+        """
+        source: Any = rng or _Means()
         total = np.zeros(groups)
-        for leaf in self._leaves(self._starts(initial, groups, 1, means), means):
+        for leaf in self._leaves(self._starts(initial, groups, attempts, source), source):
             total += np.bincount(leaf.group, leaf.count, groups)
         return total
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from thermoc_ir import ops as o
+from thermoc_ir.layers import RandomLayer
 from thermoc_ir.overlap import expand_overlaps
 from thermoc_ir.program import Program
 from thermoc_ir.rewrite import Ops, flatten, own_qubits, qubits_of, relabel, walk
@@ -23,8 +24,7 @@ _SPLITS = (o.Measure, o.Reset, o.PostSelect, o.Conditional, o.RandomState)
 
 def is_clifford_layer(op: o.Op) -> bool:
     """Whether `op` is a random layer whose settings are stabilizer groups."""
-    layer = isinstance(op, o.RandomState | o.RandomMeasurement)
-    return layer and o.block_size(op.ensemble, len(op.qubits)) is not None  # type: ignore[union-attr]
+    return isinstance(op, RandomLayer) and bool(o.block_size(op.ensemble, len(op.qubits)))
 
 
 def is_heralded(ops: Ops) -> bool:
@@ -51,6 +51,12 @@ class Readout:
     @property
     def grouped_qubits(self) -> list[int]:
         return [q for op in self.grouped for q in op.qubits]
+
+    @property
+    def random_qubits(self) -> int:
+        """How many qubits are read in a basis that changes from shot to shot."""
+        ops = self.singles + self.grouped
+        return sum(len(op.qubits) for op in ops if isinstance(op, o.RandomMeasurement))
 
     def tables(self, settings: dict[str, Bits], shots: int) -> tuple[Bits, Bits]:
         """Per shot, a basis for each single qubit and one group for all the grouped qubits."""

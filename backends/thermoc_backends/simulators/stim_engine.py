@@ -11,7 +11,7 @@ import numpy as np
 import stim
 
 from thermoc_backends.simulators.engine import Chances, Engine, Fault, Segment, States
-from thermoc_backends.simulators.schedule import Readout
+from thermoc_backends.simulators.schedule import Z_BASIS, Readout
 from thermoc_backends.simulators.tableau_kernels import snapshots
 from thermoc_ir.record import Indices
 from thermoc_ir.rewrite import Ops
@@ -112,12 +112,21 @@ class StimEngine(Engine):
         singles = np.array(readout.single_qubits, dtype=np.int64)
         grouped = np.array(readout.grouped_qubits, dtype=np.int64)
         bits = rng.integers(0, 2, (len(codes), len(singles) + len(grouped)), dtype=np.uint8)
+        plain = not len(grouped) and (codes == Z_BASIS).all()
         for simulator, first, stop in zip(states, starts, starts[1:], strict=False):
-            shots = slice(first, stop)
-            snapshots(_rows(simulator), singles, codes[shots], grouped, groups[shots], bits[shots])
+            rows, shots = _rows(simulator), slice(first, first + 1 if plain else stop)
+            snapshots(rows, singles, codes[shots], grouped, groups[shots], bits[shots])
+            if plain:
+                # A random stabilizer leaves the state alone, and moves one outcome to any other.
+                flips = (rows[self.width :, singles >> 6] >> (singles & 63) & 1).astype(np.float32)
+                chosen = rng.integers(0, 2, (stop - first - 1, self.width), dtype=np.uint8)
+                bits[first + 1 : stop] = bits[first] ^ (chosen @ flips % 2).astype(np.uint8)
         return bits
 
     def readout_seconds(self, readout: Readout) -> float:
         grouped = len(readout.grouped_qubits)
-        measured = len(readout.single_qubits) + grouped
-        return 3e-7 + 1e-8 * measured * self.width * (1 + self.width / 256) + 2e-7 * grouped**2
+        measured = readout.random_qubits
+        return (
+            1e-8 * (30 + measured * self.width + self.width) * (1 + self.width / 256)
+            + 2e-7 * grouped**2
+        )

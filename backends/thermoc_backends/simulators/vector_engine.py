@@ -107,7 +107,6 @@ class VectorEngine(Engine):
         return snapshots(states, starts, codes, groups, rng.random(len(codes)))[:, len(traced) :]
 
     def readout_seconds(self, readout: Readout) -> float:
-        bases = sum(len(op.qubits) for op in readout.singles if hasattr(op, "ensemble"))
         grouped = len(readout.grouped_qubits)
-        amplitudes = 2.0 ** min(bases, 100) / 8 + 2.0 ** min(grouped, 100) * 2
+        amplitudes = 2.0 ** min(readout.random_qubits, 100) * (2 if grouped else 1 / 8)
         return 3e-7 + 3e-9 * amplitudes + 2e-7 * grouped**2
