@@ -1,0 +1,132 @@
+"""The `filter` method: ln Z from how often the thermal filter accepts a random state.
+
+The filter applies s exp(-beta (H - L) / 2), so over any states that average to the maximally
+mixed one it is accepted at the rate s^2 exp(beta L) Z / 2^n.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from thermoc.algorithms.partition.ansatz import Vector, is_diagonal
+from thermoc.algorithms.partition.job import Job
+from thermoc.algorithms.partition.result import Point
+from thermoc.algorithms.thermal_filter import ThermalFilter, thermal_filter
+from thermoc.algorithms.thermal_shadows import thermal_shadow_program
+from thermoc.estimators import Estimate, log_partition
+from thermoc.execution import limits, preparation
+from thermoc.execution.pool import ordered_map
+from thermoc.execution.runner import run
+from thermoc.progress import progress_bar
+from thermoc_backends.simulators.engine import engine_class
+from thermoc_ir import PauliSum, Program, RandomState
+from thermoc_ir.stabilizers import Bits, random_groups
+
+_FIRST_STATES = 64
+_MOST_STATES = 1 << 16  # in one round, to bound the memory that their settings take
+_TASK_STATES = 32
+
+
+def _chances(plan: ThermalFilter, ensemble: str, job: Job) -> Callable[[Bits], Vector]:
+    """The exact acceptance of each initial state, as the backend simulates it."""
+    n = plan.hamiltonian.num_qubits
+    program = Program(n, [RandomState(tuple(range(n)), ensemble), plan.sequence])
+    compiled = preparation.compile_for(program, job.backend)
+    task = functools.partial(preparation.acceptances, compiled, job.backend)
+    threads = engine_class(job.backend).threads
+
+    def chances(states: Bits) -> Vector:
+        starts = range(0, len(states), _TASK_STATES)
+        tasks = [{"initial": states[start : start + _TASK_STATES]} for start in starts]
+        # A new process takes seconds to start, which a few states do not repay.
+        workers = job.workers if threads or len(states) > _FIRST_STATES else 1
+        found = ordered_map(task, tasks, workers=workers, executor=job.executor, threads=threads)
+        parts = []
+        with progress_bar(job.progress, len(states), f"states at beta={plan.beta:g}") as advance:
+            for part in found:
+                parts.append(part)
+                advance(len(part))
+        return np.concatenate(parts)
+
+    return chances
+
+
+def _mean_acceptance(plan: ThermalFilter, job: Job) -> tuple[float, float, int]:
+    """The mean over initial states, its relative standard error, and the number of states.
+
+    A Clifford state's acceptance has a relative variance near the Gibbs state's purity, so the
+    count is found as it goes. A complete set of states has no error, and is taken when smaller.
+    """
+    n = plan.hamiltonian.num_qubits
+    if is_diagonal(plan.hamiltonian):
+        plus = np.eye(n, 2 * n + 1, dtype=np.uint8)  # every bit flip at once, and none interfere
+        return float(_chances(plan, "clifford", job)(plus[None])[0]), 0.0, 1
+    clifford = functools.cache(lambda: _chances(plan, "clifford", job))
+    found, more = np.zeros(0), _FIRST_STATES
+    while more < 1 << n:
+        count = min(more, _MOST_STATES, max(3 * len(found), _FIRST_STATES))
+        found = np.append(found, clifford()(random_groups(job.rng, count, n, n)))
+        mean = float(found.mean())
+        limits.check_acceptance(mean, engine_class(job.backend), job.backend, 1)
+        error = float(found.std(ddof=1)) / mean / math.sqrt(len(found))
+        if error <= job.precision:
+            return mean, error, len(found)
+        more = math.ceil(min(len(found) * (1.05 * (error / job.precision) ** 2 - 1), 1 << n))
+    flips = (np.arange(1 << n)[:, None] >> np.arange(n) & 1).astype(np.uint8)
+    return float(_chances(plan, "flips", job)(flips).mean()), 0.0, 1 << n
+
+
+def _bias_bound(error: float) -> float:
+    """The filter's norm, sqrt(Z), is right to within a share `error`."""
+    return -2 * math.log1p(-error) if error < 1 else math.inf
+
+
+def _exact_point(h: PauliSum, beta: float, job: Job, error: float, objective: str) -> Point:
+    plan = thermal_filter(h, beta, error=error, objective=objective)
+    rate, spread, states = _mean_acceptance(plan, job)
+    limits.check_acceptance(rate, engine_class(job.backend), job.backend, 1)
+    bias = _bias_bound(plan.error)
+    log_z = Estimate(math.log(rate) + plan.log_z_offset, spread, 0, bias_bound=bias)
+    # With fresh bit flips for each attempt, a device's count of accepted shots is binomial.
+    attempts = max(math.ceil((1 - rate) / rate / job.precision**2), 1)
+    return Point(
+        beta, log_z, bias, degree=plan.degree, acceptance=rate, states=states, attempts=attempts
+    )
+
+
+def _sampled_point(h: PauliSum, beta: float, job: Job, error: float, objective: str) -> Point:
+    assert job.shots is not None
+    program = thermal_shadow_program(h, beta, error=error, objective=objective)
+    record = run(
+        program,
+        job.backend,
+        shots=job.shots,
+        seed=job.next_seed(),
+        workers=job.workers,
+        executor=job.executor,
+        progress=job.progress,
+    )
+    thermal, attempts = program.metadata["thermal"], record.total_attempts
+    bias = _bias_bound(thermal["error"])
+    return Point(
+        beta,
+        dataclasses.replace(log_partition(record), bias_bound=bias),
+        bias,
+        degree=thermal["degree"],
+        acceptance=record.shots / attempts,
+        states=len(record.attempts),
+        attempts=attempts,
+    )
+
+
+def filter_points(
+    h: PauliSum, betas: Sequence[float], job: Job, error: float, objective: str | None
+) -> list[Point]:
+    """One filter for each beta. The coldest goes first, since it is the one that can fail."""
+    point, usual = (_exact_point, "depth") if job.shots is None else (_sampled_point, "gates")
+    return [point(h, beta, job, error, objective or usual) for beta in betas[::-1]][::-1]

@@ -1,0 +1,191 @@
+"""`partition_function`: checks a request, and hands it to one of the two methods."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterable
+from concurrent.futures import Executor
+
+import numpy as np
+
+from thermoc.algorithms.partition.acceptance import filter_points
+from thermoc.algorithms.partition.job import Job
+from thermoc.algorithms.partition.pfcs import pfcs_points
+from thermoc.algorithms.partition.result import PartitionFunction, Point
+from thermoc.estimators import Estimate
+from thermoc.execution.pool import worker_count
+from thermoc.execution.preparation import choose_seed
+from thermoc.execution.runner import check_width
+from thermoc_ir import PauliSum, ThermocError
+from thermoc_ir.errors import real_number, whole_number
+from thermoc_ir.ops import block_size
+
+_FAILING = 0.05  # in ln Z
+
+
+def _stops(beta: float | Iterable[float], points: int) -> list[float]:
+    """The positive betas to report: those listed, or else `points` equal steps up to the one."""
+    if isinstance(beta, np.ndarray):
+        beta = beta.tolist()
+    if not isinstance(beta, Iterable) or isinstance(beta, str):
+        last = real_number("beta", beta, 0)
+        beta = [last * (k / points) for k in range(points + 1)]
+    betas = {real_number("beta", value, 0) for value in beta}
+    if not betas:
+        raise ThermocError("The list of betas is empty. Give at least one.")
+    return sorted(betas - {0.0})
+
+
+def _refuse_options(method: str, **given: object) -> None:
+    for name, value in given.items():
+        if value is not None:
+            raise ThermocError(f"{name} is no option of the method {method}. Leave it out.")
+
+
+def _checked_backend(backend: str, method: str, shots: int | None) -> str:
+    check_width(backend, 1)
+    if backend == "stim":
+        raise ThermocError(
+            "Neither method is a Clifford circuit, so stim cannot run it. Use direct."
+        )
+    if backend.startswith("nexus:"):
+        raise ThermocError(
+            "partition does not spend credits. Send the filter to the device with submit; the "
+            "fetched run gives ln Z through 'thermoc estimate' or log_partition."
+        )
+    if shots is None and backend not in ("direct", "qsim"):
+        raise ThermocError(
+            f"{backend} gives no exact expectation values. Give shots, or use direct or qsim."
+        )
+    if shots is None and method == "pfcs" and backend != "direct":
+        warnings.warn(
+            f"{backend} gives no exact derivatives, so pfcs runs on direct. Give shots to run its "
+            f"circuits on {backend}.",
+            stacklevel=3,
+        )
+        return "direct"
+    return backend
+
+
+def _check_overlap(overlap: str, shots: int | None) -> None:
+    if overlap not in ("uncompute", "pauli") and block_size(str(overlap), 1) is None:
+        raise ThermocError(
+            f"overlap must be uncompute, pauli, block:K or clifford, not {overlap!r:.40}."
+        )
+    if shots is None:
+        raise ThermocError(
+            "Without shots the overlaps are exact. Give shots, or leave out overlap."
+        )
+
+
+def _sampling(method: str, job: Job, exact_evolution: bool) -> str:
+    if method == "filter" and job.shots is None:
+        return (
+            "exact acceptance probabilities from a simulator, with the error over initial states; "
+            f"attempts are for an error of {job.precision:g} on a device"
+        )
+    if job.shots is None:
+        return "exact expectation values from a simulator"
+    if method == "filter":
+        return f"{job.shots:,} accepted shots at each beta"
+    return f"{job.shots:,} shots of each circuit" + ", after an exact evolution" * exact_evolution
+
+
+def partition_function(
+    hamiltonian: PauliSum,
+    beta: float | Iterable[float],
+    *,
+    method: str = "filter",
+    backend: str = "direct",
+    shots: int | None = None,
+    precision: float = 0.01,
+    points: int | None = None,
+    error: float | None = None,
+    objective: str | None = None,
+    overlap: str | None = None,
+    exact_evolution: bool = False,
+    max_rotations: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> PartitionFunction:
+    """ln Z and the free energy, along a schedule from 0 to `beta` or through a list of betas.
+
+    Without `shots`, expectation values are a simulator's exact ones. `precision` is the aim for
+    ln Z. A single beta is reached in `points` equal steps: by default 4 for `filter`, and 1 for
+    `pfcs`, whose cooling schedule adds its own.
+
+    - `filter` takes Z from the thermal filter's acceptance. `shots` counts accepted shots at each
+      beta; without it, initial states are added until the standard error is within `precision`.
+      `error` (0.01) and `objective` (`gates` with shots, else `depth`) go to `thermal_filter`.
+    - `pfcs` multiplies ratios of Z along a variational imaginary-time evolution, and adds up to
+      `max_rotations` rotations to keep its bias near `precision`. `shots` is for each circuit.
+      `overlap` is `uncompute` (the default), or the shadows `pauli`, `block:K` or `clifford`.
+      `exact_evolution` leaves only the schedule and the ratios to shots.
+    """
+    h = hamiltonian
+    if not isinstance(h, PauliSum):
+        raise ThermocError(
+            f"The Hamiltonian must be a PauliSum, not {type(h).__name__}. Use load_hamiltonian()."
+        )
+    if method == "filter":
+        evolution = exact_evolution or None
+        _refuse_options(
+            method, overlap=overlap, exact_evolution=evolution, max_rotations=max_rotations
+        )
+    elif method == "pfcs":
+        _refuse_options(method, error=error, objective=objective)
+    else:
+        raise ThermocError(f"method must be filter or pfcs, not {method!r:.40}.")
+    if points is not None and (np.ndim(beta) or whole_number("points", points, 1) > 1000):  # type: ignore[arg-type]
+        raise ThermocError(
+            "points divides a single beta into at most 1,000 steps. Or list the betas."
+        )
+    stops = _stops(beta, points or (4 if method == "filter" else 1))
+    if stops and stops[-1] * (h.one_norm + abs(h.constant)) > 1e12:
+        raise ThermocError(f"beta = {stops[-1]:g} is beyond double precision for this H. Lower it.")
+    if not 1e-6 <= real_number("precision", precision) < 1:
+        raise ThermocError(f"precision must be at least 1e-6 and below 1, not {precision:g}.")
+    if shots is not None:
+        shots = whole_number("shots", shots, 2)
+    if overlap is not None:
+        _check_overlap(overlap, shots)
+    if max_rotations is not None:
+        whole_number("max_rotations", max_rotations, 1)
+    backend, seed = _checked_backend(backend, method, shots), choose_seed(seed)
+    workers = None if workers is None else worker_count(workers)
+    job = Job(backend, shots, precision, np.random.default_rng(seed), workers, executor, progress)
+
+    def flat(beta: float) -> Point:
+        return Point(beta, Estimate(h.num_qubits * math.log(2) - beta * h.constant, 0.0, 0))
+
+    sampling, attempts = _sampling(method, job, exact_evolution), 0
+    residual = None if method == "filter" else 0.0
+    if not stops or not h.one_norm:
+        found, sampling = list(map(flat, stops)), "beta H is a constant, so nothing had to run"
+    elif method == "filter":
+        check_width(backend, h.num_qubits)
+        found = filter_points(h, stops, job, 0.01 if error is None else error, objective)
+        attempts = found[-1].attempts
+    else:
+        found, residual = pfcs_points(
+            h,
+            stops,
+            job,
+            overlap=overlap or "uncompute",
+            exact_evolution=exact_evolution,
+            max_rotations=max_rotations,
+        )
+        attempts = found[-1].log_z.shots
+        if found[-1].bias > max(_FAILING, 2 * precision):
+            more = "max_rotations" if shots is None or exact_evolution else "shots"
+            warnings.warn(
+                f"The ansatz is failing: the variational residual reaches {residual:.2g}, and ln Z "
+                f"may be off by {found[-1].bias:.2g} beyond its error bar. Raise {more}, lower "
+                "precision, or use the method filter.",
+                stacklevel=2,
+            )
+    schedule = (flat(0.0), *found)
+    return PartitionFunction(method, backend, shots, seed, sampling, schedule, attempts, residual)

@@ -1,0 +1,198 @@
+"""Variational imaginary-time evolution, by McLachlan's principle, with a growing ansatz.
+
+The purified Gibbs state obeys d psi / d beta = b, with b = -(H - E) psi / 2. The angles follow it
+as well as they can when A v = C, with A_jk = Re <d_j psi|d_k psi> and C_j = Re <d_j psi|b>.
+
+The energy should fall at the rate Var H, and does fall at 4 C.v. The difference is the residual,
+4 |b - sum_j v_j d_j psi|^2. Since ln Z is minus the integral of the energy, a residual r(t) takes
+the integral of (beta - t) r(t) from ln Z(beta), to first order.
+"""
+
+from __future__ import annotations
+
+import bisect
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from thermoc.algorithms.partition.ansatz import Ansatz, Vector
+from thermoc_ir.pauli import Pauli
+
+_MOVE = 0.7  # times sqrt(accuracy): the most that a step turns an angle, or the exact state
+_STABLE_STEP = 3.0  # times 1 / (the spectrum's width); the midpoint rule is stable up to 4
+_RIDGE = 1e-3  # times the accuracy: what is added to the eigenvalues of A
+_WORST_ACCURACY = 0.05
+_LEAST_GAIN = 0.02  # the share of the allowed residual that a new rotation must remove
+_SIGNIFICANT = 3.0  # standard errors
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    """A (without the global-phase direction), C and Var H, with the shot noise of A and C."""
+
+    metric: Vector
+    force: Vector
+    variance: float
+    metric_error: float
+    force_error: Vector
+
+    def part(self, rows: Sequence[int]) -> Geometry:
+        return Geometry(
+            self.metric[np.ix_(rows, rows)],
+            self.force[rows],
+            self.variance,
+            self.metric_error,
+            self.force_error[rows],
+        )
+
+    @property
+    def noise_floor(self) -> float:
+        """How far shot noise alone moves the eigenvalues of A."""
+        return self.metric_error * math.sqrt(len(self.force) + 1)
+
+    def inverse(self, ridge: float) -> Vector:
+        values, vectors = np.linalg.eigh(self.metric)
+        return np.asarray(vectors / (np.maximum(values, self.noise_floor) + ridge) @ vectors.T)
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """The angles' velocity, the residual, and the shot noise in the rate of cooling."""
+
+    velocity: Vector
+    residual: float
+    noise: float
+
+    @staticmethod
+    def solve(geometry: Geometry, ridge: float) -> Flow:
+        inverse = geometry.inverse(ridge)
+        velocity = inverse @ geometry.force
+        squares, variances = velocity**2, geometry.force_error**2
+        # Noise in C inflates C.v by Tr(A^-1 Cov C), which would hide a failing ansatz.
+        cooling = 4 * (geometry.force @ velocity - inverse.diagonal() @ variances)
+        noise = 4 * math.sqrt(
+            squares @ variances + 2 * (geometry.metric_error * squares.sum()) ** 2
+        )
+        return Flow(velocity, float(geometry.variance - cooling), noise)
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One step of the midpoint rule, from `ansatz` at `start`."""
+
+    start: float
+    length: float
+    ansatz: Ansatz
+    first: Flow
+    middle: Flow
+
+    def at(self, beta: float) -> Ansatz:
+        t = beta - self.start
+        bend = (self.middle.velocity - self.first.velocity) * (t / self.length)
+        return self.ansatz.moved(t * (self.first.velocity + bend))
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """The evolution from 0 to a positive beta."""
+
+    steps: tuple[Step, ...]
+
+    def _step(self, beta: float) -> Step:
+        return self.steps[max(bisect.bisect_left(self.steps, beta, key=lambda s: s.start) - 1, 0)]
+
+    def at(self, beta: float) -> Ansatz:
+        return self._step(beta).at(beta)
+
+    def residual(self, beta: float) -> float:
+        return max(self._step(beta).middle.residual, 0.0)
+
+    def lengths(self, beta: float) -> Vector:
+        """How much of each step lies below beta."""
+        return np.array([min(max(beta - s.start, 0.0), s.length) for s in self.steps])
+
+    def _weights(self, beta: float) -> Vector:
+        """The integral of beta - t over each step."""
+        lengths = self.lengths(beta)
+        return lengths * (beta - np.array([s.start for s in self.steps]) - lengths / 2)
+
+    def lag(self, beta: float) -> float:
+        """What the residuals take from ln Z(beta), to first order."""
+        return abs(float(self._weights(beta) @ [s.middle.residual for s in self.steps]))
+
+    def variance(self, beta: float) -> float:
+        """What shot noise in A and C adds to the variance of ln Z(beta)."""
+        return float(np.sum((self._weights(beta) * [s.middle.noise for s in self.steps]) ** 2))
+
+
+def _choose(geometry: Geometry, size: int, room: int, allowed: float, ridge: float) -> list[int]:
+    """Of the rows from `size` on, greedily those that lower the residual the most."""
+    own = geometry.part(range(size))
+    flow = Flow.solve(own, ridge)
+    cross = geometry.metric[:size, size:]
+    least = own.noise_floor + ridge
+    metric = geometry.metric[size:, size:] - cross.T @ own.inverse(ridge) @ cross
+    force = geometry.force[size:] - cross.T @ flow.velocity
+    noise = np.hypot(
+        geometry.force_error[size:], geometry.metric_error * np.linalg.norm(flow.velocity)
+    )
+    residual = flow.residual
+    chosen: list[int] = []
+    while residual > allowed and len(chosen) < room:
+        norms = np.maximum(metric.diagonal(), 0) + least
+        gains = np.where(np.abs(force) > _SIGNIFICANT * noise, 4 * force**2 / norms, 0.0)
+        gains[chosen] = 0
+        # Symmetry makes many gains equal, and rounding should not pick among them.
+        best = int(np.argmax(gains >= (1 - 1e-6) * gains.max()))
+        if gains[best] <= _LEAST_GAIN * allowed:
+            break
+        chosen.append(best)
+        residual -= gains[best]
+        column = metric[best] / norms[best]
+        force, metric = force - column * force[best], metric - np.outer(column, metric[best])
+    return chosen
+
+
+def evolve(
+    ansatz: Ansatz,
+    pool: Sequence[Pauli],
+    measure: Callable[[Ansatz, Sequence[Pauli]], Geometry],
+    beta: float,
+    *,
+    width: float,
+    tolerance: float,
+    max_rotations: int,
+    advance: Callable[[Step], None],
+) -> Trajectory:
+    """Cool to beta, adding rotations from `pool` to keep the lag of ln Z near `tolerance`.
+
+    `measure(ansatz, axes)` gives the geometry of `ansatz.grown(axes)`. `width` is that of the
+    spectrum, and `advance` hears of each step.
+    """
+    steps: list[Step] = []
+    now, residual, accuracy = 0.0, math.inf, min(tolerance, _WORST_ACCURACY)
+    while beta - now > 1e-12 * beta:
+        weight = max(beta * max(beta - now, beta / 10), 1e-300)
+        allowed, ridge, size = tolerance / weight, _RIDGE * accuracy, len(ansatz.axes)
+        # Rotations are rationed, or a short budget would all go on the first few steps.
+        room = math.ceil(max_rotations * min(0.5 + 2 * now / beta, 1)) - size
+        if residual > allowed and room > 0:
+            geometry = measure(ansatz, pool)
+            chosen = _choose(geometry, size, room, allowed, ridge)
+            ansatz = ansatz.grown(pool[k] for k in chosen)
+            geometry = geometry.part([*range(size), *(size + k for k in chosen)])
+        else:
+            geometry = measure(ansatz, ())
+        first = Flow.solve(geometry, ridge)
+        speed = max(np.abs(first.velocity).max(initial=0), abs(geometry.variance) ** 0.5 / 2)
+        move = _MOVE * math.sqrt(accuracy)
+        length = min(beta - now, 1 / max(speed / move, width / _STABLE_STEP))
+        middle = Flow.solve(measure(ansatz.moved(length / 2 * first.velocity), ()), ridge)
+        steps.append(Step(now, length, ansatz, first, middle))
+        ansatz, now, residual = steps[-1].at(now + length), now + length, middle.residual
+        # Short steps are wasted where the ansatz or the shots already cost more than they save.
+        accuracy = min(max(tolerance, residual * weight / 4, middle.noise * beta), _WORST_ACCURACY)
+        advance(steps[-1])
+    return Trajectory(tuple(steps))

@@ -1,0 +1,121 @@
+"""What `partition_function` returns."""
+
+from __future__ import annotations
+
+import html
+from dataclasses import dataclass
+from typing import Any
+
+from thermoc.estimators import Estimate
+from thermoc.tables import html_table, text_table
+
+_DETAILS = {
+    "filter": ("degree", "acceptance", "states", "attempts"),
+    "pfcs": ("rotations", "residual", "overlap"),
+}
+_BIAS = {"filter": "bias bound", "pfcs": "bias estimate"}
+
+
+@dataclass(frozen=True)
+class Point:
+    """ln Z at one beta. Its error is statistical, and `bias` is what that leaves out.
+
+    `degree`, `acceptance`, `states` and `attempts` describe the filter. `rotations`, `residual`
+    and `overlap` (with the point before) describe the variational state.
+    """
+
+    beta: float
+    log_z: Estimate
+    bias: float = 0.0
+    degree: int = 0
+    acceptance: float = 1.0
+    states: int = 0
+    attempts: int = 0
+    rotations: int = 0
+    residual: float = 0.0
+    overlap: float = 1.0
+
+    @property
+    def free_energy(self) -> Estimate | None:
+        """-ln Z / beta, or None at beta = 0."""
+        if not self.beta:
+            return None
+        log_z, bound = self.log_z, self.log_z.bias_bound
+        return Estimate(
+            -log_z.value / self.beta,
+            log_z.error / self.beta,
+            log_z.shots,
+            bias_bound=None if bound is None else bound / self.beta,
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class PartitionFunction:
+    """ln Z along a `schedule` from beta = 0. The other figures are those of its last point.
+
+    `shots` is None for exact expectation values, and `sampling` says in words what was run.
+    `residual` is the largest along the evolution, and None for the filter.
+    """
+
+    method: str
+    backend: str
+    shots: int | None
+    seed: int
+    sampling: str
+    schedule: tuple[Point, ...]
+    attempts: int
+    residual: float | None = None
+
+    @property
+    def log_z(self) -> Estimate:
+        return self.schedule[-1].log_z
+
+    @property
+    def free_energy(self) -> Estimate | None:
+        return self.schedule[-1].free_energy
+
+    @property
+    def bias(self) -> float:
+        """In ln Z: a bound for the filter, and an estimate for `pfcs`."""
+        return self.schedule[-1].bias
+
+    def at(self, beta: float) -> Point:
+        """The point nearest to beta. Each beta that was asked for is in the schedule."""
+        return min(self.schedule, key=lambda point: abs(point.beta - beta))
+
+    def to_dict(self) -> dict[str, Any]:
+        def figures(source: Any, *names: str) -> dict[str, Any]:
+            values = {name: getattr(source, name) for name in names}
+            return {k: v.to_dict() if isinstance(v, Estimate) else v for k, v in values.items()}
+
+        shared = ("log_z", "free_energy", "bias")
+        run = ("attempts", "residual", "method", "backend", "shots", "sampling", "seed")
+        points = [figures(p, "beta", *shared, *_DETAILS[self.method]) for p in self.schedule]
+        return {**figures(self, *shared, *run), "schedule": points}
+
+    def _summary(self) -> list[str]:
+        lines = [
+            f"ln Z = {self.log_z} at beta = {self.schedule[-1].beta:g}; "
+            f"{_BIAS[self.method]} {self.bias:.2g}, which the statistical error leaves out",
+            f"{self.method} on {self.backend}, seed {self.seed}: {self.sampling}",
+        ]
+        if self.residual is not None:
+            lines.append(f"The variational residual is at most {self.residual:.2g}.")
+        if self.attempts:
+            lines.append(f"A device would need {self.attempts:,} attempts.")
+        return lines
+
+    def _table(self) -> tuple[list[str], list[list[object]]]:
+        details = _DETAILS[self.method]
+        rows: list[list[object]] = [
+            [p.beta, p.log_z, p.bias, p.free_energy, *(getattr(p, name) for name in details)]
+            for p in self.schedule
+        ]
+        return ["beta", "ln Z", _BIAS[self.method], "free energy", *details], rows
+
+    def __repr__(self) -> str:
+        return "\n".join([text_table(*self._table()), "", *self._summary()])
+
+    def _repr_html_(self) -> str:
+        remarks = "".join(f"<p>{html.escape(line)}</p>" for line in self._summary())
+        return html_table(*self._table()) + remarks
