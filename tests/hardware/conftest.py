@@ -1,0 +1,54 @@
+import itertools
+import json
+import sys
+from pathlib import Path
+
+import pytest
+
+import thermoc as tc
+from thermoc.hardware import sending
+from thermoc.ir import Program, RandomMeasurement, gate
+from thermoc_backends.nexus import Nexus
+
+# By path, because the killed clients import these too, and some dependencies install a `tests`.
+sys.path.insert(0, str(Path(__file__).parent))
+
+import loopback_nexus
+import nexus_clients
+
+
+@pytest.fixture(scope="session")
+def loopback(tmp_path_factory):
+    """The server, and the environment of a user who is logged in to it."""
+    server, home = loopback_nexus.start_server(), tmp_path_factory.mktemp("home")
+    (home / ".qnx/auth").mkdir(parents=True)
+    token = {"delete_version_after": None, "refresh_token": loopback_nexus.REFRESH_TOKEN}
+    (home / ".qnx/auth/token.json").write_text(json.dumps({"data": token}))
+    yield server, nexus_clients.environment(server.server_port, home)
+    server.shutdown()
+    server.server_close()
+
+
+@pytest.fixture
+def service(loopback, monkeypatch):
+    """An empty service, with qnexus pointed at it and the client's pauses cut short."""
+    server, variables = loopback
+    for name, value in variables.items():
+        monkeypatch.setenv(name, value)
+    nexus_clients.fresh_client(server.server_port)
+    monkeypatch.setattr(Nexus, "pauses", lambda self: itertools.repeat(0.005))
+    monkeypatch.setattr(sending, "SETTLING", 0.001)
+    server.service = loopback_nexus.Service()
+    return server.service
+
+
+@pytest.fixture
+def run(tmp_path):
+    return tmp_path / "run"
+
+
+@pytest.fixture(scope="session")
+def tagged_plan():
+    """Two programs whose shots give them away: |1>|+> in the bases ZX and XZ."""
+    ops = [gate("x", 0), gate("h", 1), RandomMeasurement((0, 1), "fixed", bases=("ZX", "XZ"))]
+    return tc.plan(Program(2, ops), shots=200, seed=1)

@@ -1,0 +1,17 @@
+"""`thermoc cancel`: stop a submitted run, and keep what it has produced."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+
+from thermoc.cli.report import Report
+from thermoc.cli.status import add_run
+
+configure = add_run
+
+
+def execute(args: Namespace) -> Report:
+    from thermoc.hardware import cancel
+
+    state = cancel(args.run, timeout=args.timeout)
+    return Report(state.to_dict(), str(state))

@@ -1,0 +1,80 @@
+"""`thermoc plan`: what a thermal-shadow run on Quantinuum's machines would cost."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING
+
+from thermoc.cli import options
+from thermoc.cli.report import Report
+from thermoc_ir import storage
+
+if TYPE_CHECKING:
+    from thermoc.hardware import Plan
+
+
+def add_plan(parser: ArgumentParser) -> None:
+    options.add_hamiltonian(parser)
+    options.add_beta(parser)
+    size = parser.add_mutually_exclusive_group()
+    size.add_argument("--shots", type=int, help="the accepted shots to expect")
+    size.add_argument("--attempts", type=int, help="the shots to run, accepted or not")
+    parser.add_argument(
+        "--backend",
+        default="nexus:H2-1",
+        help="nexus:H2-1 (default), nexus:H2-2, nexus:Helios-1, or one of those with E added",
+    )
+    options.add_error(parser)
+    parser.add_argument("--degree", type=int, help="the filter's degree (default: from --error)")
+    parser.add_argument("--ensemble", default="pauli", help="pauli (default), block:K or clifford")
+    parser.add_argument(
+        "--shots-per-setting",
+        type=int,
+        default=1,
+        metavar="N",
+        help="accepted shots that share a measurement setting (default: 1)",
+    )
+    parser.add_argument("--max-qubits", type=int, metavar="Q", help="cap the circuit's width")
+    parser.add_argument("--seed", type=int, help="fixes the settings drawn outside the circuit")
+
+
+def make_plan(args: Namespace) -> Plan:
+    from thermoc.algorithms.thermal_shadows import thermal_shadow_program
+    from thermoc.compiler.driver import compile
+    from thermoc.hardware import plan
+    from thermoc.hardware.devices import get_device
+
+    target = get_device(args.backend).target
+    program = thermal_shadow_program(
+        options.hamiltonian(args),
+        args.beta,
+        error=args.error,
+        degree=args.degree,
+        ensemble=args.ensemble,
+    )
+    return plan(
+        compile(program, target, max_qubits=args.max_qubits),
+        args.backend,
+        shots=args.shots,
+        attempts=args.attempts,
+        shots_per_setting=args.shots_per_setting,
+        seed=args.seed,
+    )
+
+
+def configure(parser: ArgumentParser) -> None:
+    add_plan(parser)
+    parser.add_argument("--qasm", metavar="FILE", help="write the first program as OpenQASM 2")
+    parser.add_argument("--qir", metavar="FILE", help="write it as QIR, which Helios takes")
+    options.add_overwrite(parser)
+
+
+def execute(args: Namespace) -> Report:
+    for path in filter(None, (args.qasm, args.qir)):
+        storage.check_writable(path, args.overwrite)
+    planned = make_plan(args)
+    for path, export in ((args.qasm, planned.to_qasm), (args.qir, planned.to_qir)):
+        if path:
+            with storage.atomic_write(path, args.overwrite) as file:
+                file.write(export().encode())
+    return Report(planned.to_dict(), str(planned))

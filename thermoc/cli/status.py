@@ -1,0 +1,32 @@
+"""`thermoc status`: the state of each job of a submitted run."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+
+from thermoc.cli.report import Report
+
+
+def add_timeout(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--timeout",
+        type=float,
+        default=30.0,
+        metavar="SECONDS",
+        help="how long Nexus may stay silent before a call is retried (default: 30)",
+    )
+
+
+def add_run(parser: ArgumentParser) -> None:
+    parser.add_argument("run", metavar="RUN", help="the directory that submit wrote")
+    add_timeout(parser)
+
+
+configure = add_run
+
+
+def execute(args: Namespace) -> Report:
+    from thermoc.hardware import status
+
+    state = status(args.run, timeout=args.timeout)
+    return Report(state.to_dict(), str(state))

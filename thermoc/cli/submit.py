@@ -1,0 +1,44 @@
+"""`thermoc submit`: send a thermal-shadow run to Nexus, or finish sending one."""
+
+from __future__ import annotations
+
+import shlex
+from argparse import ArgumentParser, Namespace
+
+from thermoc.cli.plan import add_plan, make_plan
+from thermoc.cli.report import Report
+from thermoc.cli.status import add_timeout
+from thermoc_ir import ThermocError
+
+
+def configure(parser: ArgumentParser) -> None:
+    add_plan(parser)
+    for action in parser._actions:  # a run that is already in its directory needs neither
+        if action.dest in ("hamiltonian", "beta"):
+            action.required = False
+            action.nargs = action.nargs if action.option_strings else "?"
+    parser.add_argument(
+        "--out",
+        required=True,
+        metavar="RUN",
+        help="the run's directory; give this alone to finish sending a run that was cut short",
+    )
+    parser.add_argument("--budget", type=float, help="the most credits that the whole run may cost")
+    parser.add_argument("--project", default="thermoc", help="the Nexus project (default: thermoc)")
+    add_timeout(parser)
+
+
+def execute(args: Namespace) -> Report:
+    from thermoc.hardware import submit
+
+    if (args.hamiltonian is None) != (args.beta is None):
+        raise ThermocError("A new run needs both H and --beta. To resume one, give neither.")
+    state = submit(
+        args.out,
+        None if args.hamiltonian is None else make_plan(args),
+        budget=args.budget,
+        project=args.project,
+        timeout=args.timeout,
+        progress=True,
+    )
+    return Report(state.to_dict(), f"{state}\nNext: thermoc fetch {shlex.quote(args.out)}")

@@ -1,0 +1,126 @@
+"""From the registers that a device returned to a Record."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from thermoc.hardware.coins import settings_of
+from thermoc_backends.classical import Layout
+from thermoc_backends.readout import Readout
+from thermoc_ir import Record, Settings
+from thermoc_ir.record import Indices
+from thermoc_ir.stabilizers import Bits
+
+ACCEPTED = "_accepted"
+
+
+@dataclass(frozen=True)
+class Layer:
+    """A random layer of the source program. Without `coins`, its settings come with each task."""
+
+    key: str
+    role: str
+    ensemble: str
+    qubits: tuple[int, ...]
+    coins: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """One program's share of a run: the numbers of its attempts, and the settings filled in."""
+
+    attempts: Indices
+    settings: Mapping[str, Bits]
+
+
+@dataclass(frozen=True)
+class Decoder:
+    """Attempt i belongs to group i // `group_size`, whose attempts share one random draw."""
+
+    layers: tuple[Layer, ...]
+    layout: Layout
+    group_size: int
+    metadata: Mapping[str, Any]
+
+    def attempts(self, results: Sequence[tuple[Task, Readout]]) -> Record:
+        """Every attempt that came back, in order, with its verdict in the register `ACCEPTED`."""
+        numbers = [task.attempts[: readout.shots] for task, readout in results]
+        sizes = [len(part) for part in numbers]
+        order = np.argsort(np.concatenate(numbers))
+        registers = {
+            name: np.concatenate(
+                [r.registers[name][:size] for (_, r), size in zip(results, sizes, strict=True)]
+            )[order]
+            for name in self.layout.registers
+        }
+        readout = Readout(len(order), registers)
+        _, first, groups, attempts = np.unique(
+            np.concatenate(numbers)[order] // self.group_size,
+            return_index=True,
+            return_inverse=True,
+            return_counts=True,
+        )
+        task_of_group = np.repeat(np.arange(len(results)), sizes)[order][first]
+        settings = {}
+        for layer in self.layers:
+            if layer.coins:
+                table = settings_of([readout.bits(self.layout.keys[key]) for key in layer.coins])
+                index = np.arange(len(order))
+            else:
+                table = np.stack([task.settings[layer.key] for task, _ in results])[task_of_group]
+                index = groups
+            settings[layer.key] = Settings(layer.role, layer.ensemble, layer.qubits, table, index)
+        keys = self.layout.keys
+        bits = {key: readout.bits(keys[key]) for key in keys if not key.startswith("_")}
+        bits[ACCEPTED] = 1 - readout.bits(self.layout.flags).max(axis=1, initial=0, keepdims=True)
+        return Record(bits, settings, groups, attempts, self.metadata)
+
+    def to_data(self) -> dict[str, Any]:
+        return {
+            "layers": [dataclasses.asdict(layer) for layer in self.layers],
+            "layout": dataclasses.asdict(self.layout),
+            "group_size": self.group_size,
+            "metadata": self.metadata,
+        }
+
+    @staticmethod
+    def from_data(data: Mapping[str, Any]) -> Decoder:
+        layout = data["layout"]
+        return Decoder(
+            tuple(Layer(**layer) for layer in data["layers"]),
+            Layout(layout["registers"], layout["keys"], layout["flags"]),
+            int(data["group_size"]),
+            data["metadata"],
+        )
+
+
+def post_select(
+    attempts: Record, provenance: Mapping[str, Any], shots: int | None = None
+) -> Record:
+    """Part the accepted from the rejected. With `shots`, the run stops at that accepted one."""
+    accepted = attempts.bits[ACCEPTED][:, 0].astype(bool)
+    if shots is not None:
+        accepted = accepted[: np.flatnonzero(accepted)[shots - 1] + 1]
+    tried = np.bincount(attempts.groups[: len(accepted)])
+
+    def chosen(mask: NDArray[np.bool_]) -> Record:
+        rows = np.flatnonzero(mask)
+        settings = {}
+        for key, layer in attempts.settings.items():
+            used, index = np.unique(layer.index[rows], return_inverse=True)
+            settings[key] = dataclasses.replace(layer, table=layer.table[used], index=index)
+        bits = {key: value[rows] for key, value in attempts.bits.items() if key != ACCEPTED}
+        return Record(bits, settings, attempts.groups[rows], tried)
+
+    return dataclasses.replace(
+        chosen(accepted),
+        metadata=attempts.metadata,
+        provenance=provenance,
+        rejected=chosen(~accepted),
+    )

@@ -1,0 +1,82 @@
+"""The state of a submitted run, as users see it."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from thermoc.tables import html_table, text_table
+from thermoc_backends.nexus import ENDED
+
+UNSENT = "UNSENT"
+UNCONFIRMED = "UNCONFIRMED"
+
+
+@dataclass(frozen=True)
+class JobStatus:
+    """`state` is the service's, or UNSENT, or UNCONFIRMED: sent, but neither answered nor found.
+
+    `fetched` counts the attempts that are on disk, and `credits` what the service reports spent.
+    """
+
+    name: str
+    id: str | None
+    state: str
+    programs: int
+    attempts: int
+    fetched: int
+    credits: float | None
+    message: str
+
+
+@dataclass(frozen=True, repr=False)
+class Status:
+    """A run's jobs, with the credits that were planned and the budget that bounds them."""
+
+    backend: str
+    jobs: Sequence[JobStatus]
+    planned_credits: float
+    budget: float
+
+    @property
+    def finished(self) -> bool:
+        """Whether every job has ended, well or badly."""
+        return all(job.state in ENDED for job in self.jobs)
+
+    @property
+    def state(self) -> str:
+        """The state of the first job that has not ended, else of the first that failed."""
+        states = [job.state for job in self.jobs]
+        return min(states, key=lambda state: (state in ENDED, state == "COMPLETED"))
+
+    @property
+    def credits(self) -> float:
+        return round(sum(job.credits or 0.0 for job in self.jobs), 2)
+
+    def to_dict(self) -> dict[str, Any]:
+        summary = {"state": self.state, "finished": self.finished, "credits": self.credits}
+        return summary | dataclasses.asdict(self)
+
+    def _table(self) -> tuple[list[str], list[list[object]]]:
+        names = ["state", "programs", "attempts", "fetched"]
+        rows = [
+            [job.name, *(getattr(job, name) for name in names), _money(job.credits), job.message]
+            for job in self.jobs
+        ]
+        return ["job", *names, "credits", "message"], rows
+
+    def __repr__(self) -> str:
+        return (
+            f"{text_table(*self._table())}\n\n{self.state} on {self.backend}: "
+            f"{_money(self.credits)} credits spent, {_money(self.planned_credits)} planned, "
+            f"budget {_money(self.budget)}"
+        )
+
+    def _repr_html_(self) -> str:
+        return html_table(*self._table())
+
+
+def _money(credits: float | None) -> str | None:
+    return None if credits is None else f"{credits:,.2f}"
