@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,6 +15,7 @@ from thermoc.formats.literals import Pairs, as_cells, expect, read_literal
 from thermoc.formats.outcomes import (
     COUNT_NAMES,
     OUTCOME_NAMES,
+    ROW_NAMES,
     bit_rows,
     count_column,
     distinct_rows,
@@ -27,38 +30,41 @@ from thermoc_ir.storage import PathLike
 Samples = tuple[Bits, list[int] | None]
 
 _COLUMNS = {"outcome": OUTCOME_NAMES, "count": COUNT_NAMES}
-_ONE_BIT = {"0": "0", "1": "1", "-1": "-1", "+1": "+1", "0.0": "0", "1.0": "1", "-1.0": "-1"}
+_ONE_BIT: dict[complex, str] = {0: "0", 1: "1", -1: "-1"}
 
 
-def _bit(cell: str) -> str:
+@functools.lru_cache(maxsize=64)
+def _bit(cell: str) -> str | None:
     """One cell of a table with a column per qubit. `numpy.savetxt` writes 1 as 1.000e+00."""
-    if cell in _ONE_BIT or not numerals.is_number(cell):
-        return _ONE_BIT.get(cell, cell)
-    return {0: "0", 1: "1", -1: "-1"}.get(numerals.to_complex(cell), cell)  # type: ignore[call-overload,no-any-return]
+    if re.fullmatch(r"[+-]?[01](?:[.,]0*(?:[eE][+-]?0+)?)?", cell):
+        return _ONE_BIT[numerals.to_complex(cell)]
+    return None
 
 
 def _from_table(lines: Sequence[Line]) -> Samples:
-    if find_header(lines, _COLUMNS, ["outcome"]) is not None:
-        table = read_table(lines, _COLUMNS, ["outcome"])
-        cells = table.column(table.positions["outcome"])
-        return bit_rows(cells), count_column(table, table.positions.get("count"))
-    table = read_table(lines, _COLUMNS, ["count"])
-    width, counted = len(table.rows[0]), table.positions.get("count")
-    if counted is None and width == 2 and any(c not in _ONE_BIT for r in table.rows for c in r):
-        counted = None if all("e" in cell for cell in table.rows[0]) else 1
-    columns = [column for column in range(width) if column != counted]
+    named = find_header(lines, _COLUMNS, ["outcome"]) is not None
+    table = read_table(lines, _COLUMNS, ["outcome"] if named else [])
+    counted = table.positions.get("count")
+    if named:
+        return bit_rows(table.column(table.positions["outcome"])), count_column(table, counted)
+    headings = table.headings or ["bit"] * len(table.rows[0])
+    columns = [i for i, name in enumerate(headings) if i != counted and name not in ROW_NAMES]
+    pair = counted is None and len(columns) == 2
+    if pair and not all(_bit(row[i]) for row in table.rows for i in columns):
+        counted = columns.pop()
+    counts = None if counted is None else count_column(table, counted)
     if len(columns) == 1:
-        return bit_rows(table.column(columns[0])), count_column(table, counted)
+        return bit_rows(table.column(columns[0])), counts
     cells = []
     for line, row in zip(table.lines, table.rows, strict=True):
-        bits = [_bit(row[column]) for column in columns]
-        if not bits or not all(bit in _ONE_BIT for bit in bits):
+        bits = [_bit(row[column]) or "?" for column in columns]
+        if not bits or "?" in bits:
             raise line.error(
                 f"{source.shown(line.text)} is not a row of bits. Write a column per qubit, or "
                 "the columns 'bitstring' and 'count'."
             )
         cells.append(Line(line.number, " ".join(bits)))
-    return bit_rows(cells), count_column(table, counted)
+    return bit_rows(cells), counts
 
 
 def _from_data(data: Any) -> Samples:

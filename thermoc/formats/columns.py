@@ -34,17 +34,20 @@ class Table:
         return [Line(line.number, row[position]) for line, row in pairs]
 
 
+def _tokens(line: Line) -> tuple[list[str], list[str]]:
+    """All the words of a line, and those that are neither numbers nor Pauli labels."""
+    tokens = re.findall(r"[\w.]++(?:-[\w.]++)*+", line.text[:1000])
+    return tokens, [token for token in tokens if not _DATA_TOKEN.fullmatch(token)]
+
+
 def _is_title(line: Line) -> bool:
     """Prose. A line with data and one stray word could be a mistyped row, so it is no title."""
-    text = line.text[:1000]
-    tokens = re.findall(r"[\w.]+(?:-[\w.]+)*", text)
-    words = [token for token in tokens if not _DATA_TOKEN.fullmatch(token)]
-    if not tokens:
-        return len(set(text.strip())) == 1 and text.strip()[0] in "-=_*" and len(text) > 2
-    if _PRINTED_TERM.search(text) or not any(word[0].isalpha() for word in words):
+    tokens, words = _tokens(line)
+    if _PRINTED_TERM.search(line.text[:1000]) or not any(word[0].isalpha() for word in words):
         return False
-    if len(tokens) == 1:  # a label with one wrong letter is not a word
-        return 2 * sum(letter in "IXYZ" for letter in text.upper()) < len(tokens[0])
+    if len(tokens) == 1:  # a label with one wrong letter is not a word, but H2 is
+        letters = re.sub("[^A-Z]", "", tokens[0].upper())
+        return letters == "H" or 1 < len(letters) > 2 * sum(map("IXYZ".count, letters))
     return len(words) > 1
 
 
@@ -79,29 +82,29 @@ def split(line: Line, delimiter: str | None) -> list[str]:
 
 
 def _headings(cells: Sequence[str]) -> list[str]:
-    """In lower case, and without units or anything but letters."""
-    return [re.sub(r"\(.*|\[.*|[^a-z]", "", cell[:80].lower()) for cell in cells]
+    """In lower case, and without units or punctuation."""
+    return [re.sub(r"\(.*|\[.*|[^a-z0-9]", "", cell[:80].lower()) for cell in cells]
 
 
-def _positions(line: Line, names: Names) -> dict[str, int]:
-    cells = split(line, delimiter_of(line.text))
-    headings = _headings(cells)
-    # Each name's headings are in order of preference.
-    found = {
-        name: [headings.index(h) for h in wanted if h in headings] for name, wanted in names.items()
-    }
-    for name, places in found.items():
-        if places and headings.count(headings[places[0]]) > 1 and len(set(cells)) < len(cells):
-            raise line.error(f"two columns are headed {shown(cells[places[0]])}. Keep one {name}.")
-    if any(is_number(cell) for cell in cells):
-        return {}
-    return {name: places[0] for name, places in found.items() if places}
+def _positions(headings: Sequence[str], names: Names) -> dict[str, int]:
+    """Each name's headings are in order of preference."""
+    found = {name: [h for h in wanted if h in headings] for name, wanted in names.items()}
+    return {name: headings.index(matches[0]) for name, matches in found.items() if matches}
 
 
 def find_header(lines: Sequence[Line], names: Names, needed: Collection[str]) -> int | None:
     """The position of the line that heads all the `needed` columns."""
     for position, line in enumerate(lines[:MAX_TITLE_LINES]):
-        if len(line.text) < 10_000 and _positions(line, names).keys() >= set(needed):
+        delimiter = delimiter_of(line.text)
+        cells = split(line._replace(text=line.text[:100_000]), delimiter)
+        found = _positions(_headings(cells), names)
+        if not found.keys() >= set(needed) or any(map(is_number, cells)):
+            continue
+        if needed and (delimiter or len(cells) == len(found)):
+            return position
+        # A title may use the same words, so only a row of numbers below settles it.
+        below = [split(row, delimiter) for row in lines[position + 1 : position + 2]]
+        if below and len(cells) == len(below[0]) > 1 and any(map(is_number, below[0])):
             return position
     return None
 
@@ -117,13 +120,18 @@ def read_table(
     header = None
     if start is not None:
         header = lines[start]
-        above = lines[:start]
+        for line in lines[:start]:
+            tokens, words = _tokens(line)
+            if (
+                len(tokens) > 1
+                and not words
+                and delimiter_of(line.text) == delimiter_of(header.text)
+            ):
+                raise header.error(f"line {line.number} is a row above the header. Move it below.")
         # Files that were joined repeat the header.
         lines = [line for line in lines[start + 1 :] if line.text != header.text]
         if not lines:
             raise header.error("the table has a header but no rows.")
-        if above and not any(map(_is_title, above)) and len(above) > 1:
-            raise header.error("there are rows above this header. Move it to the top.")
     else:
         lines = without_title(lines)
     first = header or lines[0]
@@ -150,4 +158,9 @@ def read_table(
             del row[width:]
     if header is None:
         return Table(lines, rows, delimiter, [], {})
-    return Table(lines, rows, delimiter, _headings(heads[:width]), _positions(header, names))
+    headings = _headings(heads[:width])
+    positions = _positions(headings, names)
+    for position in positions.values():
+        if headings.count(headings[position]) > 1:
+            raise header.error(f"two columns are headed {shown(heads[position])}. Keep one.")
+    return Table(lines, rows, delimiter, headings, positions)

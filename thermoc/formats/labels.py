@@ -31,16 +31,16 @@ def factors(text: str) -> Pauli:
     return tuple((qubit_index(digits), letter) for digits in qubits)
 
 
-def unreadable(text: str, wanted: str) -> ThermocError:
+def unreadable(text: str, wanted: str, line: str = "") -> ThermocError:
     """The likeliest reason why `text` is not what was wanted."""
     head = text[:200]
     if "..." in head:
         return ThermocError(TRUNCATED)
     if _LADDER.search(head) and not _FACTOR.match(head):
         return ThermocError(NOT_QUBITS)
-    if re.search(r"[IXYZ]\((?:q\([0-9]+,|['\"A-Za-z])", head):
+    if re.search(r"[IXYZ]\((?:q\([0-9]+,|['\"A-Za-pr-z])", line[:2000] or head):
         return ThermocError(
-            f"{shown(text)} has qubits that are not numbered. Number them from 0, or pass the "
+            f"{shown(line or text)} has qubits that are not numbered. Number them from 0, or pass the "
             "operator itself to thermoc.from_operator."
         )
     return ThermocError(f"{shown(text)} is not {wanted}")

@@ -18,7 +18,7 @@ MAX_PYTHON_BYTES = 32 << 20
 
 _START = re.compile(
     r"\s*(?:[A-Za-z_]\w*\s*=\s*)?(?:[\w.]*(?:SparsePauliOp|PauliSumOp|PauliList|Counter)[\w.]*\(|\{"
-    r"|\[\s*(?:[\[({'\"]|\]\s*$|Pauli\()|\(\s*(?:\(\s*)?['\"])"
+    r"|\[\s*(?:[\[({'\"]|\]\s*$|Pauli\(|[0-9]++\s*,)|\(\s*(?:\(\s*)?['\"])"
 )
 _CONSTANTS = {"true": True, "false": False, "null": None}
 _WRAPPERS = re.compile(r"(?:float|complex|u?int)[0-9]*|array|tensor|str_|Pauli|PauliList|Counter")
@@ -86,7 +86,9 @@ def _data(node: ast.expr, depth: int) -> Any:
             number = _data(operand, depth + 1)
             if isinstance(number, int | float | complex):
                 return -number if isinstance(sign, ast.USub) else number
-        case ast.BinOp(op=ast.Add() | ast.Sub() as sign, right=ast.Constant(value=complex(part))):
+        case ast.BinOp(
+            op=ast.Add() | ast.Sub() as sign, right=ast.Constant(value=complex() as part)
+        ):
             number = _data(node.left, depth + 1)
             if isinstance(number, int | float) and abs(number) < 1e300:
                 return number - part if isinstance(sign, ast.Sub) else number + part

@@ -21,7 +21,7 @@ OUTCOME_NAMES = (
 )
 COUNT_NAMES = ("count", "counts", "occurrences", "frequency", "freq", "shots", "nshots", "n")
 
-_ROW_NAMES = ("", "shot", "index", "id", "row", "unnamed", "time", "timestamp")
+ROW_NAMES = ("", "shot", "index", "id", "row", "unnamed0", "time", "timestamp")
 _SPACING = str.maketrans("", "", " \t,_[]()|<>\u27e9'")
 _SPREADSHEET = "Export the data again, or format that column as text before opening the file."
 
@@ -89,7 +89,7 @@ def count_column(table: Table, position: int | None) -> list[int] | None:
     if position is not None:
         return numerals.counts(table.column(position), table.delimiter)
     for column, heading in enumerate(table.headings):
-        if column not in table.positions.values() and heading not in _ROW_NAMES:
+        if column not in table.positions.values() and heading not in ROW_NAMES:
             raise ThermocError(
                 f"the column {shown(heading)} is unknown, and could hold the counts. Head it "
                 "'count' if it holds numbers of shots (not probabilities); else remove it."

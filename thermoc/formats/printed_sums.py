@@ -7,6 +7,8 @@ atom    = number | factor | dense label | `[` factors `]` | `(` sum `)`
 
 from __future__ import annotations
 
+import itertools
+import math
 import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -19,7 +21,7 @@ from thermoc_ir.errors import ThermocError
 
 _TOKEN = re.compile(
     rf"\s*+(?:(?P<number>{numerals.NUMBER})|(?P<sign>[+-])|(?P<times>[*@\u00b7\u00d7\u2297])"
-    rf"|(?P<label>\[[^\[\]]*+\]|(?:{FACTOR}[ \t]*+)++|{DENSE})"
+    rf"|(?P<label>\[[^\[\]]*+\]|\(\)|(?:{FACTOR}[ \t]*+)++|{DENSE})"
     r"|(?P<open>\()|(?P<close>\))|(?P<bad>.+))",
     re.ASCII,
 )
@@ -49,20 +51,25 @@ def _tokens(lines: Sequence[Line]) -> Iterator[_Token]:
         for position, match in enumerate(_TOKEN.finditer(line.text.rstrip())):
             kind = str(match.lastgroup)
             if kind == "bad":
-                raise line.error(str(unreadable(match[kind], _EXAMPLE)))
+                raise line.error(str(unreadable(match[kind], _EXAMPLE, line.text)))
             yield _Token(kind, match[kind], line, position == 0)
     yield _Token("end", "", lines[-1], False)
 
 
-def _times(a: Term, b: Term) -> Term:
-    if isinstance(a.label, str) or isinstance(b.label, str):
-        if a.label and b.label:
+def _times(parts: Sequence[Term]) -> Term:
+    coefficient = math.prod(part.coefficient for part in parts)
+    labels, place = [part.label for part in parts if part.label], parts[-1].place
+    if len(labels) == 1:
+        return Term(coefficient, labels[0], place)
+    factors: list[tuple[int, str]] = []
+    for label in labels:
+        if isinstance(label, str):
             raise ThermocError(
-                f"{b.place}: a dense label stands beside another label. Put + between terms, and "
+                f"{place}: a dense label stands beside another label. Put + between terms, and "
                 "write each like 'X0 Z3' or 'XIIZ'."
             )
-        return Term(a.coefficient * b.coefficient, a.label or b.label, b.place)
-    return Term(a.coefficient * b.coefficient, a.label + b.label, b.place)
+        factors += label
+    return Term(coefficient, tuple(factors), place)
 
 
 class _Parser:
@@ -71,6 +78,7 @@ class _Parser:
         cells = [Line(t.line.number, t.text) for t in self.tokens if t.kind == "number"]
         self.numbers = iter(numerals.coefficients(cells, None))
         self.position = 0
+        self.expanded = 0
         self.unlabelled: list[Line] = []
 
     @property
@@ -110,7 +118,7 @@ class _Parser:
             sign *= -1 if self.next.text == "-" else 1
             self.position += 1
         start = self.position
-        terms = [t._replace(coefficient=sign * t.coefficient) for t in self.atom(depth)]
+        atoms = [[Term(sign, (), self.next.line.place)], self.atom(depth)]
         while True:
             token = self.next
             wrapped = self.position == start + 1 and self.tokens[start].kind == "number"
@@ -118,9 +126,11 @@ class _Parser:
                 self.position += 1
             elif token.kind not in ("label", "open") or (token.first and not wrapped):
                 break
-            right = self.atom(depth)
-            check_term_count(len(terms) * len(right))
-            terms = [_times(a, b) for a in terms for b in right]
+            atoms.append(self.atom(depth))
+        if (count := math.prod(map(len, atoms))) > 1:
+            self.expanded += count * (len(atoms) - 1)
+            check_term_count(self.expanded // 2)
+        terms = list(map(_times, itertools.product(*atoms)))
         if depth == 0 and all(t.kind != "label" for t in self.tokens[start : self.position]):
             self.unlabelled.append(self.tokens[start].line)
         return terms
@@ -149,7 +159,7 @@ def parse_sum(lines: Sequence[Line]) -> Parsed:
     # Where the identity has a label of its own, a bare number is a term that lost its label.
     labels = [token.text for token in parser.tokens if token.kind == "label"]
     if parser.unlabelled and not (
-        labels and all(re.fullmatch(r"(?:[IXYZ][0-9]+\s*)+", text, re.I) for text in labels)
+        labels and all(re.fullmatch(r"(?:[IXYZ]_?[0-9]++\s*+)++", text, re.I) for text in labels)
     ):
         raise parser.unlabelled[0].error(
             "a number has no Pauli label. If the file is not truncated, label the constant I."

@@ -51,6 +51,7 @@ _PLAIN: dict[int, str] = {
     0x2026: "...",
 }
 _COMMENT = re.compile(r'^[ \t"]*+(?:#|//|%).*|(?<=[ \t])(?:#|//).*', re.MULTILINE)
+_RULE = re.compile(r"[\s|:+]*+(?:---|===|\*\*\*|___)[-=*_\s|:+]*+")
 
 
 class Line(NamedTuple):
@@ -169,13 +170,13 @@ def decode(data: bytes) -> str:
 
 
 def content_lines(text: str) -> list[Line]:
-    """The lines that hold something, without comments. An empty spreadsheet row holds nothing."""
+    """The lines that hold something, without comments, rules or a spreadsheet's empty rows."""
     if "#" in text or "//" in text or "%" in text:
         text = _COMMENT.sub("", text)
     lines = [
         Line(number, line.strip(" "))
         for number, line in enumerate(text.split("\n"), 1)
-        if line.strip(' \t\f\v,;|"')
+        if line.strip(' \t\f\v,;|"') and not _RULE.fullmatch(line)
     ]
     if not lines:
         raise ThermocError("the file holds only comments and empty rows.")
