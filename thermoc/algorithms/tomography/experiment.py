@@ -1,0 +1,140 @@
+"""Measure a state on a backend, then reconstruct it from the records."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from thermoc.algorithms.measurements import shadow_program
+from thermoc.algorithms.tomography.bitstrings import distinct
+from thermoc.algorithms.tomography.options import Options, checked_options
+from thermoc.algorithms.tomography.reconstruction import Reconstruction, reconstruct
+from thermoc.algorithms.tomography.shots import neighbour_bases, read_shots
+from thermoc.algorithms.tomography.state import MAX_VECTOR_QUBITS
+from thermoc.algorithms.tomography.targets import preparation
+from thermoc.algorithms.training import Callback, choose_seed
+from thermoc.execution.runner import run
+from thermoc_backends.noise import Noise
+from thermoc_ir import Program, Record, ThermocError, storage
+from thermoc_ir.errors import whole_number
+from thermoc_ir.tableaus import stabilizer_group
+
+COMPUTATIONAL_SHOTS = 3000
+SHOTS_PER_BASIS = 512
+SHADOWS_PER_AMPLITUDE = 200
+MAX_SHADOWS = 20_000
+HELD_OUT = 1000
+
+
+def _default_shadows(options: Options, n: int, records: list[Record]) -> int:
+    """The infidelity is about the number of unknown amplitudes over the number of shadows."""
+    if options.method == "nnqst":
+        return 0
+    if options.fresh:
+        return options.steps * options.batch
+    strings = len(distinct(read_shots(records).outcomes)[0]) if records else 1 << n
+    return min(SHADOWS_PER_AMPLITUDE * max(strings - 1, 1), MAX_SHADOWS)
+
+
+def _record_paths(directory: storage.PathLike | None, overwrite: bool) -> dict[str, Path]:
+    if directory is None:
+        return {}
+    try:
+        Path(directory).mkdir(exist_ok=True)
+    except OSError as error:
+        raise ThermocError(
+            f"Cannot make the directory {directory}: {error.strerror}. Choose another place."
+        ) from error
+    paths = {name: Path(directory, f"{name}.run") for name in ("basis", "shadows")}
+    for path in paths.values():
+        storage.check_writable(path, overwrite)
+    return paths
+
+
+def tomography(
+    target: Any,
+    backend: str | None = None,
+    *,
+    method: str = "pretrained",
+    shots: int | None = None,
+    shadows: int | None = None,
+    held_out: int | None = None,
+    noise: Noise | str | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    save_records: storage.PathLike | None = None,
+    overwrite: bool = False,
+    callbacks: Iterable[Callback] = (),
+    progress: bool = False,
+    **options: Any,
+) -> Reconstruction:
+    """Run a state's preparation with the measurements that `method` needs, then `reconstruct`.
+
+    `target` is a name for `target_state`, a circuit file, a Program, or a Cirq, TKET or OpenQASM
+    circuit. The backend defaults to `stim` for a Clifford target, and to `qsim` otherwise.
+
+    - `shots`: in Pauli bases. Pre-training takes 3,000, and NNQST 512 in each of its bases.
+    - `shadows`: Clifford shadows to train on. The default is 200 per unknown amplitude, up to
+      20,000; pre-training counts only the strings that it saw.
+    - `held_out`: further shadows, for the fidelity. By default there are 1,000 if the target is
+      too large to simulate, and otherwise none.
+    - `save_records`: a directory for `basis.run` and `shadows.run`, written before training.
+
+    `options` are those of `reconstruct`.
+    """
+    chosen = checked_options(method, options)
+    program = preparation(target)
+    n = chosen.architecture(program.num_qubits).qubits
+    for name, count, unused in (("shots", shots, "nsqst"), ("shadows", shadows, "nnqst")):
+        if count is not None and whole_number(name, count, 1) and method == unused:
+            raise ThermocError(f"The method {method!r} takes no {name}. Leave {name} out.")
+    if shadows is not None:
+        chosen.check_supply(shadows)
+    if str(backend).startswith("nexus:"):
+        raise ThermocError(
+            "Tomography does not spend credits by itself. Submit the measurement programs, fetch "
+            "their records, and reconstruct the state from those."
+        )
+    clifford = stabilizer_group(program) is not None
+    known = clifford or n <= MAX_VECTOR_QUBITS
+    held_out = HELD_OUT * (not known) if held_out is None else whole_number("held_out", held_out)
+    seed = choose_seed(seed)
+    seeds = np.random.SeedSequence(seed).generate_state(2).tolist()
+    paths = _record_paths(save_records, overwrite)
+
+    def measure(name: str, measurement: Program, count: int) -> Record:
+        return run(
+            measurement,
+            ("stim" if clifford else "qsim") if backend is None else backend,
+            shots=count,
+            seed=seeds.pop(),
+            workers=workers,
+            executor=executor,
+            noise=noise,
+            out=paths.get(name),
+            overwrite=overwrite,
+            progress=progress,
+        )
+
+    records = []
+    if method != "nsqst":
+        bases = neighbour_bases(n) if method == "nnqst" else ["Z" * n]
+        usual = SHOTS_PER_BASIS * len(bases) if method == "nnqst" else COMPUTATIONAL_SHOTS
+        records.append(measure("basis", shadow_program(program, bases=bases), shots or usual))
+    if total := (shadows or _default_shadows(chosen, n, records)) + held_out:
+        records.append(measure("shadows", shadow_program(program, "clifford"), total))
+    return reconstruct(
+        records,
+        method=method,
+        held_out=held_out,
+        reference=program if known else None,
+        seed=seed,
+        callbacks=callbacks,
+        progress=progress,
+        **options,
+    )

@@ -1,0 +1,218 @@
+"""The gradient of each method at one step, in the form that the training loop takes.
+
+The parameters are the amplitude network's weights, the phase network's, then two numbers for
+the readout. A step evaluates the networks once per distinct string, differentiates a loss in those
+outputs, and pulls the derivatives back to the weights.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+
+from thermoc.algorithms.optimisers import Vector
+from thermoc.algorithms.tomography import losses, network
+from thermoc.algorithms.tomography.architecture import Architecture
+from thermoc.algorithms.tomography.bitstrings import distinct, every_string, padded
+from thermoc.algorithms.tomography.options import Options
+from thermoc.algorithms.tomography.shots import Z
+from thermoc.algorithms.tomography.snapshots import StabilizerStates
+from thermoc.algorithms.training import Objective
+from thermoc_ir.errors import ThermocError
+from thermoc_ir.record import Indices
+from thermoc_ir.stabilizers import Bits
+
+Gradient = tuple[Vector, Mapping[str, float]]
+
+MAX_ROTATED = 8
+
+# <outcome|bit> in the bases X, Y and Z, as [basis, outcome, bit].
+_BRAS = np.array([[[1, 1], [1, -1]], [[1, -1j], [1, 1j]], 2**0.5 * np.eye(2)]) / 2**0.5
+
+
+def initial_parameters(shape: Architecture, rng: np.random.Generator) -> Vector:
+    return np.concatenate([shape.initial(rng), shape.initial(rng), np.zeros(2)])
+
+
+def split(shape: Architecture, parameters: Vector) -> list[Vector]:
+    return np.split(parameters, [shape.size, 2 * shape.size])
+
+
+def _descend(
+    shape: Architecture,
+    parameters: Vector,
+    strings: Bits,
+    loss: Callable[[losses.Outputs], Any],
+    frozen: bool = False,
+) -> Gradient:
+    """The gradient of a loss on `strings`. `frozen` holds the amplitude network still."""
+    amplitude, phase, readout = split(shape, parameters)
+    outputs = losses.Outputs(
+        padded(network.evaluate(shape, amplitude, strings, is_phase=False)).astype(np.float32),
+        padded(network.evaluate(shape, phase, strings, is_phase=True)).astype(np.float32),
+        readout.astype(np.float32),
+    )
+    (value, figures), slopes = jax.device_get(loss(outputs))
+    gradient = [
+        np.zeros(shape.size)
+        if frozen
+        else network.pull_back(shape, amplitude, strings, slopes.log_p, is_phase=False),
+        network.pull_back(shape, phase, strings, slopes.phase, is_phase=True),
+        slopes.readout,
+    ]
+    return np.concatenate(gradient), {"loss": value, **figures}
+
+
+def _batch(counts: Indices, size: int, rng: np.random.Generator) -> tuple[Indices, Vector]:
+    """Which distinct outcomes a step uses, and their shares: all of them, if they fit."""
+    shares = counts / counts.sum()
+    if len(counts) > size:
+        shares = rng.multinomial(size, shares) / size
+    rows = np.flatnonzero(shares)
+    return rows, shares[rows]
+
+
+def amplitude_objective(shape: Architecture, outcomes: Bits, batch: int) -> Objective:
+    """Pre-training: the cross-entropy of computational-basis shots."""
+    strings, _, counts = distinct(outcomes)
+
+    def objective(parameters: Vector, number: int, rng: np.random.Generator) -> Gradient:
+        rows, shares = _batch(counts, batch, rng)
+        weights = parameters[: shape.size]
+        gradient = np.zeros_like(parameters)
+        gradient[: shape.size] = network.pull_back(
+            shape, weights, strings[rows], -shares, is_phase=False
+        )
+        log_p = network.evaluate(shape, weights, strings[rows], is_phase=False)
+        return gradient, {"loss": float(-shares @ log_p)}
+
+    return objective
+
+
+def expand(bases: Bits, outcomes: Bits, rotated: int) -> tuple[Bits, Any]:
+    """The 2^rotated strings that each outcome may overlap, and <outcome|string> for each."""
+    shots = np.arange(len(bases))[:, None]
+    # Bases with fewer rotated qubits fill up with Z qubits, whose other value has the bra 0.
+    qubits = np.argsort(bases == Z, axis=1, kind="stable")[:, :rotated]
+    values = every_string(rotated)
+    strings = np.repeat(outcomes[:, None], len(values), axis=1)
+    np.put_along_axis(strings, qubits[:, None], values[None], axis=2)
+    bras = _BRAS[bases[shots, qubits][:, None], outcomes[shots, qubits][:, None], values]
+    return strings, bras.prod(axis=2).astype(np.complex64)
+
+
+def basis_objective(shape: Architecture, bases: Bits, outcomes: Bits, batch: int) -> Objective:
+    """NNQST: the cross-entropy of shots in nearly diagonal Pauli bases."""
+    rotated = int((bases != Z).sum(axis=1).max())
+    if rotated > MAX_ROTATED:
+        raise ThermocError(
+            f"NNQST sums 2^k amplitudes for a basis with k qubits in X or Y. Here k reaches "
+            f"{rotated}, and the limit is {MAX_ROTATED}. Use nearly diagonal bases, or Clifford "
+            "shadows with another method."
+        )
+    _, kinds, counts = distinct(np.hstack([bases & 1, bases >> 1, outcomes]))
+    first = np.unique(kinds, return_index=True)[1]
+    bases, outcomes = bases[first], outcomes[first]
+
+    def objective(parameters: Vector, number: int, rng: np.random.Generator) -> Gradient:
+        rows, shares = _batch(counts, batch, rng)
+        expanded, bras = expand(bases[rows], outcomes[rows], rotated)
+        strings, places, _ = distinct(expanded.reshape(-1, shape.qubits))
+        data = [padded(a) for a in (places.reshape(bras.shape), bras, shares.astype(np.float32))]
+        return _descend(shape, parameters, strings, lambda out: losses.basis_loss(out, *data))
+
+    return objective
+
+
+def _annealing(done: float, pretrained: bool) -> losses.Annealing:
+    """Two ways round local minima, at the share `done` of the steps.
+
+    An entropy bonus keeps every branch alive until the phases agree: otherwise one with the wrong
+    phase is suppressed, and its gradient vanishes with it. And the likelihood is rugged at a high
+    visibility, so it starts as the smooth infidelity.
+    """
+    temperature = 0.0 if pretrained else 0.5 * max(1 - done / 0.4, 0.0) ** 2
+    ceiling = float(np.interp(done, (0.3, 0.7), (losses.LEAST_VISIBILITY, 0.999)))
+    return losses.Annealing(temperature, ceiling)
+
+
+@dataclass
+class ShadowObjective:
+    """NSQST. With `computational` shots, the amplitudes have been pre-trained on them."""
+
+    shape: Architecture
+    options: Options
+    snapshots: StabilizerStates
+    computational: Bits | None
+
+    def __post_init__(self) -> None:
+        self._support: tuple[Bits, Indices] | None = None
+        self._likelihood = self.options.loss == "likelihood"
+        self._overlaps = self.options.overlaps_for(self.shape.qubits)
+        self._seen = None
+        if self.computational is not None and self._likelihood:
+            self._seen = distinct(self.computational)
+
+    def _strings(self, parameters: Vector, rng: np.random.Generator) -> tuple[Bits, Indices]:
+        """The strings that overlaps sum over, and how often each was drawn."""
+        if self._support is not None:
+            return self._support
+        if self._overlaps == "exact":
+            drawn = every_string(self.shape.qubits)
+        else:
+            weights = parameters[: self.shape.size]
+            drawn = network.sample(self.shape, weights, self.options.samples, rng)
+        lasting = self._overlaps == "exact"
+        if self._overlaps == "sparse" and self.computational is not None:
+            # Pre-trained amplitudes barely move, so one draw serves every step.
+            drawn, lasting = np.concatenate([drawn, self.computational]), True
+        strings, _, counts = distinct(drawn)
+        if lasting:
+            self._support = strings, counts
+        return strings, counts
+
+    def _rows(self, number: int, rng: np.random.Generator) -> Indices | slice:
+        count, size = len(self.snapshots), self.options.batch
+        if self.options.fresh:
+            return slice(number * size, (number + 1) * size)
+        return slice(None) if count <= size else rng.choice(count, size, replace=False)
+
+    def _readings(self, rng: np.random.Generator) -> losses.Readings | None:
+        if self._seen is None:
+            return None
+        outcomes, _, counts = self._seen
+        rows, shares = _batch(counts, self.options.batch, rng)
+        weights = shares * counts.sum() / len(self.snapshots)
+        return losses.Readings(padded(outcomes[rows]), padded(weights.astype(np.float32)))
+
+    def __call__(self, parameters: Vector, number: int, rng: np.random.Generator) -> Gradient:
+        strings, counts = self._strings(parameters, rng)
+        table = padded(strings)
+        bras = self.snapshots[self._rows(number, rng)].bras(table)
+        readings = self._readings(rng)
+        annealing = _annealing(number / self.options.steps, self.computational is not None)
+
+        def loss(outputs: losses.Outputs) -> Any:
+            log_scales = np.full(len(table), -np.inf, dtype=np.float32)
+            log_scales[: len(strings)] = 0
+            if self._overlaps == "sampled":  # importance weights: frequency / p
+                log_scales[: len(strings)] = (
+                    np.log(counts / counts.sum()) - outputs.log_p[: len(strings)]
+                )
+            return losses.shadow_loss(
+                outputs,
+                table,
+                log_scales,
+                bras,
+                readings,
+                annealing,
+                normalise=self._overlaps != "sampled",
+                likelihood=self._likelihood,
+            )
+
+        frozen = self.computational is not None and not self._likelihood
+        return _descend(self.shape, parameters, strings, loss, frozen)

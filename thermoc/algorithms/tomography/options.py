@@ -1,0 +1,86 @@
+"""The choices that training takes, checked before any shot is spent."""
+
+from __future__ import annotations
+
+import importlib.util
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from thermoc.algorithms.tomography.architecture import Architecture
+from thermoc_ir.errors import ThermocError, missing_extra, real_number, whole_number
+
+CHOICES = {
+    "method": ("pretrained", "nsqst", "nnqst"),
+    "loss": ("likelihood", "infidelity"),
+    "overlaps": ("auto", "exact", "sparse", "sampled"),
+}
+MAX_EXACT_QUBITS = 16
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """`reconstruct` describes each."""
+
+    method: str = "pretrained"
+    loss: str = "likelihood"
+    overlaps: str = "auto"
+    fresh: bool = False
+    steps: int = 1000
+    rate: float = 0.01
+    batch: int = 512
+    samples: int = 5000
+    layers: int = 2
+    heads: int = 4
+    width: int = 16
+
+    def __post_init__(self) -> None:
+        for name, choices in CHOICES.items():
+            if getattr(self, name) not in choices:
+                raise ThermocError(
+                    f"{name} must be one of {', '.join(choices)}, not {getattr(self, name)!r:.40}."
+                )
+        for name in ("steps", "batch", "samples"):
+            whole_number(name, getattr(self, name), 1)
+        real_number("rate", self.rate, 0)
+        if self.fresh and self.method == "nnqst":
+            raise ThermocError("NNQST trains on no shadows, so it cannot take fresh ones.")
+
+    def overlaps_for(self, n: int) -> str:
+        """Sum over all strings while that costs no more than sampling would."""
+        if self.overlaps != "auto":
+            return self.overlaps
+        affordable = self.samples if self.method == "nsqst" else 64
+        return "exact" if n <= MAX_EXACT_QUBITS and 2**n <= affordable else "sparse"
+
+    def architecture(self, n: int) -> Architecture:
+        """The networks for n qubits, if these options can work on so many."""
+        if n > MAX_EXACT_QUBITS and self.method == "nsqst":
+            raise ThermocError(
+                f"Plain NSQST starts with an overlap near 2^-n, and cannot find a state of {n} "
+                f"qubits; the limit is {MAX_EXACT_QUBITS}. Use the method 'pretrained'."
+            )
+        if n > MAX_EXACT_QUBITS and self.overlaps == "exact":
+            raise ThermocError(
+                f"Exact overlaps sum 2^n strings, so the limit is {MAX_EXACT_QUBITS} qubits, not "
+                f"{n}. Use sparse overlaps."
+            )
+        return Architecture(n, self.layers, self.heads, self.width)
+
+    def check_supply(self, shadows: int) -> None:
+        if self.fresh and shadows < self.steps * self.batch:
+            raise ThermocError(
+                f"Fresh shadows for {self.steps:,} steps of {self.batch:,} take "
+                f"{self.steps * self.batch:,}, but there are {shadows:,}. Lower steps or batch, or "
+                "reuse the shadows."
+            )
+
+
+def checked_options(method: str, given: Mapping[str, Any]) -> Options:
+    names = [field.name for field in fields(Options)]
+    if unknown := [name for name in given if name not in names]:
+        raise ThermocError(f"Unknown option {unknown[0]!r}. Training takes {', '.join(names)}.")
+    options = Options(method=method, **given)
+    if not all(map(importlib.util.find_spec, ("jax", "optax"))):
+        raise missing_extra("neural", "Neural tomography")
+    return options

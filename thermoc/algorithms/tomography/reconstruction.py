@@ -1,0 +1,175 @@
+"""From records to a trained state."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from thermoc.algorithms.optimisers import Vector
+from thermoc.algorithms.tomography.options import Options, checked_options
+from thermoc.algorithms.tomography.shots import read_shots
+from thermoc.algorithms.tomography.state import (
+    NeuralState,
+    as_known,
+    known_fidelity,
+    shadow_fidelity,
+)
+from thermoc.algorithms.training import Callback, choose_seed
+from thermoc.estimators.results import Estimate, announced
+from thermoc.tables import html_table, text_table
+from thermoc_ir import Record, ThermocError
+from thermoc_ir.errors import whole_number
+from thermoc_ir.record import Indices
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Reconstruction:
+    """A trained `state`, and how good it is.
+
+    - `fidelity`: with the true state, or None where that is not known.
+    - `held_out_fidelity`: from Clifford shadows that training did not see, or None without any.
+    - `shots`: how many of each kind were used: `basis`, `shadows` and `held_out`.
+    - `history`: the figures of each step of the last stage.
+    """
+
+    state: NeuralState
+    method: str
+    fidelity: Estimate | None
+    held_out_fidelity: Estimate | None
+    shots: Mapping[str, int]
+    history: Mapping[str, Vector]
+    records: tuple[Record, ...]
+    seed: int
+
+    @property
+    def infidelity(self) -> float | None:
+        """1 - |<true|psi>|^2, where the true state is known."""
+        return None if self.fidelity is None else 1 - self.fidelity.value
+
+    @property
+    def backend(self) -> str | None:
+        """Where the records say that they were taken."""
+        names = (record.provenance.get("backend") for record in self.records)
+        return ", ".join(dict.fromkeys(str(name) for name in names if name)) or None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "infidelity": self.infidelity,
+            "fidelity": self.fidelity and self.fidelity.to_dict(),
+            "held_out_fidelity": self.held_out_fidelity and self.held_out_fidelity.to_dict(),
+            "method": self.method,
+            "qubits": self.state.num_qubits,
+            "backend": self.backend,
+            "shots": dict(self.shots),
+            "steps": len(self.history["loss"]),
+            "seed": self.seed,
+        }
+
+    def _rows(self) -> list[tuple[str, object]]:
+        truth, held_out = self.fidelity, self.held_out_fidelity
+        sampled = truth and truth.error and str(replace(truth, value=1 - truth.value))
+        rows = [
+            ("infidelity", sampled or self.infidelity),
+            ("held-out fidelity", held_out and str(held_out)),
+            ("method", self.method),
+            ("qubits", self.state.num_qubits),
+            ("backend", self.backend),
+            ("basis shots", self.shots["basis"] or None),
+            ("Clifford shadows", self.shots["shadows"] or None),
+            ("held-out shadows", self.shots["held_out"] or None),
+            ("seed", str(self.seed)),
+        ]
+        return [(name, value) for name, value in rows if value is not None]
+
+    def __repr__(self) -> str:
+        return text_table([], self._rows())
+
+    def _repr_html_(self) -> str:
+        return html_table([], self._rows())
+
+
+def _hold_out(groups: Indices, count: int, rng: np.random.Generator) -> Any:
+    """Which snapshots to keep from training: whole groups, as the shots of one are correlated."""
+    sizes = np.bincount(groups)
+    order = rng.permutation(len(sizes))
+    before = np.cumsum(sizes[order]) - sizes[order]
+    return np.isin(groups, order[before < count])
+
+
+def _check_data(options: Options, basis_shots: int, shadows: int) -> None:
+    if options.method == "nnqst" and not basis_shots:
+        raise ThermocError(
+            "NNQST needs shots in Pauli bases, and the records have none. Add such a record, or "
+            "use the method 'nsqst'."
+        )
+    if options.method != "nnqst" and not shadows:
+        raise ThermocError(
+            f"The method {options.method!r} needs Clifford shadows to train on, and the records "
+            "leave none. Run shadow_program(state, 'clifford'), or use the method 'nnqst'."
+        )
+    if options.method == "pretrained" and not basis_shots:
+        raise ThermocError(
+            "Pre-training needs computational-basis shots, and the records have none. Add such a "
+            "record, or use the method 'nsqst'."
+        )
+    options.check_supply(shadows)
+
+
+def reconstruct(
+    records: Record | Iterable[Record],
+    *,
+    method: str = "pretrained",
+    held_out: int | None = None,
+    reference: Any = None,
+    seed: int | None = None,
+    callbacks: Iterable[Callback] = (),
+    progress: bool = False,
+    **options: Any,
+) -> Reconstruction:
+    """Train a NeuralState on records of one state, from any backend.
+
+    `method` is `pretrained` (computational-basis shots, then Clifford shadows), `nsqst` (Clifford
+    shadows alone) or `nnqst` (Pauli bases alone). `held_out` Clifford shadows, by default a tenth,
+    are kept from training to estimate the fidelity. `reference` is the true state, in any form
+    that `NeuralState.fidelity` takes but a record; it is only used for the report.
+
+    The options, with their defaults:
+
+    - `loss="likelihood"`, or the paper's `"infidelity"`, which freezes pre-trained amplitudes.
+    - `overlaps="auto"`: `"exact"` sums all strings, `"sparse"` normalises the state on
+      `samples=5000` drawn ones, and `"sampled"` is the plain Monte Carlo mean over those.
+    - `fresh=False`: if true, each shadow serves one step only, so `steps * batch` are needed.
+    - `steps=1000` per stage, the first learning `rate=0.01`, and `batch=512` shots per step.
+    - `layers=2`, `heads=4`, `width=16` for each transformer.
+    """
+    chosen = checked_options(method, options)
+    records = tuple(records) if isinstance(records, Iterable) else (records,)
+    shots = read_shots(records)
+    shape = chosen.architecture(shots.num_qubits)
+    known = None if reference is None else as_known(reference, shots.num_qubits)
+    seed = choose_seed(seed)
+    rng = np.random.default_rng(seed)
+
+    total = len(shots.snapshots)
+    held_out = total // 10 if held_out is None else whole_number("held_out", held_out)
+    unseen = _hold_out(shots.groups, total if method == "nnqst" else held_out, rng)
+    # Shuffled, so that fresh batches do not follow the order in which a device sorted its shots.
+    rows = rng.permutation(np.flatnonzero(~unseen))
+    basis = {"pretrained": len(shots.computational), "nnqst": len(shots.outcomes)}.get(method, 0)
+    _check_data(chosen, basis, len(rows))
+    rows = rows[: chosen.steps * chosen.batch] if chosen.fresh else rows
+
+    from thermoc.algorithms.tomography.stages import fit
+
+    seen = replace(shots, snapshots=shots.snapshots[rows], groups=shots.groups[rows])
+    state, history = fit(shape, chosen, seen, rng, callbacks, progress)
+    check = None
+    if unseen.any():
+        kept = shots.snapshots[unseen]
+        check = announced(shadow_fidelity(state, kept, shots.groups[unseen], chosen.samples, seed))
+    truth = known and known_fidelity(state, known, chosen.samples, seed)
+    used = {"basis": basis, "shadows": len(rows), "held_out": int(unseen.sum())}
+    return Reconstruction(state, method, truth, check, used, history, records, seed)

@@ -1,0 +1,84 @@
+"""States to reconstruct, as preparation programs."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from thermoc import models
+from thermoc_ir.errors import ThermocError, real_number, whole_number
+from thermoc_ir.ops import Block, PauliRotation, gate
+from thermoc_ir.program import Program
+from thermoc_ir.verifier import verify
+
+MAX_SIZE = 1000
+
+
+def _size(name: str, value: int) -> int:
+    if whole_number(name, value, 1) > MAX_SIZE:
+        raise ThermocError(f"{name} must be at most {MAX_SIZE:,}, not {value:,}.")
+    return value
+
+
+def _trotterised(start: str, terms: list[tuple[float, str]], t: float, steps: int) -> Program:
+    """First-order Trotter steps from a basis state, with the terms in the order given."""
+    step = real_number("t", t) / _size("steps", steps)
+    body = tuple(PauliRotation(label, 2 * c * step) for c, label in terms)
+    flips = [gate("x", q) for q, bit in enumerate(start) if bit == "1"]
+    return Program(len(start), [flips, [Block("trotter step", body)] * steps])
+
+
+def ghz(n: int = 6, phase: float = math.pi / 2) -> Program:
+    """(|0...0> + e^(i phase) |1...1>) / sqrt(2)."""
+    turn = gate("s", 0) if phase == math.pi / 2 else gate("p", 0, angle=real_number("phase", phase))
+    chain = [gate("cx", q - 1, q) for q in range(1, _size("n", n))]
+    return Program(n, [gate("h", 0), turn, chain])
+
+
+def heisenberg(n: int = 6, t: float = 0.8, steps: int = 4) -> Program:
+    """|0101...> evolved under the open chain's XX + YY + ZZ: even bonds, then odd ones."""
+    bonds = [*range(0, _size("n", n) - 1, 2), *range(1, n - 1, 2)]
+    terms = [(1.0, f"{p}{q} {p}{q + 1}") for q in bonds for p in "XYZ"]
+    return _trotterised(("01" * n)[:n], terms, t, steps)
+
+
+def qcd(t: float = 1.8, steps: int = 2) -> Program:
+    """|111000> evolved under K + 1.2 M + E / 1.6, one cell of one-dimensional SU(3) theory."""
+    # s+ Z Z s- + h.c. = (X Z Z X + Y Z Z Y) / 2. The constants in M and E are global phases.
+    kinetic = [
+        (-((-1) ** q) / 4, f"{p}{q} Z{q + 1} Z{q + 2} {p}{q + 3}") for q in range(3) for p in "XY"
+    ]
+    mass = [(1.2 * (-0.5 if q < 3 else 0.5), f"Z{q}") for q in range(6)]
+    electric = [(-1 / 3 / 1.6, label) for label in ("Z0 Z1", "Z0 Z2", "Z1 Z2")]
+    return _trotterised("111000", kinetic + mass + electric, t, steps)
+
+
+STATES: dict[str, Callable[..., Program]] = {f.__name__: f for f in (ghz, heisenberg, qcd)}
+
+
+def target_state(spec: str) -> Program:
+    """The program that prepares a named state, written `name:key=value,...`.
+
+    The states and their defaults are `ghz:n=6,phase=pi/2`, `heisenberg:n=6,t=0.8,steps=4` and
+    `qcd:t=1.8,steps=2`.
+    """
+    if not isinstance(spec, str):
+        raise ThermocError(f"A state is named like 'ghz:n=6', not by {spec!r:.60}.")
+    return models.build(spec, STATES, "state")
+
+
+def preparation(target: Any) -> Program:
+    """The program for a state's name, a circuit file, a Program, or another library's circuit."""
+    from thermoc.formats.circuits import from_circuit, load_circuit, state_preparation
+
+    if isinstance(target, str) and ";" not in target:
+        named = target.partition(":")[0].strip().lower() in STATES
+        if named or not (Path(target).suffix or os.sep in target or os.path.exists(target)):
+            return target_state(target)
+        target = Path(target)
+    program = load_circuit(target) if isinstance(target, os.PathLike) else from_circuit(target)
+    verify(program)
+    return state_preparation(program)
