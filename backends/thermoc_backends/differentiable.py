@@ -95,11 +95,14 @@ class DifferentiableProgram:
             )
         return np.zeros((rows, 1 << self.num_qubits), dtype=np.complex128)
 
-    def state(self, values: ArrayLike) -> States:
-        """The state that the program prepares from all zeros."""
+    def state(self, values: ArrayLike, *, start: States | None = None) -> States:
+        """The state that the program prepares from the vector `start`, by default all zeros."""
         angles = self._angles(np.atleast_2d(values))
         states = self._zeros(len(angles))
-        states[:, 0] = 1
+        if start is None:
+            states[:, 0] = 1
+        else:
+            states[:] = start
         kernels.evolve(states, self._masks, angles, self._phases)
         return states.reshape(*np.shape(values)[:-1], -1)
 

@@ -8,8 +8,6 @@ and `slopes`.
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
@@ -20,21 +18,19 @@ States = NDArray[np.complex128]
 Reals = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
-kernel: Any = njit(cache=True, nogil=True, fastmath=True)
 
-
-@kernel
+@njit(cache=True, nogil=True, fastmath=True)
 def _sign(bits: int) -> float:
-    return 1.0 - 2.0 * (popcount(bits) & 1)
+    return float(1 - 2 * (popcount(bits) & 1))
 
 
-@kernel
+@njit(cache=True, nogil=True, fastmath=True)
 def _half_generator(x: int, z: int) -> complex:
     """f such that (-i P / 2) |j> = f (-1)^popcount(j & z) |j ^ x>."""
     return (-0.5j, 0.5 + 0j, 0.5j, -0.5 + 0j)[popcount(x & z) & 3]
 
 
-@kernel
+@njit(cache=True, nogil=True, fastmath=True)
 def _rotate(state: States, mask: Integers, angle: float, phase: float) -> None:
     x, z, controls, values = mask[0], mask[1], mask[2], mask[3]
     unit = complex(np.cos(phase), np.sin(phase))
@@ -57,7 +53,7 @@ def _rotate(state: States, mask: Integers, angle: float, phase: float) -> None:
         free = ((free | fixed) + 1) & ~fixed
 
 
-@kernel
+@njit(cache=True, nogil=True, fastmath=True)
 def _generate(state: States, mask: Integers, out: States) -> None:
     """out = the derivative of a rotation by its angle, given the state after it."""
     x, z, controls, values = mask[0], mask[1], mask[2], mask[3]
@@ -67,7 +63,7 @@ def _generate(state: States, mask: Integers, out: States) -> None:
         out[j ^ x] = complex(weight * factor.real, weight * factor.imag) * state[j]
 
 
-@kernel
+@njit(cache=True, nogil=True, fastmath=True)
 def evolve(states: States, masks: Integers, angles: Reals, phases: Reals) -> None:
     """Apply the circuit to each row of `states`, with that row of `angles`."""
     for row in range(len(states)):
@@ -75,7 +71,7 @@ def evolve(states: States, masks: Integers, angles: Reals, phases: Reals) -> Non
             _rotate(states[row], masks[g], angles[row, g], phases[g])
 
 
-@kernel
+@njit(cache=True, nogil=True, fastmath=True)
 def pull_back(
     states: States,
     cotangents: States,
@@ -102,7 +98,7 @@ def pull_back(
             _rotate(cotangent, masks[g], -angles[row, g], -phases[g])
 
 
-@kernel
+@njit(cache=True, nogil=True, fastmath=True)
 def push_forward(
     state: States,
     masks: Integers,

@@ -12,6 +12,7 @@ from thermoc_ir import (
     Program,
     ThermocError,
     gate,
+    matrix,
     random_clifford,
     state_vector,
 )
@@ -76,6 +77,13 @@ def test_a_stack_equals_its_rows():
     gradients = circuit.gradient(stack, states, states[::-1])
     assert np.allclose(states[1], circuit.state(stack[1]))
     assert np.allclose(gradients[1], circuit.gradient(stack[1], states[1], states[0]))
+
+
+def test_a_program_without_parameters_acts_on_a_given_state():
+    program, start = Program(4, START), np.arange(16.0)
+    assert np.allclose(
+        DifferentiableProgram(program).state([], start=start), matrix(program) @ start
+    )
 
 
 def test_bad_input_is_refused():

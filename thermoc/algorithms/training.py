@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import hashlib
+import itertools
 import json
 import math
 import os
@@ -25,6 +26,7 @@ from thermoc_ir.errors import ThermocError, real_number, whole_number
 
 CHECKPOINT_VERSION = 1
 CHECKPOINT_SECONDS = 5.0
+_SHOWN_FIGURES = 3
 
 Objective = Callable[[Vector, int, np.random.Generator], tuple[Vector, Mapping[str, float]]]
 """(parameters, step number from 0, that step's generator) -> (gradient, figures to record)."""
@@ -208,7 +210,7 @@ def train(
                 figures = {name: float(value) for name, value in measured.items()}
                 state.figures.append(figures)
                 state = _State(number + 1, after, memory, mean, count, state.figures)
-                advance(**figures)
+                advance(**dict(itertools.islice(figures.items(), _SHOWN_FIGURES)))
                 if checkpoint is not None and time.monotonic() > saved_time + CHECKPOINT_SECONDS:
                     _save(checkpoint, problem, state)
                     saved_steps, saved_time = state.steps, time.monotonic()

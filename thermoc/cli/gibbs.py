@@ -20,7 +20,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--ancillas",
         type=int,
-        help="the state has rank at most 2^ANCILLAS (default: 1; with --order exact, one per qubit)",
+        help="the rank is at most 2^ANCILLAS (default: 1; with --order exact, one per qubit)",
     )
     parser.add_argument(
         "--order",

@@ -183,7 +183,7 @@ def train_boltzmann(
     def objective(parameters: Vector, number: int, rng: np.random.Generator) -> Measured:
         values, figures = measure(hamiltonian(parameters), rng) if measure else exactly(parameters)
         if measure and n <= _MAX_TRACKED_QUBITS:
-            figures |= exactly(parameters)[1]
+            figures = exactly(parameters)[1] | figures
         if unmeasured := int(np.isnan(values).sum()):
             figures["unmeasured"] = unmeasured
         slope = np.nan_to_num(wanted - values)

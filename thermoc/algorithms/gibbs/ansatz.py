@@ -23,9 +23,9 @@ def _ladder(qubits: Sequence[int]) -> list[Op]:
 
 def _couplings(qubits: Sequence[int], letters: Sequence[str], names: Iterator[str]) -> list[Op]:
     return [
-        PauliRotation(f"{p}{a} {q}{b}", next(names))
+        PauliRotation(f"{pair[0]}{a} {pair[1]}{b}", next(names))
         for a, b in itertools.pairwise(qubits)
-        for p, q in letters
+        for pair in letters
     ]
 
 

@@ -113,7 +113,7 @@ class MeasuredLoss:
         n, bases = h.num_qubits, grouped_bases(h)
         if whole_number("shots", sampling["shots"], 1) < 2 * len(bases):
             raise ThermocError(
-                f"The energy is measured in {len(bases)} bases. Give at least {2 * len(bases)} shots."
+                f"The energy takes {len(bases)} bases. Give at least {2 * len(bases)} shots."
             )
         ops, angles = separate_angles(ansatz)
         self._angles = AngleMap(angles, ansatz.parameters)
@@ -144,7 +144,7 @@ class MeasuredLoss:
         self._constant, *self._coefficients = entropy_coefficients(order)
         other = first.bind({name: "b" + name[1:] for name in first.parameters})
         # The two sides of a pure state have the same spectrum, so the smaller one is swapped.
-        keep = tuple(min(inside, outside, key=len))
+        keep = tuple(inside if len(inside) <= len(outside) else outside)
         for copies in range(2, order + 2):
             kind = "destructive" if copies == 2 else "swap"
             test = Program(0, [OverlapTest(kind, (first, *[other] * (copies - 1)), keep)])

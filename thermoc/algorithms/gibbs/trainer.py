@@ -17,7 +17,6 @@ from thermoc.algorithms.optimisers import Adam, Schedule, Vector, cosine_decay
 from thermoc.algorithms.training import Callback, Step, choose_seed, digest, start_vector, train
 from thermoc.estimators.results import Estimate
 from thermoc.exact import MAX_MATRIX_QUBITS, exact_gibbs
-from thermoc_backends.rotation_kernels import States
 from thermoc_ir import PauliSum, Program, ThermocError, verify
 from thermoc_ir.errors import real_number, whole_number
 from thermoc_ir.storage import PathLike
@@ -33,14 +32,15 @@ _MAX_TRACKED_QUBITS = 16
 class _Reference:
     """The exact Gibbs state, for reporting only."""
 
-    def __init__(self, h: PauliSum, beta: float, ancillas: int) -> None:
+    def __init__(self, h: PauliSum, beta: float, simulated: SimulatedLoss, ancillas: int) -> None:
         exact = exact_gibbs(h, beta)
-        self._matrix = exact.density_matrix
+        self._matrix, self._simulated = exact.density_matrix, simulated
         self.free_energy = exact.free_energy
         self.ceiling = min(math.sqrt(exact.populations[: 1 << ancillas].sum()), 1.0)
 
-    def fidelity(self, amplitudes: States) -> float:
+    def fidelity(self, values: Vector) -> float:
         """Tr sqrt(M^dagger sigma M), which equals the fidelity of M M^dagger with sigma."""
+        amplitudes = self._simulated.amplitudes(values[None])[0]
         weights = np.linalg.eigvalsh(amplitudes.conj().T @ self._matrix @ amplitudes)
         return min(float(np.sqrt(weights[weights > 1e-15]).sum()), 1.0)
 
@@ -76,12 +76,12 @@ def _circuit(
 
 
 def _cooled(h: PauliSum, beta: float, progress: float) -> float:
-    """Beta rises geometrically from 1 / one-norm over the first half of the steps.
+    """Beta rises geometrically from 0.5 / one-norm, over three quarters of the steps.
 
     A circuit that starts cold drops its entropy first, and sticks at one ground state.
     """
-    ratio = max(beta * h.one_norm, 1.0)
-    return float(beta * ratio ** min(2 * progress - 1, 0.0))
+    ratio = max(2 * beta * h.one_norm, 1.0)
+    return float(beta * ratio ** min(progress / 0.75 - 1, 0.0))
 
 
 def _free_energy(scaled: float, beta: float) -> float:
@@ -136,7 +136,7 @@ def train_gibbs(
     circuit = _circuit(h, ansatz, ancillas, layers, measured)
     if truncation is None:
         check_copies_a_distribution(circuit, h.num_qubits)
-    steps = whole_number("steps", (50 if measured else 400) if steps is None else steps, 1)
+    steps = whole_number("steps", (60 if measured else 400) if steps is None else steps, 1)
     rate = (0.3 if measured else 0.2) if rate is None else rate
     schedule = rate if callable(rate) else cosine_decay(rate, steps)
     seed = choose_seed(seed, checkpoint)
@@ -165,10 +165,7 @@ def train_gibbs(
         loss = MeasuredLoss(h, circuit, truncation, backend, **sampling)
     reference = None
     if simulated and h.num_qubits <= MAX_MATRIX_QUBITS:
-        reference = _Reference(h, beta, circuit.num_qubits - h.num_qubits)
-
-    def fidelity(values: Vector) -> float | None:
-        return reference and simulated and reference.fidelity(simulated.amplitudes(values[None])[0])
+        reference = _Reference(h, beta, simulated, circuit.num_qubits - h.num_qubits)
 
     def objective(
         flat: Vector, number: int, rng: np.random.Generator
@@ -179,7 +176,7 @@ def train_gibbs(
         best = int(losses.argmin())
         figures = {"loss": _free_energy(losses[best], now), "beta": now, "restart": best}
         if circuit.num_qubits <= _MAX_TRACKED_QUBITS and reference:
-            figures["fidelity"] = fidelity(stack[best])
+            figures["fidelity"] = reference.fidelity(stack[best])
         return gradients.ravel(), figures
 
     def of_the_leader(callback: Callback) -> Callback:
@@ -229,7 +226,7 @@ def train_gibbs(
         energy=energy,
         entropy=entropy,
         free_energy=None if energy is None else energy + _free_energy(-(entropy or 0.0), beta),
-        fidelity=fidelity(best),
+        fidelity=reference.fidelity(best) if reference else None,
         rank_ceiling=reference.ceiling if reference else None,
         exact_free_energy=reference.free_energy if reference else None,
         steps=training.steps,
