@@ -9,11 +9,11 @@ import thermoc as tc
 from tests.compiler.hamiltonians import grid, random_sum, spin_model
 from thermoc import ir
 from thermoc.compiler.conjunction import conjunction
-from thermoc.compiler.encodings.choice import _terms
 from thermoc.compiler.encodings.encoding import linear_combination
-from thermoc.compiler.encodings.frames import factorings
 from thermoc.compiler.encodings.layouts import Layout
 from thermoc.compiler.encodings.prepare import walsh_series
+from thermoc.compiler.encodings.structures import as_given, structures
+from thermoc.compiler.encodings.terms import encoded_terms
 from thermoc.compiler.options import STRATEGIES
 from thermoc.compiler.sequences import qsp_circuit
 from thermoc_backends.differentiable import DifferentiableProgram
@@ -45,7 +45,9 @@ def hamiltonians(draw):
 @settings(max_examples=4)
 @given(h=hamiltonians(), degree=st.integers(0, 3), measured=st.booleans(), cirq=st.booleans())
 def test_every_strategy_on_every_target(target, strategy, h, degree, measured, cirq):
-    if strategy == "factored":
+    if strategy == "cached":
+        h = tc.PauliSum([(c, tuple((q, "Z") for q, _ in p)) for c, p in h.items()] + [(-2.9, "ZZ")])
+    if strategy in ("factored", "paired"):
         h = h + tc.PauliSum({"X0": 2.7, "Y0": -2.3, "Z0": 2.1})
     device = TARGETS[target]
     op = random_sequence(h, degree, 1) if degree else ir.BlockEncoding(h)
@@ -69,11 +71,11 @@ def test_every_strategy_on_every_target(target, strategy, h, degree, measured, c
             assert len(own_qubits(op)) == 1 or tuple(sorted(own_qubits(op))) in edges
 
 
-def assert_sequence_matches(h, layout, factoring=None):
+def assert_sequence_matches(h, layout, structure=None):
     """Degree 3 with mixed parity uses the controlled call, the adjoint and the reflection."""
     n, op = h.num_qubits, random_sequence(h, 3, 2)
-    terms = factoring.strings if factoring else _terms(op.encoding)
-    encoding = linear_combination(layout, terms, factoring, n + 2, layout.work(True), n + 1)
+    structure = structure or as_given(encoded_terms(op.encoding))
+    encoding = linear_combination(layout, structure, n + 2, layout.work(True), n + 1)
     width = n + 2 + len(encoding.ancillas) + len(encoding.work)
     start = [ir.gate("u3", q, angles=(1 + q, 2, 3)) for q in range(n)]
     start += [ir.gate("cu3", 0, n - 1, angles=(1, 2, 0))]
@@ -103,10 +105,10 @@ def test_layouts_with_ragged_rows(terms, layout):
 @pytest.mark.parametrize("seed", range(6))
 def test_frames_with_random_signs_and_missing_partners(seed):
     h = random_sum(2, 11, seed)
-    found = factorings(_terms(ir.BlockEncoding(h)), first=4)
+    found = [s for s in structures(encoded_terms(ir.BlockEncoding(h)), first=4) if s.frames]
     assert found
     for frames in found:
-        count = len(frames.strings)
+        count = frames.count
         digits = (count - 1).bit_length()
         for layout in (
             Layout("one-hot", count, 0),
@@ -114,6 +116,14 @@ def test_frames_with_random_signs_and_missing_partners(seed):
             Layout("binary", 0, digits, 1),
         ):
             assert_sequence_matches(h, layout, frames)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_anticommuting_pairs_beside_rows_of_other_terms(seed):
+    h = random_sum(3, 7, seed)
+    (paired,) = [s for s in structures(encoded_terms(ir.BlockEncoding(h)), first=5) if s.alone]
+    rows = len(paired.alone) + (len(paired.terms) + 1) // 2
+    assert_sequence_matches(h, Layout("two-level", rows, 1, 1), paired)
 
 
 @pytest.mark.parametrize("count", [1, 3, 8, 11, 21, 32])
@@ -188,7 +198,7 @@ def test_the_cost_model_predicts_the_count_and_respects_the_width():
         if limit > 17:
             (report,) = compiled.to_dict()["encodings"]
             predicted = report["candidates"][report["strategy"]]["two_qubit_gates"]
-            assert counts[-1] == pytest.approx(predicted, rel=0.03)
+            assert 0.9 * predicted <= counts[-1] <= predicted  # it is made before cancellation
     assert counts == sorted(counts)
     with pytest.raises(tc.ThermocError, match="at least 17 qubits, but max_qubits is 16"):
         sequence_cost(h, max_qubits=16)

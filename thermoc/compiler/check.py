@@ -91,7 +91,7 @@ def _operator_gap(source: Program, circuit: Program, rng: np.random.Generator) -
 def _distribution_gap(
     wanted: dict[reference.Outcome, float], circuit: Program, rng: np.random.Generator
 ) -> float:
-    """The stretch before the first real measurement is simulated once, the rest branch by branch."""
+    """What precedes the first real measurement is simulated once, the rest branch by branch."""
     split = next((i for i, op in enumerate(circuit.ops) if _is_readout(op)), len(circuit.ops))
     state = _simulate(circuit.ops[:split], reference.zero_state(circuit.num_qubits), rng)
     found = reference.distribution(replace(circuit, ops=circuit.ops[split:]), start=state)

@@ -149,8 +149,8 @@ class Compiled:
         }
 
     def __repr__(self) -> str:
-        gates = self.cost.two_qubit_gates
-        return f"<Compiled for {self.target.name}: {self.cost.qubits} qubits, {gates:,} two-qubit gates>"
+        size = f"{self.cost.qubits} qubits, {self.cost.two_qubit_gates:,} two-qubit gates"
+        return f"<Compiled for {self.target.name}: {size}>"
 
     def __str__(self) -> str:
         data = self.to_dict()

@@ -44,8 +44,8 @@ def _check_runnable(program: Program, options: Options) -> None:
             fine = not isinstance(op, (*high_level, o.Clifford, o.Controlled))
         if not fine:
             raise ThermocError(
-                f"The passes left '{op_heading(op)}', which {target.name} cannot run. Put your pass "
-                "earlier in the pipeline; to see a half-lowered program, call the passes yourself."
+                f"The passes left '{op_heading(op)}', which {target.name} cannot run. Put your "
+                "pass earlier; to see a half-lowered program, call the passes yourself."
             )
 
 

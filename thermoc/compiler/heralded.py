@@ -102,7 +102,7 @@ class _Lowering:
     def heralded(self, op: Heralded, heralds: _Heralds, alone: bool) -> Sequence[o.Op]:
         if isinstance(op, o.BlockEncoding):
             encoding, signals, places = self.encoding(op, Use(1, 0), alone)
-            ops: Sequence[o.Op] = [o.Block("block-encoding", encoding.call)]
+            ops: Sequence[o.Op] = encoding.around([o.Block("block-encoding", encoding.call)])
         elif op.degree:
             use = Use(op.degree, 2 if op.lower_weight else 1)
             encoding, signals, places = self.encoding(op.encoding, use, alone)

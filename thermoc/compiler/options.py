@@ -8,7 +8,7 @@ from thermoc_backends.target import Target
 from thermoc_ir.errors import ThermocError, whole_number
 from thermoc_ir.pauli import MAX_QUBITS
 
-STRATEGIES = ("factored", "one-hot", "two-level", "binary", "multiplexed")
+STRATEGIES = ("factored", "paired", "cached", "one-hot", "two-level", "binary", "multiplexed")
 TOOLCHAINS = ("tket", "cirq")
 UNCOMPUTE = ("unitary", "measured")
 LEVELS = (0, 1, 2)

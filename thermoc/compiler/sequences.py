@@ -65,7 +65,8 @@ def qsp_circuit(op: QSPSequence, encoding: Encoding | None, signals: Qubits) -> 
         for count, step in enumerate(steps[1:]):
             ops += [*turns(step, 2), where_zero(turns(step, -4))]
             ops.append(Block("block-encoding", encoding.call, inverse=count % 2 == 0))
-    return [*ops, Block("signal", (*join, *adjoint(enter)))]
+    ops.append(Block("signal", (*join, *adjoint(enter))))
+    return ops if encoding is None else encoding.around(ops)
 
 
 def amplification_circuit(

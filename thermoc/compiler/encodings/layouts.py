@@ -31,8 +31,6 @@ class Layout:
     columns: int = 0
 
     def work(self, controlled: bool) -> int:
-        if self.strategy == "multiplexed":
-            return 0
         levels = 0 if self.hot else max(self.digits - self.columns - 1 + controlled, 0)
         return select.decoder_work(self.columns) + levels
 
@@ -45,21 +43,27 @@ class Layout:
         }[self.strategy]
 
 
-def layouts(count: int, fits: Callable[[Layout], bool]) -> Iterator[Layout]:
-    """The layouts for `count` terms that are worth costing, whether or not they fit."""
+def layouts(count: int, alone: int, fits: Callable[[Layout], bool]) -> Iterator[Layout]:
+    """The layouts for `count` terms that are worth costing, whether or not they fit.
+
+    The last `alone` terms get one-hot rows of their own.
+    """
     digits = (count - 1).bit_length()
     yield Layout("one-hot", count, 0)
     for k in range(1, min(digits, _MAX_COLUMN_DIGITS + 1)):
-        fewest = math.ceil(count / (1 << k))
+        if count - alone <= 1 << (k - 1):
+            break
+        fewest = alone + math.ceil((count - alone) / (1 << k))
         yield Layout("two-level", fewest, k, k)
         # A term with a row of its own is cheapest, so also take as many rows as there is room for.
         if not fits(Layout("one-hot", count, 0)):
             ragged = (Layout("two-level", rows, k, k) for rows in range(count - 1, fewest, -1))
             yield from filter(None, [next(filter(fits, ragged), None)])
+    if alone:
+        return
     # Decoding k digits costs 8 * 2^k gates and saves about 7 * count / 2^k.
     binary = [Layout("binary", 0, digits, k) for k in range(min(digits, digits // 2 + 1) + 1)]
     yield from [layout for layout in binary if fits(layout)][-3:] or binary[:1]
-    yield Layout("multiplexed", 0, digits)
 
 
 class Index:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from thermoc.compiler.encodings.terms import Term
 from thermoc_ir.ops import Controlled, Gate, Op, gate
 from thermoc_ir.pauli import Pauli, multiply
+from thermoc_ir.rewrite import adjoint
 
 _POWERS_OF_I = (None, "s", "z", "sdg")
 
@@ -23,7 +24,8 @@ def _controlled(flag: int | None, pauli: Pauli, power: int) -> list[Op]:
 
 
 def apply_term(flag: int | None, term: Term) -> list[Op]:
-    return _controlled(flag, term.pauli, 2 * term.negative)
+    turn = [] if term.turn is None else [term.turn]
+    return [*adjoint(turn), *_controlled(flag, term.pauli, 2 * term.negative), *turn]
 
 
 def _difference(flag: int, term: Term, base: Term) -> list[Op]:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from thermoc_ir.ops import BlockEncoding, PauliRotation
 from thermoc_ir.pauli import Pauli
 
 _WINDOW = 400
@@ -17,13 +19,26 @@ class Term:
     """`weight` times a signed Pauli string.
 
     In a factored encoding, one term stands for its images in several frames, and `shares` splits
-    its weight between them.
+    its weight between them. With a `turn` V, the term is V P V^-1.
     """
 
     weight: float
     pauli: Pauli
     negative: bool = False
     shares: tuple[float, ...] = ()
+    turn: PauliRotation | None = None
+
+
+def padded(terms: list[Term], total: float, besides: Sequence[Term] = ()) -> list[Term]:
+    """The terms with +I and -I, which cancel, to bring all the weights up to `total`."""
+    spare = total - math.fsum(term.weight for term in (*terms, *besides))
+    return terms + [Term(spare / 2, (), sign) for sign in (False, True) if spare > 1e-12 * total]
+
+
+def encoded_terms(op: BlockEncoding) -> list[Term]:
+    assert op.operator is not None
+    terms = [Term(abs(c), pauli, c < 0) for c, pauli in (op.operator - op.shift).items()]
+    return padded(terms, op.alpha)
 
 
 def chain(terms: Sequence[Term]) -> list[Term]:
