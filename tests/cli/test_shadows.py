@@ -74,7 +74,7 @@ def test_noise_reaches_the_record(cli, tmp_path):
         (["--noise", "two_qubit=lots"], "RATE=PROBABILITY"),
         (["--noise", "dephasing=0.1"], "RATE=PROBABILITY"),
         (["--batches", 4], "median-of-means"),
-        (["--lower-bound", -40, "--beta", 1], "accept"),
+        (["--lower-bound", -3.5, "--beta", 22, "--backend", "qsim"], "too unlikely"),
     ],
 )
 def test_bad_options(cli, options, message):
@@ -84,7 +84,8 @@ def test_bad_options(cli, options, message):
 def test_bad_hamiltonians(cli, tmp_path):
     (tmp_path / "h.txt").write_text("(0.5+1j) [X0 Y1]\n")
     assert "Hermitian" in cli.error("shadows", tmp_path / "h.txt", "--beta", 1, "--shots", 10)
-    assert "memory" in cli.error("shadows", "xxz:n=60", "--beta", 1, "--shots", 10)
+    for n in (28, 60):
+        assert "memory" in cli.error("shadows", f"xxz:n={n}", "--beta", 0.01, "--shots", 10)
 
 
 def test_backends_agree_on_hydrogen(cli, shared_data):

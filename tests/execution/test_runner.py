@@ -56,7 +56,7 @@ def test_no_accepted_shot_at_all(backend):
 
 
 WIDE = Program(200, [[gate("h", q) for q in range(200)], Measure(range(200))])
-RARE = [gate("ry", 0, angle=np.pi - 2e-5), PostSelect([0])]
+RARE = [gate("ry", 0, angle=np.pi - 2e-6), PostSelect([0])]
 
 
 @pytest.mark.parametrize(

@@ -18,9 +18,9 @@ PROGRAM = tc.thermal_shadow_program(tc.models.xxz(3), 0.5)
 SCRIPT = """
 import sys
 import thermoc as tc
-from thermoc.execution import pooling, runner
+from thermoc.execution import dispatch, pooling
 
-pooling._BATCH_SHOTS, runner._PROCESS_SECONDS = 200, 0
+pooling._BATCH_SHOTS, dispatch.PROCESS_SECONDS = 200, 0
 program = tc.thermal_shadow_program(tc.models.xxz(3), 0.5)
 tc.run(program, "qsim", shots=3000, seed=7, workers=2, out=sys.argv[1])
 """
@@ -32,7 +32,7 @@ def small_batches(monkeypatch):
 
 
 def test_threads_and_executors(monkeypatch):
-    monkeypatch.setattr("thermoc.execution.runner._THREAD_SECONDS", 0)
+    monkeypatch.setattr("thermoc.execution.dispatch.THREAD_SECONDS", 0)
     alone = tc.run(PROGRAM, "direct", shots=3000, seed=7, workers=1)
     assert alone == tc.run(PROGRAM, "direct", shots=3000, seed=7, workers=2)
     with ThreadPoolExecutor(3) as executor:

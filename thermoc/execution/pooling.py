@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from thermoc.execution import limits
+from thermoc.execution.dispatch import THREAD_SECONDS, Dispatcher
 from thermoc_backends.simulators.draws import Batch
 from thermoc_backends.simulators.experiment import Experiment
 from thermoc_ir import RandomState, Record, ThermocError
@@ -93,19 +94,21 @@ def _state_count(experiment: Experiment, shots: int) -> int:
     return min(shots, max(8 * fewest, affordable))
 
 
-def _pilot(experiment: Experiment, plan: Plan, groups: int, guess: float) -> float:
+def _pilot(dispatcher: Dispatcher, plan: Plan, groups: int, guess: float) -> float:
     """The acceptance, from ever more attempts on a few groups, whose shots are not kept."""
+    experiment = dispatcher.experiment
     varied = bool(_state_layers(experiment)) and not plan.one_state
-    groups = min(max(groups // 64, 4), 64) if varied else 1
+    groups = 2 * min(max(groups // 128, 2), 32) if varied else 1
     attempts = math.ceil(2 * _PILOT_SHOTS / groups / guess)
     start = _seconds(experiment, groups, attempts)
     if _seconds(experiment, groups, _PILOT_ATTEMPTS) <= 2 * start:
         attempts = _PILOT_ATTEMPTS  # they cost nothing, and make the answer exact
     while True:
-        batch = replace(
-            plan.batch(0), groups=groups, attempts=attempts, seed=(plan.seed, _PILOT, groups)
-        )
-        found, tried = experiment.acceptance(batch), groups * attempts
+        parts = 2 if varied and start > THREAD_SECONDS else 1
+        part = replace(plan.batch(0), groups=groups // parts, attempts=attempts)
+        batches = [replace(part, seed=(plan.seed, _PILOT, groups + k)) for k in range(parts)]
+        found = sum(dispatcher.map(Experiment.acceptance, batches, plan.seconds)) / parts
+        tried = groups * attempts
         # No number of attempts helps if each of these initial states is always rejected.
         if varied and not found and groups < _PILOT_GROUPS:
             groups *= 4
@@ -122,14 +125,16 @@ def _pilot(experiment: Experiment, plan: Plan, groups: int, guess: float) -> flo
 
 
 def _acceptance(
-    experiment: Experiment, plan: Plan, groups: int, shots: int, predicted: float | None
+    dispatcher: Dispatcher, plan: Plan, shots: int, each: float, predicted: float | None
 ) -> float:
     """The prediction, unless a pilot contradicts it. It sizes the groups and biases nothing."""
+    experiment = dispatcher.experiment
     if not experiment.sampler.rejects:
         return 1.0
-    guess = predicted or 1.0
-    limits.check_time(_seconds(experiment, 1, math.ceil(shots / guess)), guess)
-    found = _pilot(experiment, plan, groups, guess)
+    guess, groups = predicted or 1.0, math.ceil(shots / each)
+    seconds = _seconds(experiment, groups, math.ceil(each / guess))
+    limits.check_time(seconds, guess)
+    found = _pilot(dispatcher, replace(plan, seconds=seconds), groups, guess)
     if plan.one_state or not _state_layers(experiment):
         return found
     # A small pilot tends to miss the few states that carry most of the acceptance.
@@ -154,7 +159,7 @@ def _batch_groups(experiment: Experiment, groups: int, attempts: int, each: floa
 
 
 def make_plan(
-    experiment: Experiment,
+    dispatcher: Dispatcher,
     backend: str,
     predicted: float | None,
     *,
@@ -164,6 +169,7 @@ def make_plan(
     shots_per_setting: int,
 ) -> Plan:
     """`each` below is the number of shots that a group is expected to give."""
+    experiment = dispatcher.experiment
     measured = len(experiment.layers) > len(_state_layers(experiment))
     shared = measured and (shots_per_setting > 1 or experiment.fill is not None)
     if states and not _state_layers(experiment):
@@ -180,7 +186,7 @@ def make_plan(
     else:
         each = shots / min(states or _state_count(experiment, shots), shots)
     plan = Plan(seed, one_state=states == 1)
-    acceptance = _acceptance(experiment, plan, math.ceil(shots / each), shots, predicted)
+    acceptance = _acceptance(dispatcher, plan, shots, each, predicted)
     limits.check_acceptance(acceptance, experiment.engine, backend, shots)
 
     attempts = max(round(each / acceptance), 1) if acceptance < 1 else math.ceil(each)
@@ -228,4 +234,6 @@ def as_one_state(record: Record) -> Record:
         key: replace(layer, table=layer.table[:1], index=zeros) if layer.role == "state" else layer
         for key, layer in record.settings.items()
     }
-    return replace(record, settings=settings, groups=zeros, attempts=[record.total_attempts])
+    return replace(
+        record, settings=settings, groups=zeros, attempts=record.attempts.sum(keepdims=True)
+    )

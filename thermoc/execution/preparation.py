@@ -14,7 +14,7 @@ from thermoc_backends.noise import Noise, affects_gates, affects_readout
 from thermoc_backends.simulators.engine import ENGINES, Chances, engine_class
 from thermoc_backends.simulators.experiment import Experiment
 from thermoc_backends.simulators.schedule import is_clifford_layer, is_heralded
-from thermoc_backends.target import Target
+from thermoc_backends.target import TARGETS, Target
 from thermoc_ir import OverlapTest, Program, RandomState, ThermocError, verify
 from thermoc_ir.errors import whole_number
 from thermoc_ir.layers import RandomLayer
@@ -99,8 +99,10 @@ def _lowered(source: Program, compiled: Compiled | None, noise: Noise) -> Compil
     if compiled is None:
         from thermoc.compiler.driver import compile
 
-        # The simulator's many-controlled gates have no error rate, so noise needs a device.
-        return compile(source, noise.target or ("cx-all" if affects_gates(noise) else "qsim"))
+        # Memory, not the target's qubit count, is what limits the simulator.
+        simulator = replace(TARGETS["qsim"], qubits=None)
+        # Its many-controlled gates have no error rate, so gate noise needs a device.
+        return compile(source, noise.target or ("cx-all" if affects_gates(noise) else simulator))
     if noise.target is not None and noise.target != compiled.target:
         raise ThermocError(
             f"The noise is that of {noise.target.name}, but the circuit was compiled for "

@@ -15,6 +15,7 @@ import numpy as np
 from thermoc.execution import limits, pooling
 from thermoc.execution.batches import collect
 from thermoc.execution.checkpoint import Checkpoint
+from thermoc.execution.dispatch import PROCESS_SECONDS, Dispatcher
 from thermoc.execution.pool import ordered_map, worker_count
 from thermoc.execution.preparation import as_noise, choose_seed, prepare
 from thermoc.progress import progress_bar
@@ -30,10 +31,6 @@ from thermoc_ir.storage import PathLike
 
 if TYPE_CHECKING:
     from thermoc.compiler.compiled import Compiled
-
-# Below these times on one core, more workers would cost more to start than they save.
-_THREAD_SECONDS = 0.05
-_PROCESS_SECONDS = 6.0
 
 
 def _is_device(backend: str) -> bool:
@@ -118,23 +115,21 @@ def run(
     prepared = prepare(program, backend, shots, noise, whole)
     experiment = prepared.experiment
     fitting = limits.workers_that_fit(experiment.sampler.engine, backend)
+    dispatcher = Dispatcher(experiment, workers, executor, fitting)
     limits.check_record_size(shots, _bytes_per_shot(experiment, shots_per_setting))
     options: dict[str, Any] = {
         "seed": seed,
         "states": states,
         "shots_per_setting": shots_per_setting,
     }
-    plan = pooling.make_plan(experiment, backend, prepared.predicted, shots=shots, **options)
+    plan = pooling.make_plan(dispatcher, backend, prepared.predicted, shots=shots, **options)
     provenance = prepared.provenance | options
     if checkpoint:
         circuit = experiment.program.fingerprint
         checkpoint.open(provenance | {"shots": shots, "circuit": circuit, "plan": vars(plan)})
 
-    if executor is None:
-        worthwhile = _THREAD_SECONDS if experiment.engine.threads else _PROCESS_SECONDS
-        workers = min(worker_count(workers), fitting) if plan.seconds > worthwhile else 1
     with progress_bar(progress, shots, "shots") as advance:
-        batches = collect(experiment, plan, shots, checkpoint, workers, executor, advance)
+        batches = collect(dispatcher, plan, shots, checkpoint, advance)
     record = dataclasses.replace(concatenate(batches, provenance), metadata=prepared.metadata)
     if plan.one_state:
         record = pooling.as_one_state(record)
@@ -169,6 +164,7 @@ def run_many(
 ) -> list[Record]:
     """Independent runs of many small programs, shared out by program rather than by batch."""
     programs = list(programs)
+    workers = None if workers is None else worker_count(workers)
     seeds = np.random.default_rng(choose_seed(seed)).integers(1 << 62, size=len(programs)).tolist()
     jobs = list(zip(programs, seeds, strict=True))
     run_each = functools.partial(_run_each, backend, shots, as_noise(noise))
@@ -179,8 +175,8 @@ def run_many(
         start = time.process_time()
         records += run_each(jobs[1:2])
         jobs = jobs[2:]
-        if (time.process_time() - start) * len(jobs) < _PROCESS_SECONDS:
-            workers = min(worker_count(workers), 1)
+        if (time.process_time() - start) * len(jobs) < PROCESS_SECONDS:
+            workers = 1
     size = max(len(jobs) // 32, 1)
     chunks = (jobs[first : first + size] for first in range(0, len(jobs), size))
     for part in ordered_map(run_each, chunks, workers=workers, executor=executor):

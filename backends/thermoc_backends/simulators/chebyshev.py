@@ -84,7 +84,8 @@ def _step(
 
 @njit(cache=True, nogil=True)
 def _clenshaw(terms: _Terms, series: Reals, columns: Reals, work: Reals, lanes: Lanes) -> Reals:
-    now, before = work[0], work[1]
+    now: Reals = work[0]
+    before: Reals = work[1]
     for j in range(len(columns)):
         store(now, j, scaled(series[-1], load(columns, j, lanes)))
     for k in range(len(series) - 2, -1, -1):

@@ -60,7 +60,7 @@ class DirectEngine(VectorEngine):
     least_acceptance = 1e-15
     dtype = np.complex128
     batch_qubits = 19
-    bytes_per_amplitude = 112
+    bytes_per_amplitude = 96
 
     @property
     def batch(self) -> int:

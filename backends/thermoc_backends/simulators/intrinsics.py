@@ -24,7 +24,7 @@ def popcount(typing: Any, word: Any) -> Any:
 class _Lanes(types.Type):
     def __init__(self, dtype: Any, count: int) -> None:
         self.dtype, self.count = dtype, count
-        super().__init__(f"Lanes({dtype}, {count})")
+        super().__init__(f"Lanes({dtype}, {count})")  # type: ignore[no-untyped-call]
 
 
 @extending.register_model(_Lanes)

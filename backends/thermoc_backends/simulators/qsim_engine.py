@@ -109,11 +109,11 @@ class _Circuit:
 
 class QsimEngine(VectorEngine):
     compiled = True
-    least_acceptance = 1e-9
-    seconds_per_shot = 2e-4
+    least_acceptance = 1e-11
+    seconds_per_shot = 3e-4
     dtype = np.complex64
     batch_qubits = 17
-    bytes_per_amplitude = 64
+    bytes_per_amplitude = 72
 
     def segment(self, ops: Ops) -> Segment:
-        return Segment(_Circuit(ops, self.width).apply, (len(ops) + 50) * 2e-10 * self.size)
+        return Segment(_Circuit(ops, self.width).apply, (len(ops) + 50) * 1e-10 * self.size)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import itertools
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +20,7 @@ Step = Ops | o.Measure | o.Reset | o.PostSelect | o.Conditional | o.RandomState
 """A tuple of operations is a segment: it acts linearly, and is simulated in one piece."""
 
 Z_BASIS = 2
+_WIDE_QUBITS = 9
 _SPLITS = (o.Measure, o.Reset, o.PostSelect, o.Conditional, o.RandomState)
 
 
@@ -93,12 +95,24 @@ class Schedule:
     registers: dict[str, int]
 
 
+def _renumbered(ops: Ops) -> tuple[int, Ops]:
+    """Drop idle qubits. In a wide circuit, also put first those that control the most.
+
+    A control on a high bit of the index skips whole blocks of amplitudes; on a low bit it does not.
+    """
+    used = sorted(qubits_of(ops))
+    if len(used) >= _WIDE_QUBITS:
+        gates = (op for op in walk(ops) if isinstance(op, o.Gate) and len(op.controls) > 1)
+        uses = collections.Counter(q for op in gates for q in op.controls)
+        used.sort(key=lambda q: -uses[q])
+    if used == list(range(len(used))):
+        return len(used), ops
+    return len(used), relabel(ops, {q: place for place, q in enumerate(used)})
+
+
 def schedule(program: Program, exact_readout: bool = True) -> Schedule:
     """Move each measurement that nothing depends on to the end, where it costs no branching."""
-    source = expand_overlaps(program).ops
-    used = sorted(qubits_of(source))
-    if used and used[-1] >= len(used):
-        source = relabel(source, {q: place for place, q in enumerate(used)})
+    width, source = _renumbered(expand_overlaps(program).ops)
     ops = flatten(source)
 
     body: list[o.Op] = []
@@ -145,4 +159,4 @@ def schedule(program: Program, exact_readout: bool = True) -> Schedule:
         for op in ops
         if isinstance(op, o.Measure | o.RandomMeasurement) and not op.key.startswith("_")
     }
-    return Schedule(max(len(used), 1), tuple(steps), readout, dict(sorted(registers.items())))
+    return Schedule(max(width, 1), tuple(steps), readout, dict(sorted(registers.items())))

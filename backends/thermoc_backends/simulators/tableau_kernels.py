@@ -6,6 +6,8 @@ words of z, then e; the first n rows are destabilizers and the last n stabilizer
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numba import njit
 
@@ -27,7 +29,7 @@ def _multiply(rows: Indices, row: int, by: int, words: int) -> None:
 
 
 @njit(cache=True, nogil=True)
-def _measure(rows: Indices, low: int, high: int, coin: int, clashes: Indices) -> int:
+def _measure(rows: Indices, low: int, high: int, coin: Any, clashes: Indices) -> int:
     """Measure the Pauli in the last row, which lies within the words from `low` to `high`."""
     n, words = len(rows) // 2, rows.shape[1] // 2
     count = 0
@@ -50,11 +52,11 @@ def _measure(rows: Indices, low: int, high: int, coin: int, clashes: Indices) ->
     for w in range(2 * words + 1):
         rows[pivot - n, w], rows[pivot, w] = rows[pivot, w], rows[2 * n, w]
     rows[pivot, 2 * words] += 2 * coin
-    return coin
+    return int(coin)
 
 
 @njit(cache=True, nogil=True, inline="always")
-def _add_factor(pauli: Indices, qubit: int, x: int, z: int) -> None:
+def _add_factor(pauli: Indices, qubit: int, x: Any, z: Any) -> None:
     words = len(pauli) // 2
     pauli[qubit >> 6] |= x << (qubit & 63)
     pauli[words + (qubit >> 6)] |= z << (qubit & 63)

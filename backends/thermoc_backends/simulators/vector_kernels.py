@@ -49,7 +49,7 @@ def _read_group(group: Bits, paulis: Indices) -> None:
     for row in range(n):
         x = z = 0
         for q in range(n):
-            x, z = 2 * x + np.int64(group[row, q]), 2 * z + np.int64(group[row, n + q])
+            x, z = 2 * x + (group[row, q] > 0), 2 * z + (group[row, n + q] > 0)
         paulis[row, 0], paulis[row, 1] = x, z
         paulis[row, 2] = popcount(x & z) + 2 * group[row, 2 * n]
 
@@ -169,24 +169,23 @@ def snapshots(
     shots, singles = codes.shape
     size, grouped = states.shape[1], groups.shape[1]
     bits = np.empty((shots, singles + grouped), dtype=np.uint8)
-    levels = np.empty(2 * size, dtype=np.complex128)  # a state of length m lives at [m, 2m)
+    levels = np.empty(size, dtype=np.complex128)  # a state of length m lives at [m, 2m)
     work = np.empty((4, (size >> singles) // 2), dtype=np.complex128)
     paulis = np.empty((grouped, 3), dtype=np.int64)
     order, spare = np.arange(shots), np.empty(shots, dtype=np.int64)
     stack = np.empty((6 * singles + 1, 4), dtype=np.int64)
     chances, ends = np.empty(3), np.empty(6, dtype=np.int64)
     for k in range(len(states)):
-        for j in range(size):
-            levels[size + j] = states[k, j]
         stack[0, 0], stack[0, 1], stack[0, 2] = 0, starts[k], starts[k + 1]
         top = 1
         while top:
             top -= 1
             level, first, stop, case = stack[top, 0], stack[top, 1], stack[top, 2], stack[top, 3]
             length = size >> level
-            state = levels[length : 2 * length]
+            state = levels[length : 2 * length] if level else states[k]
             if level:
-                low, high = levels[2 * length : 3 * length], levels[3 * length : 4 * length]
+                parent = levels[2 * length : 4 * length] if level > 1 else states[k]
+                low, high = parent[:length], parent[length:]
                 a, b = _BRAS[case, 0].real, _BRAS[case, 1]
                 for j in range(length):
                     state[j] = complex(a * low[j].real, a * low[j].imag) + b * high[j]
