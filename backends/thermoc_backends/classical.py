@@ -93,7 +93,7 @@ def lay_out(ops: Sequence[Op], width: int, *, tests_single_bits: bool) -> Layout
     def place(key: str, size: int, tested: Sequence[set[int]]) -> tuple[Bit, ...]:
         stem = key if key[0].islower() and key not in reserved else f"c_{key.lstrip('_')}"
         pieces = sorted(_pieces(size, tested, width))
-        bits = {}
+        bits: dict[int, Bit] = {}
         for number, piece in enumerate(pieces):
             name = stem if len(pieces) == 1 else f"{stem}_{number}"
             while name in registers or (name in sizes and name != key):

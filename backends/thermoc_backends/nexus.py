@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import json
+import threading
 import time
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
@@ -22,7 +23,9 @@ from thermoc_ir.text import printable
 T = TypeVar("T")
 
 ENDED = ("COMPLETED", "ERROR", "CANCELLED", "TERMINATED", "DEPLETED")
+MISSING = "MISSING"
 TRIES = 6
+_ONE_AT_A_TIME = threading.Lock()  # qnexus has one client per process, and each call hooks into it
 _LONGEST_CALL = 10  # in timeouts: a reply that trickles in never trips the timeout on one read
 
 
@@ -145,7 +148,7 @@ class Nexus:
 
         replies: list[Any] = []
         try:
-            with self._bounded(replies):
+            with _ONE_AT_A_TIME, self._bounded(replies):
                 return call()
         except (httpx.ConnectError, httpx.ConnectTimeout):
             error = ServiceError(f"Cannot connect to Nexus to {what}.", passing=True)
@@ -200,13 +203,18 @@ class Nexus:
         return [self._job(ref) for ref in refs if ref.annotations.name == name]
 
     def job(self, job_id: str) -> RemoteJob:
-        return self._job(
-            self._retrying(f"show the job {job_id}", lambda: self._qnx.jobs.get(id=job_id))
-        )
+        def show() -> RemoteJob:
+            try:
+                return self._job(self._qnx.jobs.get(id=job_id))
+            except self._qnx.exceptions.ZeroMatches:
+                return RemoteJob(job_id, MISSING, None, "deleted, or in another account", None)
+
+        return self._retrying(f"show the job {job_id}", show)
 
     def upload(self, project: Any, program: Upload, *, qir: bool) -> Any:
         from pytket.circuit import Circuit
 
+        body: bytes | Circuit
         if qir:
             send, body = self._qnx.qir.upload, qir_bitcode(program.text)
         else:

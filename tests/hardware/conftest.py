@@ -1,20 +1,13 @@
 import itertools
 import json
-import sys
-from pathlib import Path
 
 import pytest
 
 import thermoc as tc
+from tests.hardware import loopback_nexus, nexus_clients
 from thermoc.hardware import sending
 from thermoc.ir import Program, RandomMeasurement, gate
 from thermoc_backends.nexus import Nexus
-
-# By path, because the killed clients import these too, and some dependencies install a `tests`.
-sys.path.insert(0, str(Path(__file__).parent))
-
-import loopback_nexus
-import nexus_clients
 
 
 @pytest.fixture(scope="session")

@@ -6,11 +6,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from hardware_checks import assert_thermal
 from hypothesis import given
 from hypothesis import strategies as st
 
 import thermoc as tc
+from tests.hardware.checks import assert_thermal
 from thermoc.hardware import emulation
 from thermoc.ir import (
     Conditional,
@@ -136,6 +136,15 @@ def test_thermal_shadows_agree_with_the_exact_values(backend, n):
     assert_thermal(record, h, 0.5)
 
 
+@pytest.mark.parametrize(("amplify", "uncompute"), [("grover", "unitary"), (None, "measured")])
+def test_coins_go_with_amplification_and_measured_uncomputation(amplify, uncompute):
+    h = tc.PauliSum({"X0": 0.8, "Z0": 0.5, "Y0": -0.4})
+    program = tc.thermal_shadow_program(h, 1.5, amplify=amplify)
+    compiled = tc.compile(program, "H2-1", encoding="binary", uncompute=uncompute)
+    energy = tc.estimate(run(compiled, shots=300), [h])[0]
+    assert abs(energy.value - tc.exact_gibbs(h, 1.5).energy) < 4 * energy.error < 0.5
+
+
 def test_clifford_layers_get_a_circuit_per_setting_and_equal_attempts():
     h = tc.models.xxz(2)
     program = tc.thermal_shadow_program(h, 1.0, initial="clifford", ensemble="clifford")
@@ -221,11 +230,16 @@ def test_an_interrupted_run_resumes(tmp_path, monkeypatch):
     assert numbers[:4] == [0, 1, 2, 2] and tc.Record.load(tmp_path / "run.zip") == whole
 
 
+def test_a_wide_circuit_is_narrowed_when_that_is_quicker():
+    wide = tc.compile(tc.thermal_shadow_program(tc.models.xxz(5), 0.1), "H2-1", encoding="one-hot")
+    assert emulation._quickest(wide).cost.qubits <= 14 < wide.cost.qubits
+
+
 def test_hopeless_runs_are_refused():
     with pytest.raises(ThermocError, match="too many"):
         run(Program(50, [Measure(range(50))]), shots=1)
     with pytest.raises(ThermocError, match="hours"):
-        run(tc.thermal_shadow_program(tc.models.xxz(6), 1.0), shots=10_000)
+        run(Program(22, [[gate("h", q) for q in range(22)], Measure(range(22))]), shots=10**6)
     never = Program(1, [gate("x", 0), PostSelect(0)])
     for program in (never, Program(1, never, {"acceptance": 0.5})):
         with pytest.raises(ThermocError, match="accepted"):

@@ -4,12 +4,12 @@ import itertools
 import multiprocessing
 import signal
 
-import nexus_clients
 import pytest
-from hardware_checks import assert_paid_once, assert_tagged
-from loopback_nexus import Fault, Service
 
 import thermoc as tc
+from tests.hardware import nexus_clients
+from tests.hardware.checks import assert_paid_once, assert_tagged
+from tests.hardware.loopback_nexus import Fault, Service
 from thermoc.hardware import sending, submission
 from thermoc.hardware.directory import locked
 from thermoc.ir import ThermocError
@@ -145,6 +145,23 @@ def test_one_lost_result_does_not_take_the_others(service, run, tagged_plan):
         tc.fetch(run)
     with pytest.warns(UserWarning, match="410"):
         assert tc.fetch(run, partial=True).shots == 100
+
+
+def test_a_damaged_result_is_downloaded_again(service, run, tagged_plan):
+    finish(service, run, tagged_plan)
+    (run / "results/1.zip").write_bytes(b"PK")
+    finish(service, run, tagged_plan)
+    assert service.count("/api/results") == 3
+
+
+def test_a_deleted_job_is_not_sent_again_and_hides_no_other(service, run, tagged_plan, monkeypatch):
+    monkeypatch.setattr(submission, "MAX_PROGRAMS_PER_JOB", 1)
+    tc.submit(run, tagged_plan, budget=100)
+    del service.resources[service.jobs[0]["id"]]
+    assert [job.state for job in tc.submit(run).jobs] == ["MISSING", "COMPLETED"]
+    with pytest.warns(UserWarning, match="MISSING"):
+        assert tc.fetch(run, partial=True).shots == 100
+    assert service.count(START) == 2
 
 
 def test_a_second_client_is_kept_out(service, run, tagged_plan):

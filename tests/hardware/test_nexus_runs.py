@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hardware_checks import assert_paid_once, assert_tagged, assert_thermal
-from loopback_nexus import ACCESS_TOKEN, REFRESH_TOKEN, Fault
 
 import thermoc as tc
+from tests.hardware.checks import assert_paid_once, assert_tagged, assert_thermal
+from tests.hardware.loopback_nexus import ACCESS_TOKEN, REFRESH_TOKEN, Fault
 from thermoc.ir import Measure, PostSelect, Program, RandomMeasurement, ThermocError, gate
 
 H = tc.models.xxz(2)

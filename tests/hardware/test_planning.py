@@ -3,10 +3,10 @@ import itertools
 
 import numpy as np
 import pytest
-from loopback_nexus import price
 from qiskit import qasm2
 
 import thermoc as tc
+from tests.hardware.loopback_nexus import price
 from thermoc.backends import TARGETS
 from thermoc.hardware.coins import self_randomise, settings_of
 from thermoc.ir import Measure, PostSelect, Program, RandomMeasurement, RandomState, gate, verify

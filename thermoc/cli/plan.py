@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from argparse import ArgumentParser, Namespace
+from argparse import SUPPRESS, ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
-from thermoc.cli import options
+from thermoc.cli import compiling, options
 from thermoc.cli.report import Report
 from thermoc_ir import storage
 
@@ -14,8 +14,12 @@ if TYPE_CHECKING:
 
 
 def add_plan(parser: ArgumentParser) -> None:
-    options.add_hamiltonian(parser)
-    options.add_beta(parser)
+    compiling.add_arguments(parser)
+    for action in parser._actions:
+        if action.dest == "part":  # a part alone measures nothing
+            action.choices, action.help = ["all"], SUPPRESS
+        elif action.dest == "beta":
+            action.help = "the inverse temperature"
     size = parser.add_mutually_exclusive_group()
     size.add_argument("--shots", type=int, help="the accepted shots to expect")
     size.add_argument("--attempts", type=int, help="the shots to run, accepted or not")
@@ -24,36 +28,25 @@ def add_plan(parser: ArgumentParser) -> None:
         default="nexus:H2-1",
         help="nexus:H2-1 (default), nexus:H2-2, nexus:Helios-1, or one of those with E added",
     )
-    options.add_error(parser)
-    parser.add_argument("--degree", type=int, help="the filter's degree (default: from --error)")
-    parser.add_argument("--ensemble", default="pauli", help="pauli (default), block:K or clifford")
     parser.add_argument(
         "--shots-per-setting",
         type=int,
         default=1,
-        metavar="N",
+        metavar="K",
         help="accepted shots that share a measurement setting (default: 1)",
     )
-    parser.add_argument("--max-qubits", type=int, metavar="Q", help="cap the circuit's width")
     parser.add_argument("--seed", type=int, help="fixes the settings drawn outside the circuit")
 
 
 def make_plan(args: Namespace) -> Plan:
-    from thermoc.algorithms.thermal_shadows import thermal_shadow_program
     from thermoc.compiler.driver import compile
     from thermoc.hardware import plan
     from thermoc.hardware.devices import get_device
 
     target = get_device(args.backend).target
-    program = thermal_shadow_program(
-        options.hamiltonian(args),
-        args.beta,
-        error=args.error,
-        degree=args.degree,
-        ensemble=args.ensemble,
-    )
+    program = compiling.program(args, options.hamiltonian(args), args.beta)
     return plan(
-        compile(program, target, max_qubits=args.max_qubits),
+        compile(program, target, **compiling.compiler_options(args)),
         args.backend,
         shots=args.shots,
         attempts=args.attempts,
@@ -66,7 +59,6 @@ def configure(parser: ArgumentParser) -> None:
     add_plan(parser)
     parser.add_argument("--qasm", metavar="FILE", help="write the first program as OpenQASM 2")
     parser.add_argument("--qir", metavar="FILE", help="write it as QIR, which Helios takes")
-    options.add_overwrite(parser)
 
 
 def execute(args: Namespace) -> Report:

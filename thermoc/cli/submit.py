@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import shlex
-from argparse import ArgumentParser, Namespace
+from argparse import SUPPRESS, ArgumentParser, Namespace
 
 from thermoc.cli.plan import add_plan, make_plan
 from thermoc.cli.report import Report
@@ -13,10 +13,11 @@ from thermoc_ir import ThermocError
 
 def configure(parser: ArgumentParser) -> None:
     add_plan(parser)
-    for action in parser._actions:  # a run that is already in its directory needs neither
-        if action.dest in ("hamiltonian", "beta"):
-            action.required = False
-            action.nargs = action.nargs if action.option_strings else "?"
+    for action in parser._actions:
+        if action.dest == "hamiltonian":  # a run that is already in its directory needs none
+            action.required, action.nargs = False, "?"
+        elif action.dest == "overwrite":  # paid shots are never overwritten
+            action.help = SUPPRESS
     parser.add_argument(
         "--out",
         required=True,

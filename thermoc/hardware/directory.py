@@ -188,15 +188,16 @@ class RunDirectory:
         _write_json(path, "nexus-job", dataclasses.asdict(journal))
 
     def results(self, job: Job) -> dict[int, tuple[str, Readout]]:
-        """By program number, the service's id of each result that is here, and its shots."""
+        """By program number, the service's id of each result that is here, and its shots.
+
+        A damaged result counts as absent, so that it is downloaded again.
+        """
         found = {}
         for name, number in job.programs.items():
             path = self.path / "results" / f"{number}.zip"
-            if path.exists():
-                with storage.reading(path, "result"):
-                    data, arrays = storage.read_archive(path, "nexus-result", VERSION)
-                    if data["program"] != name:
-                        raise ThermocError("it belongs to another program. Remove it, and fetch.")
+            with contextlib.suppress(ThermocError), storage.reading(path, "result"):
+                data, arrays = storage.read_archive(path, "nexus-result", VERSION)
+                if data["program"] == name:
                     registers = {key: arrays[key] for key in self.decoder.layout.registers}
                     found[number] = data["id"], Readout(data["shots"], registers)
         return found

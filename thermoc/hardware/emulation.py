@@ -17,7 +17,7 @@ from thermoc.compiler.driver import compile
 from thermoc.execution.checkpoint import Checkpoint
 from thermoc.execution.limits import machine_memory
 from thermoc.execution.pool import ordered_map, worker_count
-from thermoc.execution.preparation import choose_seed
+from thermoc.execution.preparation import choose_seed, split
 from thermoc.hardware.decoder import ACCEPTED, post_select
 from thermoc.hardware.devices import Device
 from thermoc.hardware.experiment import MAX_ATTEMPTS, Experiment, compile_for, expected_acceptance
@@ -72,8 +72,8 @@ def _check_feasible(device: Device, attempts: float, each: float, cores: int) ->
     if attempts > MAX_ATTEMPTS or hours > MAX_HOURS:
         raise ThermocError(
             f"{device.name} runs every attempt, accepted or not, and this needs about "
-            f"{attempts:.2g} of them and {hours:.2g} hours; the limits are {MAX_ATTEMPTS:,} and "
-            f"{MAX_HOURS}. Take fewer shots, lower beta, or use the backend qsim or direct."
+            f"{attempts:.2g} attempts and {hours:.3g} hours. The limits are {MAX_ATTEMPTS:,} "
+            f"attempts and {MAX_HOURS} hours. Take fewer shots, lower beta, or use qsim or direct."
         )
 
 
@@ -127,6 +127,7 @@ def _batches(
 def _prepared(device: Device, program: Program | Compiled, noise: Noise | None) -> Compiled:
     if not all(map(importlib.util.find_spec, _LIBRARIES[device.takes_qir])):
         raise missing_extra("emulator", f"The backend {device.name}")
+    _workers_that_fit(device, split(program)[0].num_qubits)  # before compiling, which takes time
     compiled = compile_for(device, program)
     if noise is None:  # with noise, the errors must fall on the gates that the device would run
         return _quickest(compiled) if isinstance(program, Program) else compiled

@@ -16,7 +16,7 @@ UNCONFIRMED = "UNCONFIRMED"
 
 @dataclass(frozen=True)
 class JobStatus:
-    """`state` is the service's, or UNSENT, or UNCONFIRMED: sent, but neither answered nor found.
+    """`state` is the service's, UNSENT, MISSING, or UNCONFIRMED: sent, not answered, not found.
 
     `fetched` counts the attempts that are on disk, and `credits` what the service reports spent.
     """

@@ -12,7 +12,7 @@ from thermoc.hardware.directory import RECORD, Job, RunDirectory, locked
 from thermoc.hardware.run_status import UNCONFIRMED, UNSENT, JobStatus, Status
 from thermoc.hardware.sending import locate
 from thermoc.progress import progress_bar
-from thermoc_backends.nexus import ENDED, Nexus, RemoteJob, ServiceError
+from thermoc_backends.nexus import ENDED, MISSING, Nexus, RemoteJob, ServiceError
 from thermoc_backends.readout import Readout
 from thermoc_ir import Record, ThermocError
 from thermoc_ir.errors import real_number
@@ -81,7 +81,7 @@ def cancel(run: PathLike, *, timeout: float = TIMEOUT) -> Status:
         for job in stored.jobs:
             try:
                 remote = locate(stored, job, nexus, settle=True)
-                if remote is not None and remote.state not in ENDED:
+                if remote is not None and remote.state not in (*ENDED, MISSING):
                     nexus.cancel(remote)
             except ServiceError as error:  # the other jobs are still spending
                 failures.append(error)
@@ -93,7 +93,7 @@ def cancel(run: PathLike, *, timeout: float = TIMEOUT) -> Status:
 def _download(run: RunDirectory, job: Job, remote: RemoteJob, nexus: Nexus, progress: bool) -> None:
     """A result is filed under the program that it names, so its place in the list is irrelevant."""
     whole, missing = _shortfall(run, job)
-    if not missing:
+    if not missing or remote.state == MISSING:
         return
     refs = {key: ref for key, ref in nexus.results(remote).items() if key not in whole}
     have = {number: readout.shots for number, (_, readout) in run.results(job).items()}
@@ -123,7 +123,7 @@ def _wait(run: RunDirectory, nexus: Nexus, seconds: float) -> tuple[Status, list
     while (left := deadline - time.monotonic()) > 0:
         try:
             state, remotes = survey(run, nexus)
-            if all(job.state in (*ENDED, UNSENT) for job in state.jobs):
+            if all(job.state in (*ENDED, MISSING, UNSENT) for job in state.jobs):
                 return state, remotes
         except ServiceError as error:
             if not error.passing:
