@@ -6,6 +6,7 @@ import pytest
 import sympy
 from pytket import Circuit, OpType, Qubit
 from pytket import circuit as tk
+from pytket.passes import DecomposeBoxes
 from pytket.pauli import Pauli
 
 import thermoc as tc
@@ -163,6 +164,8 @@ def test_tket_boxes_symbols_and_implicit_swaps(write):
     circuit.replace_SWAPs()
     assert circuit.has_implicit_wireswaps
     programs = [tc.from_circuit(circuit), tc.load_circuit(write(json.dumps(circuit.to_dict())))]
+    # On boxes, get_unitary overlooks implicit swaps and substitution forgets control values.
+    DecomposeBoxes().apply(circuit)
     circuit.symbol_substitution({T: 0.81})
     for program in programs:
         same(program.bind({"t": 0.81}), circuit.get_unitary())

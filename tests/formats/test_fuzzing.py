@@ -3,7 +3,6 @@
 import io
 import json
 import marshal
-import os
 import random
 import warnings
 import zipfile
@@ -15,7 +14,6 @@ import pytest
 import thermoc as tc
 from thermoc.formats.shots import load_bitstrings
 
-ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "100"))
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 PROGRAM = (FIXTURES / "program-v1.json").read_bytes()
 RECORD = (FIXTURES / "record-v1.zip").read_bytes()
@@ -109,19 +107,20 @@ def mutate(data, rng):
     return mutate_bytes(data, rng)
 
 
+@pytest.mark.parametrize("rounds", [100, pytest.param(2500, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("case", range(len(SAMPLES)))
-def test_damage_gives_only_clean_errors(tmp_path, case):
+def test_damage_gives_only_clean_errors(tmp_path, case, rounds):
     load, sample = SAMPLES[case]
     sample = sample.encode() if isinstance(sample, str) else sample
     path, rng, refused = tmp_path / "file", random.Random(case), 0
     with warnings.catch_warnings(action="ignore"):
         path.write_bytes(sample)
         load(path)
-        for _ in range(ROUNDS):
+        for _ in range(rounds):
             path.write_bytes(data := mutate(sample, rng))
             try:
                 load(path)
             except tc.ThermocError as error:
                 assert str(path) in str(error), data
                 refused += 1
-    assert refused > ROUNDS / 4
+    assert refused > rounds / 4

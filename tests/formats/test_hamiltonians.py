@@ -56,7 +56,7 @@ FORMS = [
     ("Qiskit label list", "[('', [], -1.5), ('ZX', [1, 0], 0.5), ('Y', [2], 0.001)]"),
     (
         "Qiskit SparsePauliOp",
-        "SparsePauliOp(['III', 'IZX', 'YII'],\n      coeffs=[-1.5e+00+0.j,  5.e-01+0.j, 1.e-03+0.j])",
+        "SparsePauliOp(['III', 'IZX', 'YII'],\n  coeffs=[-1.5e+00+0.j,  5.e-01+0.j, 1.e-03+0.j])",
     ),
     (
         "Qiskit SparsePauliOp",
@@ -126,6 +126,7 @@ SAVED = {
         "cp1252"
     ),
     "typography": lambda text: text.replace("-", "\u2212").replace(" ", "\u00a0"),
+    "pasted": lambda text: f"```text\n\x1b[32m{text}\x1b[0m\n```\n",
     "lower case": str.lower,
 }
 
@@ -172,11 +173,20 @@ def test_files_as_people_save_them(write, text, save):
         ("0.5 XQ\n1 ZZ", "line 1"),
         ("theta [X0] +\n1 [Z0]", "line 1"),
         ("J,XX\n1,ZZ", "line 1"),
+        ("X0 Z1,not known\nZ0,1", "line 1: the coefficient 'not known'"),
+        ("my spin Hamiltonian: 0.5 XX\n+ 1 ZZ", "line 1"),
+        ("1,XX\n#DIV/0!,ZZ", "line 2: the coefficient '#DIV/0!'"),
+        ("XX,1\nZZ,(0.25)", "line 2: '(0.25)' is ambiguous"),
+        ("coefficient,label\n1,\n2,", "line 3: the label is missing"),
         ("0.5,XX\ncoefficient,label\n1,ZZ", "line 2"),
         ("coefficient,label\n0,5,XX", "line 2: '0,5,XX' has 3 cell(s)"),
         ("XX;0.5\nZZ;1,234", "line 2: '1,234' is ambiguous"),
         ("XX;0,5\nZZ;1.234", "line 2: '1.234' is ambiguous"),
         ("1,234 XX", "ambiguous"),
+        ("2\n0.5 Z0 Z1", "line 1: '2' could be a constant, a qubit count"),
+        ("0.5 Z0 Z1\n0.2", "line 2: '0.2' could be"),
+        ('{"h": {"Z0": 1}, "J": {"Z0 Z1": 2}}', "'J' seems to hold more terms"),
+        ('{"terms": {"Z0": 1}, "Z1": 2}', "'Z1' seems to hold more terms"),
         ("10\n2 X 0 Y 1", "no Pauli label"),
         ("1 [X100000]", "below 100,000"),
         ("1 " + "X" * 100_001, "below 100,000"),
@@ -186,7 +196,7 @@ def test_files_as_people_save_them(write, text, save):
         (pickle.dumps(TERMS), "pickle"),
         (b"PK\x03\x04....", "zip archive"),
         (b"\x01\x00\x00\x00\x02\x03", "binary"),
-        ("1 [Z0] + \x1b[31mred", "\\x1b"),
+        ("1 [Z0] + \x1b[2Jwiped", "\\x1b"),
     ],
     ids=lambda value: repr(value)[:30],
 )

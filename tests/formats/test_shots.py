@@ -148,6 +148,17 @@ def test_saved_records_open_and_exports_say_what_they_lose(tmp_path):
         tc.save_shots(replace(record, settings={}), tmp_path / "other.csv")
 
 
+def test_a_hardware_run_opens_once_it_is_fetched(tmp_path):
+    with pytest.raises(tc.ThermocError, match="holds no run"):
+        tc.load_shots(tmp_path)
+    (tmp_path / "run.json").write_text("{}")
+    with pytest.raises(tc.ThermocError, match="thermoc fetch"):
+        tc.load_shots(tmp_path)
+    record = tc.from_pennylane_shadow(BITS, RECIPES)
+    record.save(tmp_path / "record.zip")
+    assert tc.load_shots(tmp_path) == record
+
+
 def test_pennylane_conventions_by_a_real_shadow():
     qml = pytest.importorskip("pennylane", reason="pennylane is not installed")
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import itertools
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -16,7 +17,11 @@ Names = Mapping[str, Collection[str]]
 MAX_TITLE_LINES = 50
 
 _DATA_TOKEN = re.compile(r"(?:(?:pauli)?[ixyz]_?[0-9]*)+|[-+.0-9]+[ej]?[-+.0-9j]*|nan|inf", re.I)
-_PRINTED_TERM = re.compile(r"\[(?:[IXYZ][0-9]|[0-9]+\^|\])|\b[IXYZ]\(|[+*@]$", re.I)
+_PRINTED_TERM = re.compile(
+    r"\[(?:[IXYZ][0-9]|[0-9]+\^|\])|\b[IXYZ]\(|[+*@]$"
+    r"|[0-9]\.[0-9]++[ *]*+[IXYZ]++[0-9]*+\b",
+    re.I,
+)
 
 
 @dataclass(frozen=True)
@@ -34,15 +39,15 @@ class Table:
         return [Line(line.number, row[position]) for line, row in pairs]
 
 
-def _tokens(line: Line) -> tuple[list[str], list[str]]:
+def _tokens(text: str) -> tuple[list[str], list[str]]:
     """All the words of a line, and those that are neither numbers nor Pauli labels."""
-    tokens = re.findall(r"[\w.]++(?:-[\w.]++)*+", line.text[:1000])
+    tokens = re.findall(r"[\w.]++(?:[-/][\w.]++)*+", text[:1000])
     return tokens, [token for token in tokens if not _DATA_TOKEN.fullmatch(token)]
 
 
 def _is_title(line: Line) -> bool:
     """Prose. A line with data and one stray word could be a mistyped row, so it is no title."""
-    tokens, words = _tokens(line)
+    tokens, words = _tokens(line.text)
     if _PRINTED_TERM.search(line.text[:1000]) or not any(word[0].isalpha() for word in words):
         return False
     if len(tokens) == 1:  # a label with one wrong letter is not a word, but H2 is
@@ -51,12 +56,22 @@ def _is_title(line: Line) -> bool:
     return len(words) > 1
 
 
+def _is_broken_row(line: Line, below: Line) -> bool:
+    """Whether a line has the shape of the row below it, and data in one of its cells."""
+    if (delimiter := delimiter_of(line.text)) is None:
+        return False
+    cells = split(line, delimiter)
+    return len(cells) == len(split(below, delimiter)) and any(
+        tokens and not words for tokens, words in map(_tokens, cells)
+    )
+
+
 def without_title(lines: Sequence[Line]) -> Sequence[Line]:
     """The lines after any prose at the top."""
-    for start, line in enumerate(lines[:MAX_TITLE_LINES]):
-        if not _is_title(line):
+    for start, (line, below) in enumerate(itertools.pairwise(lines[: MAX_TITLE_LINES + 1])):
+        if not _is_title(line) or _is_broken_row(line, below):
             return lines[start:]
-    return lines
+    return lines[min(len(lines) - 1, MAX_TITLE_LINES) :]
 
 
 def delimiter_of(text: str) -> str | None:
@@ -121,7 +136,7 @@ def read_table(
     if start is not None:
         header = lines[start]
         for line in lines[:start]:
-            tokens, words = _tokens(line)
+            tokens, words = _tokens(line.text)
             if (
                 len(tokens) > 1
                 and not words

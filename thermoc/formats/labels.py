@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 
 from thermoc.formats.source import shown
@@ -22,7 +23,8 @@ _DENSE = re.compile(DENSE, re.ASCII)
 _LADDER = re.compile(r"\[[0-9]+\^?[ \]]|[0-9]\^|\b[ab][\u207a\u2020]?\([0-9]|[+-]_[0-9]")
 
 
-def factors(text: str) -> Pauli:
+@functools.lru_cache(maxsize=4096)
+def _factors(text: str) -> Pauli:
     """The (qubit, letter) pairs of text that matches `FACTOR`. Only an identity has several."""
     letter = text.upper().removeprefix("PAULI")[0]
     qubits = re.findall("[0-9]+", text)
@@ -40,8 +42,8 @@ def unreadable(text: str, wanted: str, line: str = "") -> ThermocError:
         return ThermocError(NOT_QUBITS)
     if re.search(r"[IXYZ]\((?:q\([0-9]+,|['\"A-Za-pr-z])", line[:2000] or head):
         return ThermocError(
-            f"{shown(line or text)} has qubits that are not numbered. Number them from 0, or pass the "
-            "operator itself to thermoc.from_operator."
+            f"{shown(line or text)} has qubits that are not numbered. Number them from 0, or pass "
+            "the operator itself to thermoc.from_operator."
         )
     return ThermocError(f"{shown(text)} is not {wanted}")
 
@@ -56,7 +58,7 @@ def _parse(text: str) -> str | Pauli | None:
         return ()
     if _FACTOR.sub("", text).strip(" \t*@,\u2297"):
         return None
-    return tuple(pair for found in _FACTOR.findall(text) for pair in factors(found))
+    return tuple(pair for found in _FACTOR.findall(text) for pair in _factors(found))
 
 
 def is_label(text: str) -> bool:

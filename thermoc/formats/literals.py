@@ -9,12 +9,12 @@ import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from thermoc.formats.columns import without_title
+from thermoc.formats.columns import MAX_TITLE_LINES, without_title
 from thermoc.formats.source import Line, check_nesting, content_lines, shown
 from thermoc.formats.terms import NOT_QUBITS, TRUNCATED
 from thermoc_ir.errors import ThermocError
 
-MAX_PYTHON_BYTES = 32 << 20
+MAX_PYTHON_BYTES = 16 << 20
 
 _START = re.compile(
     r"\s*(?:[A-Za-z_]\w*\s*=\s*)?(?:[\w.]*(?:SparsePauliOp|PauliSumOp|PauliList|Counter)[\w.]*\(|\{"
@@ -141,7 +141,7 @@ def load_json(text: str, **options: Any) -> Any:
 
 def read_literal(text: str) -> tuple[Any, str] | None:
     """The data in `text` and the name of its syntax, or None if it is some other kind of text."""
-    lines = content_lines(text)
+    lines = content_lines(text, MAX_TITLE_LINES + 3)
     for body in (lines, without_title(lines)):
         if _START.match("\n".join(line.text[:200] for line in body[:3])):
             break

@@ -26,6 +26,10 @@ _SPACING = str.maketrans("", "", " \t,_[]()|<>\u27e9'")
 _SPREADSHEET = "Export the data again, or format that column as text before opening the file."
 
 
+def _compact(text: str) -> str:
+    return text if text.isalnum() else text.translate(_SPACING)
+
+
 def _rows(texts: Sequence[str], first: str) -> Bits:
     data = np.frombuffer("".join(texts).encode(), dtype=np.uint8)
     if len(texts[0]) > MAX_QUBITS:
@@ -35,7 +39,7 @@ def _rows(texts: Sequence[str], first: str) -> Bits:
 
 def basis_rows(cells: Sequence[Line]) -> Bits:
     """0, 1, 2 for X, Y, Z."""
-    texts = [cell.text.upper().translate(_SPACING) for cell in cells]
+    texts = [_compact(cell.text).upper() for cell in cells]
     for cell, text in zip(cells, texts, strict=True):
         if not text or text.strip("XYZ"):
             raise cell.error(f"the basis {shown(cell.text)} needs one of X, Y, Z for each qubit.")
@@ -56,7 +60,7 @@ def _from_signs(text: str) -> str:
 
 def bit_rows(cells: Sequence[Line], width: int | None = None) -> Bits:
     """Bitstrings, or lists of +1 and -1. Without `width`, the longest sets it."""
-    texts = [cell.text.translate(_SPACING).removeprefix("0b") for cell in cells]
+    texts = [_compact(cell.text).removeprefix("0b") for cell in cells]
     if any(text.strip("01") for text in texts):
         for cell in cells:
             if re.fullmatch(r"1(?:[.,][0-9]+)?[eE]\+?[0-9]+", cell.text):

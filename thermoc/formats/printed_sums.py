@@ -146,6 +146,26 @@ class _Parser:
         return terms
 
 
+def _check_constants(parser: _Parser, lines: Sequence[Line]) -> None:
+    # Where the identity has a label of its own, a bare number is a term that lost its label.
+    labels = [token.text for token in parser.tokens if token.kind == "label"]
+    if parser.unlabelled and not (
+        labels and all(re.fullmatch(r"(?:[IXYZ]_?[0-9]++\s*+)++", text, re.I) for text in labels)
+    ):
+        raise parser.unlabelled[0].error(
+            "a number has no Pauli label. If the file is not truncated, label the constant I."
+        )
+    for line in parser.unlabelled:
+        text = line.text.strip()
+        if (line == lines[0] and text.isdigit()) or (
+            line == lines[-1] and numerals.is_number(text)
+        ):
+            raise line.error(
+                f"{shown(text)} could be a constant, a qubit count or a truncated term. Label a "
+                "constant I; remove anything else."
+            )
+
+
 def parse_sum(lines: Sequence[Line]) -> Parsed:
     name = _NAME.match(lines[0].text)
     width = name and name["width"]
@@ -156,14 +176,7 @@ def parse_sum(lines: Sequence[Line]) -> Parsed:
     terms = parser.sum(0)
     if parser.next.kind != "end":
         raise parser.unexpected()
-    # Where the identity has a label of its own, a bare number is a term that lost its label.
-    labels = [token.text for token in parser.tokens if token.kind == "label"]
-    if parser.unlabelled and not (
-        labels and all(re.fullmatch(r"(?:[IXYZ]_?[0-9]++\s*+)++", text, re.I) for text in labels)
-    ):
-        raise parser.unlabelled[0].error(
-            "a number has no Pauli label. If the file is not truncated, label the constant I."
-        )
+    _check_constants(parser, lines)
     sample = "\n".join(line.text[:200] for line in lines[:5])
     styles = (form for form, pattern in _STYLES.items() if re.search(pattern, sample, re.M))
     if width:

@@ -37,7 +37,7 @@ def _rotations(*labels: str) -> Known:
 
 @functools.cache
 def _pytket_body(name: str, width: int) -> list[Op]:
-    from pytket.qasm import circuit_from_qasm_str
+    from pytket.qasm.qasm import circuit_from_qasm_str
 
     from thermoc.formats.tket_circuits import unitary_ops
 

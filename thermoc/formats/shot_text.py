@@ -18,8 +18,6 @@ _BASIS_NAMES = ("basis", "bases", "setting", "settings", "measurementbasis", "pa
 _COLUMNS = {"basis": _BASIS_NAMES, "outcome": OUTCOME_NAMES, "count": COUNT_NAMES}
 _NEEDED = ("basis", "outcome")
 _HUANG_SHOT = re.compile(r"(?:[XYZ]\s++[+-]?1(?:\.0)?(?:\s++|$))++")
-_HUANG_BASES = str.maketrans("", "", "+-1.0 \t")
-_HUANG_SIGNS = str.maketrans("", "", "XYZ+. \t")
 
 
 class Shots(NamedTuple):
@@ -63,13 +61,13 @@ def _from_huang(lines: Sequence[Line]) -> Shots:
                 f"{shown(line.text)} is not a shot. Write X, Y or Z and then 1 or -1 for each "
                 "qubit, as in 'X 1 Z -1'."
             )
-        basis = text.translate(_HUANG_BASES)
+        words = text.replace("+", "").replace(".0", "").split()
+        basis, signs = "".join(words[::2]), "".join(words[1::2])
         if width not in (None, len(basis)):
             raise line.error(
                 f"this shot has {len(basis)} qubit(s), but line {lines[0].number} declares "
                 f"{width}. Complete or remove it."
             )
-        signs = text.replace(".0", "").translate(_HUANG_SIGNS)
         bases.append(Line(line.number, basis))
         bits.append(Line(line.number, signs.replace("1", "0").replace("-0", "1")))
     if not bases:

@@ -40,7 +40,7 @@ def _looks_random(table: Bits, repeats: Indices) -> bool:
         if np.abs(times - shots / 3).max() > 6 * math.sqrt(shots * 2 / 9):
             return False
     # Pairs of shots with equal bases: a design has too few of them, or too many.
-    expected = shots * (shots - 1) / 2 * 3.0**-width
+    expected = shots * (shots - 1) / 2 * math.pow(3, -width)
     excess = float(repeats @ (repeats - 1)) / 2 - expected
     return -3 * math.sqrt(expected) - 1 <= excess <= 6 * math.sqrt(expected) + 3
 
@@ -109,6 +109,14 @@ def _is_record(path: storage.PathLike) -> bool:
         return True
 
 
+def _fetched_record(directory: Path) -> Path:
+    if (record := directory / "record.zip").is_file():
+        return record
+    if (directory / "run.json").is_file():
+        raise ThermocError("this run's results are not here yet. Run 'thermoc fetch' on it first.")
+    raise ThermocError("this directory holds no run. Name a file of shots.")
+
+
 def _read(data: bytes) -> Shots:
     if data.startswith(source.NPY):
         return _stacked(arrays.read_npy(data))
@@ -120,14 +128,16 @@ def _read(data: bytes) -> Shots:
 def load_shots(
     path: storage.PathLike, *, qubit_order: str | None = None, ensemble: str | None = None
 ) -> Record:
-    """A saved record, or shots from a table, JSON, PennyLane's arrays or Huang's text format.
+    """A saved or fetched run, or shots from a table, JSON, PennyLane's arrays or Huang's text.
 
     `qubit_order="right"` puts qubit 0 at the right of bases and outcomes. `ensemble` says whether
     each shot drew its bases at random (`pauli`) or not (`fixed`); by default the data decides.
     """
     check_order(qubit_order)
     with source.naming(path):
-        if not _is_record(path):
+        if Path(path).is_dir():
+            path = _fetched_record(Path(path))
+        elif not _is_record(path):
             return _record(_read(source.read_bytes(path)), qubit_order or "left", ensemble)
         if qubit_order == "right" or ensemble:
             raise ThermocError("a saved record knows its qubit order and ensemble. Leave them out.")

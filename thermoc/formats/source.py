@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import contextlib
+import itertools
 import os
 import re
 import reprlib
@@ -50,7 +51,12 @@ _PLAIN: dict[int, str] = {
     **dict.fromkeys([0x85, 0x2028, 0x2029], "\n"),
     0x2026: "...",
 }
-_COMMENT = re.compile(r'^[ \t"]*+(?:#|//|%).*|(?<=[ \t])(?:#|//).*', re.MULTILINE)
+# A spreadsheet's error value, such as #DIV/0!, is a broken cell and not a comment.
+_COMMENT = re.compile(
+    r'(?:^[ \t"]*+(?=[#/%])|(?<=[ \t])(?!%))(?:#(?!N/A|[A-Z/0]++[!?]|#++[,;\t])|//|%).*',
+    re.MULTILINE,
+)
+_PASTED = re.compile(r"\x1b\[[0-9;]*+m|^```\w*+$", re.MULTILINE)  # colours and Markdown fences
 _RULE = re.compile(r"[\s|:+]*+(?:---|===|\*\*\*|___)[-=*_\s|:+]*+")
 
 
@@ -164,20 +170,23 @@ def decode(data: bytes) -> str:
         raise ThermocError("this is binary data of an unknown form. Save it as text.")
     if not text.isascii():
         text = text.translate(_PLAIN)
+    if "\x1b" in text or "```" in text:
+        text = _PASTED.sub("", text)
     if not text.strip():
         raise ThermocError("the file is empty.")
     return text
 
 
-def content_lines(text: str) -> list[Line]:
+def content_lines(text: str, limit: int | None = None) -> list[Line]:
     """The lines that hold something, without comments, rules or a spreadsheet's empty rows."""
     if "#" in text or "//" in text or "%" in text:
         text = _COMMENT.sub("", text)
-    lines = [
+    kept = (
         Line(number, line.strip(" "))
         for number, line in enumerate(text.split("\n"), 1)
-        if line.strip(' \t\f\v,;|"') and not _RULE.fullmatch(line)
-    ]
+        if line[:1].isalnum() or (line.strip(' \t\f\v,;|"') and not _RULE.fullmatch(line))
+    )
+    lines = list(itertools.islice(kept, limit))
     if not lines:
         raise ThermocError("the file holds only comments and empty rows.")
     return lines

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from thermoc.formats import numerals
-from thermoc.formats.labels import read_label
+from thermoc.formats.labels import is_label, read_label
 from thermoc.formats.literals import Call, Pairs, expect
 from thermoc.formats.source import Line, shown
 from thermoc.formats.term_tables import COEFFICIENT_NAMES, IMAGINARY_NAMES, LABEL_NAMES, parse_text
@@ -120,6 +120,11 @@ def _paired(labels: Any, values: Any) -> list[Term]:
     ]
 
 
+def _is_qiskit_term(item: Any) -> bool:
+    """As from `to_list`, with a dense label first, or from `to_sparse_list`."""
+    return isinstance(item[0], str) and not item[0].strip().upper().strip("IXYZ")
+
+
 def _from_list(items: list[Any], syntax: str) -> Parsed:
     check_term_count(len(items))
     terms = [_term(item, f"term {number}") for number, item in enumerate(items, 1)]
@@ -129,18 +134,19 @@ def _from_list(items: list[Any], syntax: str) -> Parsed:
             return Parsed("pytket JSON", terms)
         if isinstance(first.find(["coeff"]), Pairs) and first.find(["label"]):
             return Parsed("Qiskit JSON", terms, "right")
-    elif first and isinstance(first[0], str) and _label_first(first):
+    elif first and _is_qiskit_term(first):
         return Parsed("Qiskit label list", terms, "right")
     return Parsed(f"{syntax} list of terms", terms)
 
 
 def _from_call(call: Call) -> Parsed:
-    labels, values = [*call.arguments, None, None][:2]
+    arguments: list[Any] = [*call.arguments, None, None]
+    labels, values = arguments[:2]
     if isinstance(labels, Call):  # PauliSumOp(SparsePauliOp(...), coeff=...)
         inner = _from_call(labels)
         scale = next(v for v in (values, call.named.find(["coeff"]), 1) if v is not None)
         factor = _coefficient(scale, "coeff")
-        return replace(inner, terms=[Term(factor * c, *rest) for c, *rest in inner.terms])
+        return replace(inner, terms=[Term(factor * c, label, at) for c, label, at in inner.terms])
     labels = [labels] if isinstance(labels, str) else labels
     expect(type(labels) is list, "SparsePauliOp", labels, "a list of labels")
     if all(isinstance(label, str) for label in labels):
@@ -165,6 +171,13 @@ def _from_mapping(data: Pairs, syntax: str) -> Parsed:
     if inner is None:
         terms = _paired([key for key, _ in data], [value for _, value in data])
         return Parsed(f"{syntax} mapping of label to coefficient", terms)
+    for key, _ in data:
+        if key == "J" or (
+            isinstance(key, str) and len(key) > 1 and key.isupper() and is_label(key)
+        ):
+            raise ThermocError(
+                f"the key {shown(key)} seems to hold more terms. Put them all in one list or mapping."
+            )
     if isinstance(values, list):
         parsed = Parsed(f"{syntax} lists of labels and coefficients", _paired(inner, values))
     elif values is not None:

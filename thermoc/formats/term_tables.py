@@ -63,11 +63,19 @@ def _from_table(table: Table) -> Parsed:
     positions = table.positions or _guess_columns(table)
     cells = table.column(positions["label"])
     labels = [read_label(cell.text, cell.place) for cell in cells]
-    if any(isinstance(label, str) and label != "I" for label in labels):
-        for cell in cells:
-            if not cell.text:
-                raise cell.error("the label is missing. Write I for the identity.")
-    values = numerals.coefficients(table.column(positions["coefficient"]), table.delimiter)
+    # Among sparse labels, one empty cell is the identity.
+    empty = [cell for cell in cells if not cell.text]
+    if len(empty) > (not any(isinstance(label, str) and label != "I" for label in labels)):
+        raise empty[-1].error("the label is missing. Write I for the identity.")
+    column = table.column(positions["coefficient"])
+    if not any("-" in cell.text[:2] for cell in column):
+        for cell in column:
+            if re.fullmatch(r"\([0-9.,]++\)", cell.text):
+                raise cell.error(
+                    f"{shown(cell.text)} is ambiguous: spreadsheets put negative numbers in "
+                    "parentheses. Remove them, and write any minus sign."
+                )
+    values = numerals.coefficients(column, table.delimiter)
     if "imaginary" in positions:
         parts = numerals.coefficients(table.column(positions["imaginary"]), table.delimiter)
         values = [value + 1j * part for value, part in zip(values, parts, strict=True)]
@@ -76,7 +84,7 @@ def _from_table(table: Table) -> Parsed:
 
 
 def parse_text(lines: Sequence[Line]) -> Parsed:
-    check_term_count(len(lines) - 1)
+    check_term_count(max(len(lines) - 1, lines[0].text.count(" + ")))
     if _OTHER_OPERATOR.match(lines[0].text):
         raise lines[0].error(NOT_QUBITS)
     body = without_title(lines)

@@ -87,7 +87,8 @@ def from_tket(circuit: Circuit, places: Mapping[Any, int]) -> Program:
         sizes[bit.reg_name] += 1
     steps = [Step((), _phase(circuit))]
     for command in circuit.get_commands():
-        op, args, when = command.op, command.args, []
+        op: Any = command.op
+        args, when = command.args, []
         qubits = [places[q] for q in command.qubits]
         if op.type == OpType.Measure:
             steps.append(Step(qubits, into=bits[args[1]]))
