@@ -47,7 +47,7 @@ def calibration_program(qubits: int | Iterable[int], ensemble: str = "pauli") ->
     """Measures known product states, for `calibrate`. `qubits` is a count or a list.
 
     Run it on the experiment's backend. The default calibrates readout, for any ensemble. With the
-    experiment's own `block:K` or `clifford`, it also takes in the measurement circuits' gates.
+    experiment's own `block:K` or `clifford`, it also takes in their gates' average noise.
     """
     chosen = register(qubits)
     plain = ensemble in ("pauli", "fixed")

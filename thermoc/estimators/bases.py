@@ -15,6 +15,7 @@ from thermoc_ir.record import Indices
 from thermoc_ir.stabilizers import Bits
 
 _IDLE = 3
+_FIRST_HIT = 1e30
 _Z = BASES.index("Z")
 
 
@@ -73,7 +74,10 @@ def grouped_bases(observables: Observables, shots: int | None = None) -> list[st
 
 @njit(cache=True, nogil=True)
 def _derandomise(codes: Bits, weights: Floats, sizes: Indices, shots: int) -> Bits:
-    """Fix one qubit at a time to the basis that most lowers the expected sum of weight / hits."""
+    """Fix one qubit at a time to the basis that most lowers the expected sum of weight / hits.
+
+    Each shot first commits to the neediest term, or long strings would lose every vote.
+    """
     terms, n = codes.shape
     bases = np.empty((shots, n), dtype=np.uint8)
     hits = np.zeros(terms)
@@ -81,17 +85,20 @@ def _derandomise(codes: Bits, weights: Floats, sizes: Indices, shots: int) -> Bi
     gains = np.empty(terms)
     alive = np.empty(terms, dtype=np.int64)
     for shot in range(shots):
+        neediest, need = 0, 0.0
         for t in range(terms):
-            # A term that has no shot yet comes before all the others.
-            gains[t] = chances[t] * weights[t] / (hits[t] * (hits[t] + 1)) if hits[t] else 1e6
-            alive[t] = t
+            gain = weights[t] / (hits[t] * (hits[t] + 1)) if hits[t] else _FIRST_HIT
+            if gain > need:
+                neediest, need = t, gain
+            gains[t], alive[t] = gain * chances[t], t
         count = terms
-        for q in range(n):
+        lead = codes[neediest]
+        for q in np.concatenate((np.flatnonzero(lead != _IDLE), np.flatnonzero(lead == _IDLE))):
             votes = np.zeros(4)
             for t in alive[:count]:
                 votes[codes[t, q]] += gains[t]
             best = _Z if votes[_Z] >= votes[:_Z].max() else votes[:_Z].argmax()
-            bases[shot, q] = best
+            bases[shot, q] = best = best if lead[q] == _IDLE else np.int64(lead[q])
             kept = 0
             for t in alive[:count]:
                 if codes[t, q] == best:
@@ -109,5 +116,7 @@ def _derandomise(codes: Bits, weights: Floats, sizes: Indices, shots: int) -> Bi
 def derandomised_bases(observables: Observables, shots: int) -> list[str]:
     """One dense label per shot, chosen greedily to minimise the observables' variance."""
     codes, weights = _weighted_terms(observables)
-    sizes = (codes != _IDLE).sum(axis=1)
-    return _labels(_derandomise(codes, weights, sizes, whole_number("shots", shots, 1)))
+    shots = whole_number("shots", shots, 1)
+    if not len(codes):
+        return ["Z" * codes.shape[1]] * shots
+    return _labels(_derandomise(codes, weights, (codes != _IDLE).sum(axis=1), shots))

@@ -17,6 +17,7 @@ Words = NDArray[np.uint64]
 
 ONE = np.uint64(1)
 ALL = ~np.uint64(0)
+_TILE_SHOTS = 1 << 14
 
 
 def _popcount(context: Any, word: Any) -> Any:
@@ -78,6 +79,55 @@ def match_paulis(planes: Words, factors: Indices, ends: Indices) -> tuple[Words,
 
 
 @njit(cache=True, nogil=True)
+def _walk(
+    hits: Words,
+    parity: Words,
+    ids: Indices,
+    ends: Indices,
+    start: int,
+    stop: int,
+    count: float,
+    mean: float,
+    weight: float,
+    out: Floats,
+    raw: bool,
+) -> tuple[float, float]:
+    """One Pauli's part of `tally`, over the units from shot `start` to `stop` that measured it."""
+    variance = squares = 0.0
+    few = count > len(ends)
+    share, unit, w = 1 / count, ids[start] - 1, start >> 6
+    word = hits[w] & (ALL << np.uint64(start & 63))
+    while True:
+        while word == 0 and w < (stop - 1) >> 6:
+            w += 1
+            word = hits[w]
+        shot = 64 * w + popcount(~word & (word - ONE))
+        if shot >= stop:
+            return variance, squares
+        # Trying the next unit first spares a cache miss when units are large.
+        unit = unit + 1 if few and shot < ends[unit + 1] else ids[shot]
+        last = ends[unit] - 1
+        size = minus = 0
+        while w < last >> 6:
+            size += popcount(word)
+            minus += popcount(word & parity[w])
+            w += 1
+            word = hits[w]
+        inside = word & (ALL >> np.uint64(63 - (last & 63)))
+        word ^= inside
+        size += popcount(inside)
+        total = size - 2 * (minus + popcount(inside & parity[w]))
+        squares += size * size
+        if raw:
+            out[unit] += weight * total
+        elif size < count:
+            residual = (total - mean * size) * share / np.sqrt(1 - size * share)
+            variance += residual * residual
+            if len(out):
+                out[unit] += weight * residual
+
+
+@njit(cache=True, nogil=True)
 def tally(
     matched: Words, odd: Words, ids: Indices, ends: Indices, weights: Floats, out: Floats, raw: bool
 ) -> Floats:
@@ -95,41 +145,21 @@ def tally(
         for w in range(words):
             count += popcount(hits[w])
             minus += popcount(hits[w] & parity[w])
-        if count == 0:
-            continue
-        share = 1 / count
-        mean = 1 - 2 * minus / count
-        table[0, t], table[1, t] = count, mean
-        if len(ids) == 0:
-            table[2, t], table[3, t] = (1 - mean**2) / max(count - 1, 1), count
-            continue
-        variance = squares = 0.0
-        w, word = 0, hits[0]
-        left = count
-        while left:
-            while word == 0:
-                w += 1
-                word = hits[w]
-            unit = ids[64 * w + popcount(~word & (word - ONE))]
-            last = ends[unit] - 1
-            size = minus = 0
-            while w < last >> 6:
-                size += popcount(word)
-                minus += popcount(word & parity[w])
-                w += 1
-                word = hits[w]
-            inside = word & (ALL >> np.uint64(63 - (last & 63)))
-            word ^= inside
-            size += popcount(inside)
-            minus += popcount(inside & parity[w])
-            left -= size
-            squares += size * size
-            if raw:
-                out[unit] += weights[t] * (size - 2 * minus)
-            elif size < count:
-                residual = (size - 2 * minus - mean * size) * share / np.sqrt(1 - size * share)
-                variance += residual * residual
-                if len(out):
-                    out[unit] += weights[t] * residual
-        table[2, t], table[3, t] = variance, squares
+        if count:
+            table[0, t], table[1, t] = count, 1 - 2 * minus / count
+        if count and len(ids) == 0:
+            table[2, t], table[3, t] = (1 - table[1, t] ** 2) / max(count - 1, 1), count
+    # All the Paulis pass over one tile of units before the next, which keeps it in the cache.
+    start = 0
+    while start < len(ids):
+        stop = ends[ids[min(start + _TILE_SHOTS, len(ids)) - 1]]
+        for t in range(terms):
+            count, mean, weight = table[0, t], table[1, t], weights[t] if len(out) else 0.0
+            if count:
+                variance, squares = _walk(
+                    matched[t], odd[t], ids, ends, start, stop, count, mean, weight, out, raw
+                )
+                table[2, t] += variance
+                table[3, t] += squares
+        start = stop
     return table

@@ -4,6 +4,7 @@ The model is that bit j, read as z = +1 or -1, has the mean `scale[j] * true + o
 the gates of a Clifford block shrink every Pauli on it by one more factor, its `gain`. Working bit
 by bit matters: a short measurement circuit reads a light Pauli from few bits and a heavy one from
 many, so one factor for a whole block would over-correct the one and under-correct the other.
+For the same reason the gain is only an average: light Paulis meet fewer gates than heavy ones.
 """
 
 from __future__ import annotations

@@ -18,7 +18,7 @@ from thermoc.estimators.calibration import Correction
 from thermoc.estimators.observables import pauli_of
 from thermoc.estimators.results import Floats
 from thermoc.estimators.shadow import Shadow
-from thermoc.estimators.uncertainty import Units
+from thermoc.estimators.uncertainty import Units, totals_by
 from thermoc_ir.record import Indices
 from thermoc_ir.stabilizers import Bits
 
@@ -86,7 +86,8 @@ def _generators(shadow: Shadow, columns: Indices) -> tuple[Indices, Bits]:
 def measured_cells(shadow: Shadow, qubits: tuple[int, ...], units: Units) -> Iterator[Cells]:
     """In chunks, so that memory does not grow with the shots."""
     order = np.argsort(units.ids, kind="stable")
-    keys, minus = (part[order] for part in _generators(shadow, np.array(shadow.columns(qubits))))
+    keys, minus = _generators(shadow, np.array(shadow.columns(qubits)))
+    keys, minus = keys[order], minus[order]
     ids, slots = units.ids[order], np.zeros(4 ** len(qubits), dtype=np.int64)
     out = np.empty((4, _CHUNK + len(slots)), dtype=np.int64)
     shot = 0
@@ -105,7 +106,7 @@ def corrected_cells(
         if len(readings.shots):
             values, gradient = correction.apply(readings)
             ids, which = np.unique(units.ids[readings.shots], return_inverse=True)
-            counts, totals, squares = (np.bincount(which, values**power) for power in range(3))
+            counts, totals, squares = (totals_by(which, values**power) for power in range(3))
             yield (
                 Cells(ids, np.full(len(ids), key), counts, totals, squares),
                 gradient / len(values),

@@ -15,11 +15,12 @@ from thermoc.estimators.observables import Terms, pauli_of
 from thermoc.estimators.results import Estimate, Floats, announced, missing
 from thermoc.estimators.shadow import Shadow
 from thermoc.estimators.sums import pauli_sum
-from thermoc.estimators.uncertainty import NO_SHOTS, Linear, filter_error, mean_of
+from thermoc.estimators.uncertainty import NO_SHOTS, Linear, filter_error, mean_of, totals_by
 from thermoc_ir import Program, Record, ThermocError, state_vector, verify
 from thermoc_ir.gates import Matrix
 from thermoc_ir.record import Indices
 from thermoc_ir.stabilizers import Bits
+from thermoc_ir.tableaus import stabilizer_group
 
 MAX_VECTOR_QUBITS = 20
 MAX_EXPANDED_QUBITS = 8
@@ -60,7 +61,7 @@ def _projector_terms(vector: Matrix, qubits: tuple[int, ...]) -> Terms:
     weights = (1j ** (np.bitwise_count(x & z) % 4) * sums).real / size
     weights[0, 0] = 0
     kept = abs(weights) > 1e-12 / size
-    paulis = [pauli_of(*bits, qubits) for bits in np.argwhere(kept).tolist()]
+    paulis = [pauli_of(int(a), int(b), qubits) for a, b in np.argwhere(kept)]
     return Terms(paulis, weights[kept].tolist(), 1 / size)
 
 
@@ -110,15 +111,13 @@ def _stabilizer_fidelity(shadow: Shadow, group: Bits, correction: Correction | N
     if correction:
         values, gradient = correction.apply(readings, weights)
         extra = correction.variance(gradient / shots)
-    linear = mean_of(0.5**n + np.bincount(readings.shots, values, shots), shadow.draws)
+    linear = mean_of(0.5**n + totals_by(readings.shots, values, shots), shadow.draws)
     return replace(linear, extra=linear.extra + extra)
 
 
 def _fidelity(shadow: Shadow, state: Any, correction: Correction | None) -> Linear:
     n, qubits = shadow.width, shadow.layer.qubits
     covered = shadow.covers(qubits)
-    from thermoc_ir.tableaus import stabilizer_group
-
     group = stabilizer_group(state) if isinstance(state, Program) else None
     # Matching Pauli by Pauli has the least variance, where every one of them is sure to be seen.
     best = covered and shadow.block is None and n <= MAX_EXPANDED_QUBITS

@@ -20,7 +20,7 @@ def measured_overlap(record: Record, key: str = "overlap") -> Estimate:
     bits = record.bits[key]
     units = independent_units(record, None, given_settings=True)
     if kinds[key] == "uncompute":
-        return announced(mean_of(1.0 - bits.any(axis=1), units, 0.5).finish())
+        return announced(mean_of(np.where(bits.any(axis=1), 0.0, 1.0), units, 0.5).finish())
     if kinds[key] == "destructive":
         bits = np.bitwise_and(*np.hsplit(bits, 2))
     return announced(mean_of(1.0 - 2.0 * np.bitwise_xor.reduce(bits, axis=1), units).finish())

@@ -138,8 +138,12 @@ def _trace(sides: list[_Side]) -> Estimate:
     # The jackknife counts the part of the noise that is a product of two shots' noise twice.
     product_noise = float(weights**2 @ _ratio(first.noise * last.noise, pairs))
     jackknife = sum(side.variance(slope) for side, slope in zip(sides, slopes, strict=True))
-    variance = max(jackknife - product_noise, product_noise)
-    variance += weights[unseen].max(initial=0) ** 2  # what one more pair would have added
+    # Which Paulis are seen is luck too, even if no one unit decides it. And a few of them can
+    # carry most of the sum, so the settings may have missed them all.
+    luck = weights**2 * (1 - chances)
+    terms = first.values if first.squared else first.values * last.values
+    missed = max(luck @ terms**2, luck[unseen].max(initial=0))
+    variance = max(jackknife - product_noise, product_noise, missed)
     if first.correction:
         gradients = [side.gradient(slope) for side, slope in zip(sides, slopes, strict=True)]
         variance += first.correction.variance(np.sum(gradients, axis=0))

@@ -19,7 +19,7 @@ from thermoc_ir import Record, ThermocError
 from thermoc_ir.errors import whole_number
 
 METHODS = ("matched", "mean", "median-of-means")
-_SHOTS_PER_BATCH = 20
+_HITS_PER_BATCH = 20
 
 
 def _single_paulis(shadow: Shadow, observables: Sequence[Terms]) -> list[Estimate]:
@@ -48,7 +48,8 @@ def _median_of_means(shadow: Shadow, mean: Linear, batches: int) -> Estimate:
     """The median over batches of whole units, each of which has enough shots to say something."""
     units = shadow.draws if shadow.random else shadow.units
     occupied = np.flatnonzero(units.sizes)
-    batches = min(batches, len(occupied), mean.shots // _SHOTS_PER_BATCH)
+    repeats = len(units.ids) / max(shadow.settings_drawn.sum(), 1) if shadow.random else 1
+    batches = min(batches, len(occupied), int(mean.shots / max(repeats, 1)) // _HITS_PER_BATCH)
     estimate = mean.finish()
     if batches < 3:
         return estimate

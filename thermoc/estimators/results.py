@@ -152,12 +152,12 @@ class Estimates(Mapping[str, Estimate]):
         for label, estimate in self._items.items():
             if estimate.note:
                 labels.setdefault(estimate.note, []).append(label)
-        return [
-            note
-            if len(names) == len(self) > 1
-            else f"{', '.join(names[:3])}{f' and {len(names) - 3:,} more' * (len(names) > 3)}: {note}"
-            for note, names in labels.items()
-        ]
+        notes = []
+        for note, names in labels.items():
+            more = f" and {len(names) - 3:,} more" if len(names) > 3 else ""
+            everywhere = len(names) == len(self) > 1
+            notes.append(note if everywhere else f"{', '.join(names[:3])}{more}: {note}")
+        return notes
 
     def to_dict(self) -> dict[str, dict[str, Any]]:
         return {label: estimate.to_dict() for label, estimate in self._items.items()}

@@ -34,7 +34,7 @@ from thermoc_ir.pauli import Pauli
 
 UNMEASURED = "No shot measured it. Take more shots, or bases that cover it (grouped_bases)."
 
-_CHUNK_WORDS = 1 << 15
+_CACHE_WORDS = 1 << 15
 _NOTHING = np.zeros(0)
 
 
@@ -67,11 +67,12 @@ def tally(
     out: Floats = _NOTHING,
     raw: bool = False,
 ) -> Tally:
-    """`bitsets.tally`, in chunks that fit the cache. `units` are the shadow's, or single shots."""
+    """`bitsets.tally`, a few Paulis at a time. `units` are the shadow's, or single shots."""
     words = -(-len(units.ids) // 64)
-    step = max(_CHUNK_WORDS // max(words, 1), 1)
     ids = shadow.sorted_units if units is shadow.units else np.arange(len(units.ids))
     ids = ids if units.shared or len(out) else ids[:0]
+    # Few Paulis keep their bit sets in the cache; many share one pass over a long list of units.
+    step = max(_CACHE_WORDS // max(words, 1), 32 if units.count > _CACHE_WORDS else 1)
     parts, used = [np.zeros((4, 0))], np.zeros(words, dtype=np.uint64)
     for start in range(0, len(paulis), step):
         matched, odd = shadow.masks(paulis[start : start + step])
@@ -151,7 +152,11 @@ def _inverse(shadow: Shadow, terms: Terms, correction: Correction | None) -> tup
     seen, values = _accumulate(shadow, terms, singles, weights, True, correction)
     if not correction:
         values[shadow.order] = values.copy()
-    linear = mean_of(values, shadow.draws, float(abs(weights).max()) / 2)
+    # One more shot could add a term's whole weight, but rare terms hold only their coefficients.
+    rarest = np.argsort(chances)
+    held = np.cumsum(abs(np.array(terms.coefficients))[rarest])
+    largest = np.minimum(abs(weights[rarest]), shots * held).max()
+    linear = mean_of(values, shadow.draws, float(largest) / 2)
     return linear, seen._replace(
         calibration_variance=seen.calibration_variance / max(shots, 1) ** 2
     )

@@ -58,7 +58,7 @@ def _log_partition(record: Record, units: Units) -> Linear:
     binomial = (1 - rate) / record.shots
     extra = unseen_variance(2 * rate - 1, attempts) / (2 * rate) ** 2
     tried = record.attempts.astype(np.float64)
-    states = attempts**2 / (tried @ tried)
+    states = attempts**2 / float(tried @ tried)
     if units.ids is record.groups:
         influence = residuals(record.accepted.astype(np.float64), record.attempts) / rate
     else:

@@ -181,6 +181,10 @@ class Linear:
         )
 
 
+def totals_by(ids: Indices, values: Floats, count: int = 0) -> Floats:
+    return np.asarray(np.bincount(ids, values, count), dtype=np.float64)
+
+
 def residuals(totals: Floats, sizes: Indices) -> Floats:
     """Each unit's influence on sum(totals) / sum(sizes).
 
@@ -193,7 +197,7 @@ def residuals(totals: Floats, sizes: Indices) -> Floats:
 
 
 def mean_of(values: Floats, units: Units, half_range: float = 1.0) -> Linear:
-    """The mean of one number per shot. Shots that all agreed could have differed by 2 half_range."""
+    """The mean of one number per shot. `half_range` is how far one might lie from the middle."""
     shots = len(values)
     if not shots:
         return Linear(math.nan, np.zeros(units.count), 0, note=NO_SHOTS)
@@ -201,7 +205,7 @@ def mean_of(values: Floats, units: Units, half_range: float = 1.0) -> Linear:
     agreement = math.sqrt(max(1 - variance / half_range**2, 0))
     return Linear(
         float(values.mean()),
-        residuals(np.bincount(units.ids, values, units.count), units.sizes),
+        residuals(totals_by(units.ids, values, units.count), units.sizes),
         shots,
         half_range**2 * (1.0 if units.effective == 1 else unseen_variance(agreement, shots)),
         inverse_freedom(shots, shots**2 / units.effective),
