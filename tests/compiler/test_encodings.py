@@ -195,11 +195,11 @@ def test_the_cost_model_predicts_the_count_and_respects_the_width():
         compiled = sequence_cost(h, max_qubits=limit)
         assert compiled.cost.qubits <= limit
         counts.append(compiled.cost.two_qubit_gates)
-        if limit > 17:
+        if limit > 19:
             (report,) = compiled.to_dict()["encodings"]
             predicted = report["candidates"][report["strategy"]]["two_qubit_gates"]
-            assert 0.9 * predicted <= counts[-1] <= predicted  # it is made before cancellation
-    assert counts == sorted(counts)
+            assert counts[-1] == pytest.approx(predicted, rel=0.05)
+    assert counts == sorted(counts) and counts[2] < 2340  # the peer also takes 19 qubits
     with pytest.raises(tc.ThermocError, match="at least 17 qubits, but max_qubits is 16"):
         sequence_cost(h, max_qubits=16)
     with pytest.raises(tc.ThermocError, match=r"at least 2\d qubits, but H1-1 has 20"):

@@ -258,4 +258,4 @@ def test_the_check_notices_dirty_work_qubits_and_says_when_too_wide():
     dirty = tc.Pass("dirty", lambda p: Program(2, [p.ops, gate("ry", 1, angle=1e-3)]))
     assert tc.compile(program, passes=[dirty]).check().status == "failed"
     check = tc.compile(tc.thermal_shadow_program(tc.models.tfim(10), 0.1), "H2-1").check()
-    assert not check and check.status == "too wide" and "32 qubits" in check.detail
+    assert not check and check.status == "too wide" and "24 qubits" in check.detail

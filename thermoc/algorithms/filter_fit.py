@@ -25,7 +25,7 @@ _ACCURACY_PRICE = 0.15  # the height that is worth paying to take the deviation 
 
 
 def _nodes(low: float, high: float, count: int) -> Vector:
-    return low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, count))) / 2
+    return np.asarray(low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, count))) / 2)
 
 
 def largest_value(coefficients: Vector) -> float:
@@ -59,7 +59,7 @@ class Decay:
 
     def samples(self, degree: int, per_degree: int) -> tuple[Vector, Vector]:
         x = _nodes(self.low, self.high, per_degree * degree + 24)
-        return chebvander(x, degree), self(x)
+        return np.asarray(chebvander(x, degree), dtype=np.float64), self(x)
 
 
 @dataclass(frozen=True, eq=False)

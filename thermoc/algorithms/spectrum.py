@@ -147,7 +147,8 @@ def log_z_lower_bound(h: PauliSum, beta: float) -> float:
         for q, letter in pauli:
             parts[q // size] += ((q % size, letter),)
         if len(parts) == 1:
-            inside[pauli[0][0] // size].append((c, *parts.values()))
+            run = pauli[0][0] // size
+            inside[run].append((c, parts[run]))
         else:
             across.append((c, parts))
     runs = [

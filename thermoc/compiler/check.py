@@ -78,14 +78,14 @@ def _operator_gap(source: Program, circuit: Program, rng: np.random.Generator) -
         start = reference.apply([o.PostSelect(tuple(fresh))], start)
 
     def widened(state: Matrix) -> Matrix:
-        wide = np.zeros((2,) * circuit.num_qubits, dtype=np.complex128)
-        wide[(..., *[0] * (circuit.num_qubits - n))] = state / np.linalg.norm(start)
-        return wide
+        wide = np.zeros((1 << n, 1 << (circuit.num_qubits - n)), dtype=np.complex128)
+        wide[:, 0] = state.ravel() / np.linalg.norm(start)
+        return wide.reshape((2,) * circuit.num_qubits)
 
     wanted = widened(reference.apply(source.ops, start))
     found = _simulate(circuit.ops, widened(start), rng)
     phase = np.exp(1j * np.angle(np.vdot(wanted, found)))
-    return float(np.linalg.norm(found - phase * wanted) / max(np.linalg.norm(wanted), 1e-4))
+    return float(np.linalg.norm(found - phase * wanted)) / max(float(np.linalg.norm(wanted)), 1e-4)
 
 
 def _distribution_gap(

@@ -164,7 +164,7 @@ class Compiled:
             parts.append(
                 f"Encoding: {report['strategy']} ({report['structure']}),\n"
                 f"because {report['reason']}.\n\n"
-                + text_table(["strategy", "qubits", "two-qubit gates"], rows)
+                + text_table(["strategy", "qubits", "estimated two-qubit gates"], rows)
             )
         return "\n\n".join(parts)
 

@@ -22,7 +22,7 @@ from thermoc_ir.ops import Block, Conditional, Controlled, Gate, Op, Qubits, gat
 from thermoc_ir.program import Program
 from thermoc_ir.rewrite import Ops, adjoint, gate_steps
 
-MAX_CONTROLS_WITHOUT_WORK = 12
+MAX_CONTROLS_WITHOUT_WORK = 8
 """Without a work qubit, k controls take 2^k gates."""
 
 
@@ -82,8 +82,9 @@ class _Lowering:
         if ends:
             outer = self.body(ops[:ends], {}, work)
             return [*outer, *self.body(ops[ends:-ends], on, work), *adjoint(outer)]
-        # One control is worth computing for a long body; a gate or two are as cheap with two.
-        keep = 2 if len(ops) <= 2 and all(isinstance(op, Gate) for op in ops) else 1
+        # One gate, or two rz, cost no more under two controls than another AND would.
+        names = [op.name if isinstance(op, Gate) else None for op in ops]
+        keep = 2 if names == ["rz", "rz"] or (len(names) == 1 and names[0]) else 1
         if on and ops and not self.options.target.simulator:
             spare = range(work, min(work + 3 - keep, self.options.limit))
             compute, left = conjunction(list(on), list(on.values()), spare, keep)

@@ -8,7 +8,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from thermoc.compiler.encodings.choice import Use, choose, reflection_work
+from thermoc.compiler.encodings.choice import choose
+from thermoc.compiler.encodings.counting import Use, reflection_work
 from thermoc.compiler.encodings.encoding import Encoding, own_circuit
 from thermoc.compiler.options import Options
 from thermoc.compiler.sequences import ZeroTest, amplification_circuit, qsp_circuit

@@ -47,7 +47,7 @@ def _route(program: Program, options: Options) -> Program:
 
 
 def passes_for(options: Options) -> list[Pass]:
-    def step(name: str, function: Callable[[Program, Options], Program]) -> Pass:
+    def step(name: str, function: Callable[..., Program]) -> Pass:
         return Pass(name, functools.partial(function, options=options))
 
     def first(program: Program, options: Options) -> Program:

@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from typing import Any
 
+from thermoc.compiler.encodings.counting import (
+    Use,
+    cancelled_per_call,
+    reflection_work,
+    sequence_cost,
+)
 from thermoc.compiler.encodings.encoding import Encoding, linear_combination
 from thermoc.compiler.encodings.layouts import Layout, layouts
 from thermoc.compiler.encodings.structures import Structure, as_given, structures
 from thermoc.compiler.encodings.terms import encoded_terms
 from thermoc.compiler.options import Options
 from thermoc_ir.errors import ThermocError
-from thermoc_ir.ops import Block, BlockEncoding, Controlled, Gate, Op, PauliRotation
+from thermoc_ir.ops import BlockEncoding
 
-
-@dataclass(frozen=True)
-class Use:
-    """How an encoding is used: the number of calls, and of signal qubits (the second controls)."""
-
-    calls: int
-    signals: int
+# A quick count ranks every plan; the few that come close are then lowered and counted again.
+_SHORTLIST = 3
+_CLOSE = 1.3
 
 
 @dataclass(frozen=True)
@@ -37,47 +39,20 @@ class _Plan:
         return self.structure.qubits + self.layout.hot + self.layout.digits
 
     def work(self, use: Use, options: Options) -> int:
-        if self.strategy == "multiplexed":
+        if self.layout.strategy == "multiplexed":
             return 0
         types = self.structure.qubits if self.structure.frames else 0
         flags = types + min(self.layout.hot, 1) + self.layout.digits
         return max(self.layout.work(use.signals == 2), reflection_work(flags, use, options))
 
 
-def reflection_work(flags: int, use: Use, options: Options) -> int:
-    """One work qubit is enough, but only ANDs onto work qubits can be undone by measuring."""
-    if use.calls < 2 or flags < 3 or options.target.simulator:
-        return 0
-    return flags - 2 if options.measured else 1
-
-
-def _entanglers(ops: Iterable[Op], options: Options) -> int:
-    count = 0
-    for op in ops:
-        if isinstance(op, Gate):
-            if len(op.qubits) == 3:
-                count += 1 if op.name == "unand" and options.measured else 3
-            elif op.controls:
-                count += 2 if op.name == "ry" and options.target.entangler != "rzz" else 1
-        elif isinstance(op, PauliRotation) and len(op.pauli) == 2:
-            count += 1 if options.target.entangler == "rzz" else 2
-        elif isinstance(op, Block):
-            count += _entanglers(op.body, options)
-        elif isinstance(op, Controlled):  # at worst, on a device: with no work qubit to spare
-            count += len(op.body) * (1 if options.target.simulator else 2 << len(op.controls))
-    return count
-
-
-def _sequence_cost(encoding: Encoding, use: Use, options: Options) -> int:
-    flags = len(encoding.flags)
-    if flags < 2 or options.target.simulator:
-        reflection = use.signals * (1 if options.target.entangler == "rzz" else 2)
-    else:
-        reflection = 4 * use.signals + (flags - 2) * (4 if options.measured else 6)
-    call = _entanglers(encoding.call, options)
-    first = call if encoding.first_call is None else _entanglers(encoding.first_call, options)
-    once = 2 * _entanglers(encoding.setup, options) + 2 * (use.signals == 2)
-    return once + first + (use.calls - 1) * (call + reflection)
+@dataclass(order=True)
+class _Built:
+    gates: int
+    qubits: int
+    plan: _Plan = field(compare=False)
+    encoding: Encoding = field(compare=False)
+    spare: int = field(compare=False)
 
 
 def _plans(structure: Structure, fits: Callable[[_Plan], bool]) -> Iterator[_Plan]:
@@ -101,11 +76,9 @@ def choose(
     def short(plan: _Plan) -> int:
         return shortfall(plan.ancillas, plan.work(use, options))
 
-    plans = [_Plan(Layout("multiplexed", 0, (len(terms) - 1).bit_length()), as_given(terms))]
-    if wanted != "multiplexed":
-        for structure in structures(terms, first):
-            plans += _plans(structure, lambda plan: short(plan) <= 0)
-        plans = [plan for plan in plans if wanted in (None, plan.strategy)]
+    found = [as_given(terms)] if wanted == "multiplexed" else structures(terms, first)
+    plans = [plan for s in found for plan in _plans(s, lambda plan: short(plan) <= 0)]
+    plans = [plan for plan in plans if wanted in (None, plan.strategy)]
     if not plans:
         raise ThermocError(
             f"The {wanted} encoding does not apply to this operator. Leave the encoding out."
@@ -113,20 +86,24 @@ def choose(
     fitting = [plan for plan in plans if short(plan) <= 0]
     if not fitting:
         raise options.too_wide(options.limit + min(map(short, plans)))
-    fitting = [plan for plan in fitting if plan.strategy != "multiplexed"] or fitting
 
-    best: dict[str, tuple[int, int, _Plan, Encoding]] = {}
+    built = []
     for plan in fitting:
         work = plan.work(use, options)
         encoding = linear_combination(plan.layout, plan.structure, first, work, control)
-        entry = (
-            _sequence_cost(encoding, use, options),
-            first + plan.ancillas + work,
-            plan,
-            encoding,
-        )
-        best[plan.strategy] = min(best.get(plan.strategy, entry), entry, key=lambda e: e[:2])
-    ranked = sorted(best.values(), key=lambda entry: entry[:2])
+        borrows = plan.layout.strategy == "multiplexed" and not options.target.simulator
+        spare = min(-short(plan), 2, max(plan.layout.digits - 1, 0)) * borrows
+        cost = sequence_cost(encoding, use, options, spare)
+        built.append(_Built(cost, first + plan.ancillas + work + spare, plan, encoding, spare))
+    built.sort()
+    close = [entry for entry in built[:_SHORTLIST] if entry.gates <= _CLOSE * built[0].gates]
+    for entry in close if len(close) > 1 else ():
+        if entry.spare or entry.plan.layout.strategy != "multiplexed":
+            saved = cancelled_per_call(entry.encoding, entry.qubits, options, entry.spare)
+            entry.gates -= use.calls * saved
+    best: dict[str, _Built] = {}
+    for entry in sorted(built):
+        best.setdefault(entry.plan.strategy, entry)
     if options.encoding:
         reason = "it was asked for"
     elif wanted:
@@ -134,11 +111,13 @@ def choose(
     else:
         reason = f"it has the fewest two-qubit gates over {use.calls} call(s) of those that fit"
     lacking = {plan.strategy: short(plan) for plan in sorted(plans, key=short, reverse=True)}
-    _, _, plan, encoding = ranked[0]
-    return encoding, {
+    plan = min(built).plan
+    return min(built).encoding, {
         "strategy": plan.strategy,
         "structure": f"{len(terms)} terms; {plan.structure.summary}; the index is {plan.layout}",
         "reason": reason,
-        "candidates": {p.strategy: {"two_qubit_gates": c, "qubits": q} for c, q, p, _ in ranked},
+        "candidates": {
+            k: {"two_qubit_gates": v.gates, "qubits": v.qubits} for k, v in best.items()
+        },
         "too_wide": {name: options.limit + gap for name, gap in lacking.items() if gap > 0},
     }

@@ -20,7 +20,10 @@ from thermoc_ir.ops import Gate, gate
 from thermoc_ir.pauli import Pauli
 
 # A frame change exchanges two letters and negates the third. Frame k applies the first k of these.
-_FAMILIES = ((("XY",), ("XZ",), ("YZ",)), (("XZ", "XY"), ("XY", "YZ"), ("YZ", "XZ")))
+_FAMILIES: tuple[tuple[tuple[str, ...], ...], ...] = (
+    (("XY",), ("XZ",), ("YZ",)),
+    (("XZ", "XY"), ("XY", "YZ"), ("YZ", "XZ")),
+)
 _AXES = {
     "XY": (math.pi / 2, math.pi / 4),
     "XZ": (math.pi / 4, 0.0),

@@ -31,6 +31,8 @@ class Layout:
     columns: int = 0
 
     def work(self, controlled: bool) -> int:
+        if self.strategy == "multiplexed":
+            return 0
         levels = 0 if self.hot else max(self.digits - self.columns - 1 + controlled, 0)
         return select.decoder_work(self.columns) + levels
 
@@ -64,6 +66,7 @@ def layouts(count: int, alone: int, fits: Callable[[Layout], bool]) -> Iterator[
     # Decoding k digits costs 8 * 2^k gates and saves about 7 * count / 2^k.
     binary = [Layout("binary", 0, digits, k) for k in range(min(digits, digits // 2 + 1) + 1)]
     yield from [layout for layout in binary if fits(layout)][-3:] or binary[:1]
+    yield Layout("multiplexed", 0, digits)
 
 
 class Index:

@@ -119,13 +119,17 @@ def unary_iteration(
 
 
 def multiplexed(flag: int | None, terms: Sequence[Term], digits: Sequence[int]) -> list[Op]:
-    """Each term under all the digits as controls, which takes no work qubit."""
+    """Each term under all the digits as controls, which needs no work qubit.
+
+    The digits that change least come first, so that neighbours' ANDs cancel where there are any.
+    """
     extra = () if flag is None else (flag,)
+    places = range(len(digits) - 1, -1, -1)
     return [
         Controlled(
-            (*digits, *extra),
+            (*extra, *reversed(digits)),
             tuple(apply_term(None, term)),
-            (*(position >> i & 1 for i in range(len(digits))), *[1] * len(extra)),
+            (*[1] * len(extra), *(position >> i & 1 for i in places)),
         )
         for position, term in enumerate(terms)
     ]
