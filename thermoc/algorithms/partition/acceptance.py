@@ -30,6 +30,7 @@ from thermoc_ir.stabilizers import Bits, random_groups
 _FIRST_STATES = 64
 _MOST_STATES = 1 << 16  # in one round, to bound the memory that their settings take
 _TASK_STATES = 32
+_CHEAP_AMPLITUDES = 1 << 24
 
 
 def _chances(plan: ThermalFilter, ensemble: str, job: Job) -> Callable[[Bits], Vector]:
@@ -99,13 +100,26 @@ def _exact_point(h: PauliSum, beta: float, job: Job, error: float, objective: st
     )
 
 
+def _initial_states(n: int, shots: int, job: Job) -> tuple[str, int | None]:
+    """Up to one state for each shot where that is cheap, since the choice of states adds to the
+    error of ln Z as much as the shots do. A device draws a state for each attempt anyway."""
+    if job.backend == "direct":
+        enough = max(math.ceil((2 * job.precision) ** -2), _CHEAP_AMPLITUDES >> n)
+        return "clifford", min(shots, enough)
+    if job.backend == "qsim" and 1 << n <= _FIRST_STATES:
+        return "flips", shots  # equal states share one simulation
+    return "auto", None
+
+
 def _sampled_point(h: PauliSum, beta: float, job: Job, error: float, objective: str) -> Point:
     assert job.shots is not None
-    program = thermal_shadow_program(h, beta, error=error, objective=objective)
+    initial, states = _initial_states(h.num_qubits, job.shots, job)
+    program = thermal_shadow_program(h, beta, error=error, objective=objective, initial=initial)
     record = run(
         program,
         job.backend,
         shots=job.shots,
+        states=states,
         seed=job.next_seed(),
         workers=job.workers,
         executor=job.executor,

@@ -22,15 +22,21 @@ from thermoc_ir.errors import real_number, whole_number
 from thermoc_ir.ops import block_size
 
 _FAILING = 0.05  # in ln Z
+_MOST_POINTS = 1000
 
 
-def _stops(beta: float | Iterable[float], points: int) -> list[float]:
+def _stops(beta: float | Iterable[float], points: int | None, usual: int) -> list[float]:
     """The positive betas to report: those listed, or else `points` equal steps up to the one."""
     if isinstance(beta, np.ndarray):
         beta = beta.tolist()
     if not isinstance(beta, Iterable) or isinstance(beta, str):
         last = real_number("beta", beta, 0)
-        beta = [last * (k / points) for k in range(points + 1)]
+        count = usual if points is None else whole_number("points", points, 1)
+        if count > _MOST_POINTS:
+            raise ThermocError(f"points must be at most {_MOST_POINTS:,}, not {count:,}.")
+        beta = [last * (k / count) for k in range(count + 1)]
+    elif points is not None:
+        raise ThermocError("Give either a list of betas or points, not both.")
     betas = {real_number("beta", value, 0) for value in beta}
     if not betas:
         raise ThermocError("The list of betas is empty. Give at least one.")
@@ -139,11 +145,7 @@ def partition_function(
         _refuse_options(method, error=error, objective=objective)
     else:
         raise ThermocError(f"method must be filter or pfcs, not {method!r:.40}.")
-    if points is not None and (np.ndim(beta) or whole_number("points", points, 1) > 1000):  # type: ignore[arg-type]
-        raise ThermocError(
-            "points divides a single beta into at most 1,000 steps. Or list the betas."
-        )
-    stops = _stops(beta, points or (4 if method == "filter" else 1))
+    stops = _stops(beta, points, 4 if method == "filter" else 1)
     if stops and stops[-1] * (h.one_norm + abs(h.constant)) > 1e12:
         raise ThermocError(f"beta = {stops[-1]:g} is beyond double precision for this H. Lower it.")
     if not 1e-6 <= real_number("precision", precision) < 1:
@@ -180,11 +182,12 @@ def partition_function(
         )
         attempts = found[-1].log_z.shots
         if found[-1].bias > max(_FAILING, 2 * precision):
-            more = "max_rotations" if shots is None or exact_evolution else "shots"
+            measured = shots is not None and not exact_evolution
+            fix = "Take more shots" if measured else "Allow more rotations, ask a finer precision"
             warnings.warn(
                 f"The ansatz is failing: the variational residual reaches {residual:.2g}, and ln Z "
-                f"may be off by {found[-1].bias:.2g} beyond its error bar. Raise {more}, lower "
-                "precision, or use the method filter.",
+                f"may be off by {found[-1].bias:.2g} beyond its error bar. {fix}, or use "
+                "the method filter.",
                 stacklevel=2,
             )
     schedule = (flat(0.0), *found)

@@ -23,7 +23,7 @@ from thermoc_ir.pauli import Pauli
 _MOVE = 0.7  # times sqrt(accuracy): the most that a step turns an angle, or the exact state
 _STABLE_STEP = 3.0  # times 1 / (the spectrum's width); the midpoint rule is stable up to 4
 _RIDGE = 1e-3  # times the accuracy: what is added to the eigenvalues of A
-_WORST_ACCURACY = 0.05
+_WORST_ACCURACY = 0.03
 _LEAST_GAIN = 0.02  # the share of the allowed residual that a new rotation must remove
 _SIGNIFICANT = 3.0  # standard errors
 
@@ -49,8 +49,8 @@ class Geometry:
 
     @property
     def noise_floor(self) -> float:
-        """How far shot noise alone moves the eigenvalues of A."""
-        return self.metric_error * math.sqrt(len(self.force) + 1)
+        """Eigenvalues below this are not trusted: noise moves them by up to 2 sigma sqrt(size)."""
+        return 3 * self.metric_error * math.sqrt(len(self.force) + 1)
 
     def inverse(self, ridge: float) -> Vector:
         values, vectors = np.linalg.eigh(self.metric)

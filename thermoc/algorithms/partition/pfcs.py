@@ -25,10 +25,6 @@ _WORK = 1 << 32  # rotations^2 x amplitudes, which is what one exact step costs
 _MAX_RATE = 5000  # beta times the spectrum's radius: about the number of steps
 
 
-def rotation_limit(qubits: int) -> int:
-    return min(math.isqrt(_WORK >> qubits), _MOST_ROTATIONS)
-
-
 def _evolved(
     h: PauliSum,
     beta: float,
@@ -78,7 +74,8 @@ def pfcs_points(
     """The points of a cooling schedule through `stops`, and the largest residual on the way."""
     beta, exact = stops[-1], exact_evolution or job.shots is None
     if max_rotations is None:
-        max_rotations = rotation_limit(Ansatz.start(h).num_qubits) if exact else _MOST_ROTATIONS
+        affordable = math.isqrt(_WORK >> Ansatz.start(h).num_qubits) if exact else _MOST_ROTATIONS
+        max_rotations = min(affordable, _MOST_ROTATIONS)
     _check_size(h, job, exact, max_rotations)
     spectrum = Spectrum(h)
     if beta * spectrum.radius > _MAX_RATE:
@@ -112,6 +109,7 @@ def pfcs_points(
                     rotations=len(trajectory.at(b).axes),
                     residual=trajectory.residual(b),
                     overlap=shared,
+                    state=trajectory.at(b).program(),
                 )
             )
             advance()

@@ -18,7 +18,7 @@ from thermoc.algorithms.spectrum import spectral_bounds
 from thermoc_ir import PauliSum, ThermocError
 
 MIN_OVERLAP = 0.9
-_BISECTIONS = 4
+_RESOLUTION = 1 / 16  # of the longest step
 _MAX_REACH = 1.0  # d times the spectrum's radius: W magnifies a stray high energy by exp(2 reach)
 
 
@@ -72,7 +72,7 @@ def cooling_schedule(
             if (found := probe.overlap(here, state(high))) >= MIN_OVERLAP:
                 low = high
             else:
-                for _ in range(_BISECTIONS):
+                while high - low > _RESOLUTION * longest:
                     middle = (low + high) / 2
                     value = probe.overlap(here, state(middle))
                     if value >= MIN_OVERLAP or low == now:

@@ -8,6 +8,7 @@ from typing import Any
 
 from thermoc.estimators import Estimate
 from thermoc.tables import html_table, text_table
+from thermoc_ir import Program
 
 _DETAILS = {
     "filter": ("degree", "acceptance", "states", "attempts"),
@@ -21,7 +22,7 @@ class Point:
     """ln Z at one beta. Its error is statistical, and `bias` is what that leaves out.
 
     `degree`, `acceptance`, `states` and `attempts` describe the filter. `rotations`, `residual`
-    and `overlap` (with the point before) describe the variational state.
+    and `overlap` (with the point before) describe the variational `state`, which is a program.
     """
 
     beta: float
@@ -34,6 +35,7 @@ class Point:
     rotations: int = 0
     residual: float = 0.0
     overlap: float = 1.0
+    state: Program | None = None
 
     @property
     def free_energy(self) -> Estimate | None:

@@ -1,0 +1,99 @@
+import numpy as np
+import pytest
+from numpy.polynomial.chebyshev import chebval
+
+import thermoc as tc
+from thermoc.algorithms.partition.ansatz import Ansatz, candidates
+from thermoc.algorithms.partition.exact_probe import ExactProbe
+from thermoc.algorithms.partition.job import Job
+from thermoc.algorithms.partition.measured_probe import MeasuredProbe
+from thermoc.algorithms.partition.ratios import Spectrum
+from thermoc.ir import state_vector
+
+MODELS = ["xyz:n=2", "tfim:n=2", "diagonal:n=3"]
+SERIES = np.array([[1.0, 0.5, -0.3, 0.2], [0.7, -0.9, 0.1, 0.1]])
+
+
+def sample(model):
+    """A Hamiltonian, a state of three rotations, and four more axes."""
+    h = tc.models.parse(model)
+    rng = np.random.default_rng(3)
+    axes = [candidates(h)[k] for k in rng.permutation(len(candidates(h)))]
+    return h, Ansatz.start(h).grown(axes[:3]).moved(rng.uniform(0.3, 1.2, 3)), axes[3:7]
+
+
+def on_system(matrix, ansatz):
+    return np.kron(matrix, np.eye(1 << (ansatz.num_qubits - ansatz.system)))
+
+
+def measured(h, shots, overlap="uncompute", backend="direct"):
+    job = Job(backend, shots, 0.01, np.random.default_rng(0), 1, None, False)
+    return MeasuredProbe(Spectrum(h), job, overlap)
+
+
+@pytest.mark.parametrize("model", [*MODELS, "hubbard:rows=1,cols=2"])
+def test_the_candidates_start_the_evolution_exactly(model):
+    h = tc.models.parse(model)
+    start = Ansatz.start(h)
+    assert start.num_qubits == h.num_qubits * (1 if "diagonal" in model else 2)
+    geometry = ExactProbe(Spectrum(h)).geometry(start, candidates(h))
+    cooling = 4 * geometry.force @ np.linalg.pinv(geometry.metric, 1e-9) @ geometry.force
+    assert cooling == pytest.approx(np.linalg.eigvalsh(h.to_matrix()).var())
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_exact_expectations_match_finite_differences_of_the_reference(model):
+    h, ansatz, more = sample(model)
+    grown = ansatz.grown(more)
+    state = state_vector(grown.program())
+    shifts = 1e-5 * np.eye(7)
+    up, down = ([state_vector(grown.moved(s * d).program()) for d in shifts] for s in (1, -1))
+    rows = (np.array(up) - down) / 2e-5
+    rows -= np.outer(rows @ state.conj(), state)
+    image = on_system(h.to_matrix(), ansatz) @ state
+    spectrum = Spectrum(h)
+    probe = ExactProbe(spectrum)
+    geometry = probe.geometry(ansatz, more)
+    np.testing.assert_allclose(geometry.metric, (rows.conj() @ rows.T).real, atol=1e-8)
+    np.testing.assert_allclose(geometry.force, -(rows.conj() @ image).real / 2, atol=1e-8)
+    assert geometry.variance == pytest.approx(np.vdot(image, image) - np.vdot(state, image) ** 2)
+
+    values, vectors = np.linalg.eigh(on_system(spectrum.x.to_matrix(), ansatz))
+    weights = abs(vectors.conj().T @ state) ** 2
+    np.testing.assert_allclose(probe.means(ansatz, SERIES)[0], chebval(values, SERIES.T) @ weights)
+
+
+@pytest.mark.parametrize(
+    ("model", "backend"), [*((m, "direct") for m in MODELS), (MODELS[0], "qsim")]
+)
+def test_circuits_measure_what_the_exact_probe_gives(model, backend):
+    h, ansatz, more = sample(model)
+    exact, probe = ExactProbe(Spectrum(h)), measured(h, 10_000, backend=backend)
+    want, got = exact.geometry(ansatz, more), probe.geometry(ansatz, more)
+    assert abs(got.metric - want.metric).max() < 5 * got.metric_error
+    assert (abs(got.force - want.force) <= 4 * got.force_error + 1e-12).all()
+    assert abs(want.force).max() > 10 * got.force_error.max()
+    assert got.variance == pytest.approx(want.variance, abs=0.04 * h.one_norm**2)
+    values, covariance = probe.means(ansatz, SERIES)
+    assert (abs(values - exact.means(ansatz, SERIES)[0]) < 4 * covariance.diagonal() ** 0.5).all()
+
+
+def test_the_covariance_of_two_series_is_that_of_repeated_runs():
+    h, ansatz, _ = sample("tfim:n=2")
+    probe = measured(h, 200)
+    values, covariances = zip(*(probe.means(ansatz, SERIES) for _ in range(150)), strict=True)
+    found = np.cov(np.transpose(values))
+    np.testing.assert_allclose(
+        np.mean(covariances, 0), found, atol=4 * found.max() * (2 / 150) ** 0.5
+    )
+
+
+@pytest.mark.parametrize("kind", ["uncompute", "pauli", "block:2", "clifford"])
+def test_each_kind_of_overlap(kind):
+    h, a, _ = sample("diagonal:n=3")
+    b = a.moved(np.full(3, 0.8))
+    want = abs(np.vdot(state_vector(a.program()), state_vector(b.program()))) ** 2
+    assert 0.2 < want < 0.8
+    assert ExactProbe(Spectrum(h)).overlap(a, b) == pytest.approx(want)
+    # A snapshot of three qubits has a standard deviation below 2 on either side.
+    assert measured(h, 8000, kind).overlap(a, b) == pytest.approx(want, abs=3 * 2 / 4000**0.5)
