@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
+import sys
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
 
 from thermoc.cli import options
 from thermoc.cli.noise import add_noise, noise
@@ -95,6 +98,16 @@ def _program(h: PauliSum, args: Namespace) -> Program:
     return thermal_shadow_program(h, args.beta, **{name: getattr(args, name) for name in names})
 
 
+@contextlib.contextmanager
+def _resume_hint(args: Namespace) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        if args.out is not None:
+            print("Finished batches are saved. The same command resumes.", file=sys.stderr)
+        raise
+
+
 def execute(args: Namespace) -> Report:
     from thermoc.exact import exact_gibbs
     from thermoc.execution.pool import scheduler_executor
@@ -122,7 +135,7 @@ def execute(args: Namespace) -> Report:
         "overwrite",
         "budget",
     )
-    with scheduler_executor(args.scheduler) as executor:
+    with scheduler_executor(args.scheduler) as executor, _resume_hint(args):
         record = run(
             program,
             args.backend,

@@ -81,13 +81,13 @@ def _state_count(experiment: Experiment, shots: int) -> int:
     """Enough for error bars that cover, and more while they are cheap beside the shots.
 
     A Clifford state adds a variance of at most 1 to an expectation value and a snapshot 3 or more,
-    so there is little to gain beyond one state for every few shots.
+    so there is little to gain beyond one state for every two shots.
     """
     sampler, flips = experiment.sampler, _flipped_qubits(experiment)
     affordable = int(shots * sampler.engine.seconds_per_shot / sampler.state_seconds)
     fewest = max(_FEWEST_STATES, 2 * math.isqrt(shots))
     if flips is None:
-        return min(shots, max(fewest, min(affordable, shots // 8)))
+        return min(shots, max(fewest, min(affordable, shots // 2)))
     # A few basis states can hold most of the acceptance, so flips need many more.
     if 1 << flips <= 8 * fewest:
         return shots

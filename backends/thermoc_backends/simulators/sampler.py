@@ -28,7 +28,7 @@ from thermoc_ir.stabilizers import Bits
 Rng = np.random.Generator
 Notes = dict[str, NDArray[Any]]
 _FAULTS = "#faults"
-_OVERHEAD_SECONDS = 2e-6
+_OVERHEAD_SECONDS = 1e-5
 
 
 @dataclass(frozen=True)
