@@ -224,6 +224,7 @@ def test_samples_are_counted(write, samples):
         ("bitstring,count\n0,5\n1,3\n10,2\n11,1", "line 2: the outcome '0' has 1 bit(s)"),
         ("101\n11", "dropped its leading zeros"),
         ("bitstring,probability\n01,0.5", "not probabilities"),
+        ("basis,outcome,count\nXZ,01,5", "Use load_shots"),
         ("01,0\n10,0", "at least 1"),
         ("0,1,1\n0,2,1", "line 2: '0,2,1' is not a row of bits"),
         ("[1, 10, 11]", "leading zeros"),

@@ -13,6 +13,7 @@ from thermoc.formats import arrays, numerals, source
 from thermoc.formats.columns import find_header, read_table
 from thermoc.formats.literals import Pairs, as_cells, expect, read_literal
 from thermoc.formats.outcomes import (
+    BASIS_NAMES,
     COUNT_NAMES,
     OUTCOME_NAMES,
     ROW_NAMES,
@@ -29,7 +30,7 @@ from thermoc_ir.storage import PathLike
 
 Samples = tuple[Bits, list[int] | None]
 
-_COLUMNS = {"outcome": OUTCOME_NAMES, "count": COUNT_NAMES}
+_COLUMNS = {"outcome": OUTCOME_NAMES, "count": COUNT_NAMES, "basis": BASIS_NAMES}
 _ONE_BIT: dict[complex, str] = {0: "0", 1: "1", -1: "-1"}
 
 
@@ -44,6 +45,8 @@ def _bit(cell: str) -> str | None:
 def _from_table(lines: Sequence[Line]) -> Samples:
     named = find_header(lines, _COLUMNS, ["outcome"]) is not None
     table = read_table(lines, _COLUMNS, ["outcome"] if named else [])
+    if "basis" in table.positions:
+        raise ThermocError("these are shots in Pauli bases, not plain bitstrings. Use load_shots.")
     counted = table.positions.get("count")
     if named:
         return bit_rows(table.column(table.positions["outcome"])), count_column(table, counted)

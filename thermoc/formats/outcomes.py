@@ -19,6 +19,7 @@ OUTCOME_NAMES = (
     *("outcome", "outcomes", "bitstring", "bitstrings", "bits", "result", "results"),
     *("sample", "samples", "pattern", "state", "measurement"),
 )
+BASIS_NAMES = ("basis", "bases", "setting", "settings", "measurementbasis", "pauli", "recipe")
 COUNT_NAMES = ("count", "counts", "occurrences", "frequency", "freq", "shots", "nshots", "n")
 
 ROW_NAMES = ("", "shot", "index", "id", "row", "unnamed0", "time", "timestamp")

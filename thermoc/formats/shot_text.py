@@ -9,13 +9,19 @@ from typing import Any, NamedTuple
 from thermoc.formats import arrays, numerals
 from thermoc.formats.columns import find_header, read_table, without_title
 from thermoc.formats.literals import Pairs, as_cells, expect, read_literal
-from thermoc.formats.outcomes import COUNT_NAMES, OUTCOME_NAMES, basis_rows, bit_rows, count_column
+from thermoc.formats.outcomes import (
+    BASIS_NAMES,
+    COUNT_NAMES,
+    OUTCOME_NAMES,
+    basis_rows,
+    bit_rows,
+    count_column,
+)
 from thermoc.formats.source import Line, content_lines, shown
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.stabilizers import Bits
 
-_BASIS_NAMES = ("basis", "bases", "setting", "settings", "measurementbasis", "pauli", "recipe")
-_COLUMNS = {"basis": _BASIS_NAMES, "outcome": OUTCOME_NAMES, "count": COUNT_NAMES}
+_COLUMNS = {"basis": BASIS_NAMES, "outcome": OUTCOME_NAMES, "count": COUNT_NAMES}
 _NEEDED = ("basis", "outcome")
 _HUANG_SHOT = re.compile(r"(?:[XYZ]\s++[+-]?1(?:\.0)?(?:\s++|$))++")
 
@@ -48,7 +54,8 @@ def pennylane_shots(bits: Any, recipes: Any) -> Shots:
 
 def qubit_count(line: Line) -> int | None:
     """The number that opens each of Huang's files."""
-    return int(line.text) if re.fullmatch(r"\s*[0-9]{1,9}\s*", line.text) else None
+    match = re.fullmatch(r"\s*+([0-9]{1,9})\s*+", line.text)
+    return int(match[1]) if match else None
 
 
 def _from_huang(lines: Sequence[Line]) -> Shots:

@@ -176,7 +176,7 @@ def _from_mapping(data: Pairs, syntax: str) -> Parsed:
             isinstance(key, str) and len(key) > 1 and key.isupper() and is_label(key)
         ):
             raise ThermocError(
-                f"the key {shown(key)} seems to hold more terms. Put them all in one list or mapping."
+                f"the key {shown(key)} seems to hold more terms. Put them all under one key."
             )
     if isinstance(values, list):
         parsed = Parsed(f"{syntax} lists of labels and coefficients", _paired(inner, values))
