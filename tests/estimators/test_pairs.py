@@ -100,6 +100,8 @@ def test_what_cannot_be_estimated_is_said():
     record = shadows(A, shots=100, bases=["ZZZZ", "XXXX"])
     with pytest.warns(UserWarning, match="No pair of independent shots measured 1 of"):
         assert math.isnan(tc.purity(record, [0]).value)
+    with pytest.warns(UserWarning, match="No pair"):
+        assert math.isnan(tc.purity(pauli_record(["Z"] * 200, [[0]] * 200)).value)
     opposed = pauli_record(["X", "X", "Y", "Y", "Z", "Z"], [[0], [1]] * 3, ensemble="fixed")
     with pytest.warns(UserWarning, match="no logarithm"):
         assert math.isnan(tc.renyi2_entropy(opposed).value)

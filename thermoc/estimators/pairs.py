@@ -124,14 +124,17 @@ def _trace(sides: list[_Side]) -> Estimate:
     pairs = first.counts / 2 if first.squared else first.counts * last.counts
     unseen = pairs == 0
     unseen[0] = False
-    if not pairs.any() or any((s.counts[1:] == 0).any() and not s.shadow.random for s in sides):
-        return missing(
-            f"No pair of independent shots measured {unseen.sum():,} of the Paulis on these "
-            "qubits. Take more shots, from several initial states, in bases that cover them."
-        )
     chances = first.chances()
     if not first.squared and first.shadow.layer != last.shadow.layer:
         chances = chances * last.chances()
+    by_design = any((s.counts[1:] == 0).any() and not s.shadow.random for s in sides)
+    # A gap that random draws would not have left means that the settings were no such draws.
+    if by_design or not pairs.any() or (1 - chances[unseen] < 1e-12).any():
+        return missing(
+            f"No pair of independent shots measured {unseen.sum():,} of the Paulis on these "
+            "qubits. Take more shots, from several initial states, in bases that cover them. If "
+            "a table's bases were drawn at random, load it with the ensemble 'pauli'."
+        )
     weights = 0.5 ** len(first.qubits) / chances
     slopes = [weights] if first.squared else [weights * last.values, weights * first.values]
 
