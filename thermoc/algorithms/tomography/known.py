@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from thermoc.algorithms.tomography.bitstrings import from_indices, to_indices
 from thermoc.algorithms.tomography.snapshots import StabilizerStates
 from thermoc.algorithms.tomography.targets import preparation
-from thermoc_ir import Program, ThermocError, state_vector
+from thermoc_ir import ThermocError, state_vector
 from thermoc_ir.stabilizers import Bits
 from thermoc_ir.tableaus import stabilizer_group
 
