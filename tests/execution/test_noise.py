@@ -113,6 +113,15 @@ def test_a_targets_rates_fall_on_its_own_circuit():
     assert estimate(record, h)[0].value < 0
 
 
+def test_a_targets_rates_on_a_wide_clifford_program():
+    ghz = [gate("h", 0), [gate("cx", q, q + 1) for q in range(49)], Measure(range(50))]
+    bits = run(Program(50, ghz), "stim", shots=2000, seed=6, workers=1, noise="H2-1").bits["m"]
+    noise = Noise.of("H2-1")
+    # Of the 15 faults on a CX of the chain, 12 leave an X on one of its qubits.
+    intact = (1 - 0.8 * noise.two_qubit) ** 49 * np.mean([(1 - p) ** 50 for p in noise.readout])
+    assert np.mean(np.ptp(bits, axis=1) == 0) == pytest.approx(intact, abs=0.03)
+
+
 def test_impossible_noise_is_refused():
     thermal = thermal_shadow_program(models.xxz(3), 0.5)
     for program, backend, noise, message in [
