@@ -26,10 +26,10 @@ def row(n, shots):
     def peer(attempts):
         return len(theirs.run_circuit(plan.to_tket(), n_shots=attempts, seed=1).get_shots())
 
-    rates = rate(ours("H2-1LE"), shots), rate(ours("Helios-1LE"), shots), rate(peer, 500)
+    rates = rate(ours("H2-1LE"), shots), rate(ours("Helios-1LE"), shots), rate(peer, plan.attempts)
     return f"xxz:n={n}", plan.qubits, plan.two_qubit_gates, *rates
 
 
 if __name__ == "__main__":
     headers = ["beta = 0.5", "qubits", "two-qubit gates", "H2-1LE", "Helios-1LE", "pytket H2-1LE"]
-    print(__doc__, text_table(headers, [row(2, 5000), row(3, 1500), row(4, 100)]), sep="\n\n")
+    print(__doc__, text_table(headers, [row(2, 2000), row(3, 1000), row(4, 150)]), sep="\n\n")

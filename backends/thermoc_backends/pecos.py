@@ -1,7 +1,8 @@
 """TKET circuits on PECOS, the emulator behind Quantinuum's H2-1LE, H2-2LE and H1-1LE.
 
-pytket-quantinuum steps through a circuit in Python, once per shot. PECOS's compiled engine takes
-the same circuit in the H-series' own QASM, and is several times faster on narrow ones.
+pytket-quantinuum reaches PECOS through pytket-phir, whose order of operations depends on what the
+process converted before, so a seed does not fix its shots. Here PECOS takes the same circuit in
+the H-series' own QASM.
 """
 
 from __future__ import annotations
