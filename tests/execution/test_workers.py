@@ -97,6 +97,13 @@ def test_a_dask_cluster_that_loses_a_worker(monkeypatch, tmp_path):
     assert record == tc.run(PROGRAM, "direct", shots=3000, seed=7, workers=1)
 
 
+@pytest.mark.parametrize("address", ["tcp://127.0.0.1:port", "foo://127.0.0.1:1", ""])
+def test_a_malformed_address(address):
+    pytest.importorskip("distributed")
+    with pytest.raises(tc.ThermocError, match="Cannot reach"), pool.scheduler_executor(address):
+        pass
+
+
 def test_an_unreachable_scheduler(monkeypatch):
     pytest.importorskip("distributed")
     monkeypatch.setattr(pool, "_CONNECT_SECONDS", 0.3)

@@ -117,6 +117,8 @@ def scheduler_executor(address: str | None) -> Iterator[Executor | None]:
     except ImportError:
         raise missing_extra("cluster", "Running on a Dask scheduler") from None
     try:
+        # A client that fails on a malformed address then hangs while it closes.
+        distributed.comm.get_address_host_port(address)
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ThermocError(
