@@ -218,6 +218,7 @@ def test_the_commands_take_a_run_from_plan_to_estimates(service, run, cli):
     sent = cli.json("submit", *job, "--out", run, "--budget", plan["credits"])
     assert sent == cli.json("submit", "--out", run) == cli.json("status", run)
     assert "QUEUED" in cli.error("fetch", run)
+    assert "at most 3600" in cli.error("status", run, "--timeout", 1e30)
     service.finish(service.jobs[0])
     fetched = cli.json("fetch", run)
     assert fetched["attempts"] == plan["attempts"]

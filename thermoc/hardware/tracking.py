@@ -22,7 +22,9 @@ TIMEOUT = 30.0
 
 
 def connect(timeout: float) -> Nexus:
-    return Nexus(real_number("timeout", timeout, 0.01))
+    if real_number("timeout", timeout, 0.01) > 3600:
+        raise ThermocError("timeout is at most 3600 seconds. To wait for a job, give fetch a wait.")
+    return Nexus(float(timeout))
 
 
 @contextlib.contextmanager
