@@ -79,6 +79,14 @@ def test_shots(backend):
     assert result.attempts == pytest.approx(4000 / tc.thermal_filter(h, 1).acceptance, rel=0.12)
 
 
+@pytest.mark.parametrize("backend", ["direct", "qsim"])
+def test_shots_of_a_diagonal_hamiltonian_have_only_binomial_noise(backend):
+    h = tc.models.diagonal(3)
+    result = tc.partition_function(h, [2], shots=4000, backend=backend, seed=2, workers=1)
+    assert result.log_z.error == pytest.approx(((1 - result.at(2).acceptance) / 4000) ** 0.5, 0.1)
+    assert abs(result.log_z.value - exact(h, 2)) < 4 * result.log_z.error + result.bias
+
+
 def test_z_may_be_beyond_floating_point():
     result = tc.partition_function(tc.PauliSum([(-500, ""), (1, "X0")]), [20])
     assert result.log_z.value == pytest.approx(10_020, abs=result.bias)

@@ -1,7 +1,8 @@
 """The `filter` method: ln Z from how often the thermal filter accepts a random state.
 
 The filter applies s exp(-beta (H - L) / 2), so over any states that average to the maximally
-mixed one it is accepted at the rate s^2 exp(beta L) Z / 2^n.
+mixed one it is accepted at the rate s^2 exp(beta L) Z / 2^n. For a diagonal H, |+...+> alone will
+do: it holds every bit flip at once, and they do not interfere.
 """
 
 from __future__ import annotations
@@ -24,7 +25,7 @@ from thermoc.execution.pool import ordered_map
 from thermoc.execution.runner import run
 from thermoc.progress import progress_bar
 from thermoc_backends.simulators.engine import engine_class
-from thermoc_ir import PauliSum, Program, RandomState
+from thermoc_ir import PauliSum, Program, RandomState, gate
 from thermoc_ir.stabilizers import Bits, random_groups
 
 _FIRST_STATES = 64
@@ -65,7 +66,7 @@ def _mean_acceptance(plan: ThermalFilter, job: Job) -> tuple[float, float, int]:
     """
     n = plan.hamiltonian.num_qubits
     if is_diagonal(plan.hamiltonian):
-        plus = np.eye(n, 2 * n + 1, dtype=np.uint8)  # every bit flip at once, and none interfere
+        plus = np.eye(n, 2 * n + 1, dtype=np.uint8)
         return float(_chances(plan, "clifford", job)(plus[None])[0]), 0.0, 1
     clifford = functools.cache(lambda: _chances(plan, "clifford", job))
     found, more = np.zeros(0), _FIRST_STATES
@@ -115,6 +116,9 @@ def _sampled_point(h: PauliSum, beta: float, job: Job, error: float, objective: 
     assert job.shots is not None
     initial, states = _initial_states(h.num_qubits, job.shots, job)
     program = thermal_shadow_program(h, beta, error=error, objective=objective, initial=initial)
+    if diagonal := is_diagonal(h):
+        plus = [gate("h", q) for q in range(h.num_qubits)]
+        program, states = Program(h.num_qubits, [plus, program.ops[1:]], program.metadata), None
     record = run(
         program,
         job.backend,
@@ -133,7 +137,7 @@ def _sampled_point(h: PauliSum, beta: float, job: Job, error: float, objective: 
         bias,
         degree=thermal["degree"],
         acceptance=record.shots / attempts,
-        states=len(record.attempts),
+        states=1 if diagonal else len(record.attempts),
         attempts=attempts,
     )
 

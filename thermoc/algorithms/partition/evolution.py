@@ -116,7 +116,8 @@ class Trajectory:
     def _weights(self, beta: float) -> Vector:
         """The integral of beta - t over each step."""
         lengths = self.lengths(beta)
-        return lengths * (beta - np.array([s.start for s in self.steps]) - lengths / 2)
+        starts: Vector = np.array([s.start for s in self.steps])
+        return lengths * (beta - starts - lengths / 2)
 
     def lag(self, beta: float) -> float:
         """What the residuals take from ln Z(beta), to first order."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from thermoc.execution.runner import run_many
 from thermoc_ir import Block, OverlapTest, PauliSum, Program, Record, gate
 from thermoc_ir.pauli import Pauli, multiply
 
+_SHOTS_IN_MEMORY = 1 << 22
 _MAX_DEGREE = 6
 _MAX_PRODUCTS = 50_000  # pairs of Pauli strings that one more power of H may multiply
 
@@ -64,17 +65,19 @@ class MeasuredProbe:
         self._polynomials = powers
         self.degree = len(powers) - 1
 
-    def _sample(self, programs: Sequence[Program], bases: int = 1) -> list[Record]:
+    def _sample(self, programs: Sequence[Program], bases: int = 1) -> Iterator[Record]:
         job, shots = self._job, self._shots * bases
         self.shots_taken += shots * len(programs)
-        return run_many(
-            programs,
-            job.backend,
-            shots=shots,
-            seed=job.next_seed(),
-            workers=job.workers,
-            executor=job.executor,
-        )
+        count = max(_SHOTS_IN_MEMORY // shots, 1)
+        for start in range(0, len(programs), count):
+            yield from run_many(
+                programs[start : start + count],
+                job.backend,
+                shots=shots,
+                seed=job.next_seed(),
+                workers=job.workers,
+                executor=job.executor,
+            )
 
     def _estimates(
         self, states: Sequence[Program], observables: Sequence[PauliSum]
@@ -110,7 +113,7 @@ class MeasuredProbe:
         rows, columns = np.triu_indices(more, 1)
         observables = [traceless, traceless @ traceless, *singles]
         observables += [_product(axis, traceless, imaginary=True) for axis in axes]
-        observables += [_product(axes[j], singles[k]) for j, k in zip(rows, columns, strict=True)]
+        observables += [_product(a, b) for j, a in enumerate(axes) for b in singles[j + 1 :]]
         (values,), (errors,) = self._estimates([ansatz.program()], observables)
         (mean, square), means, slopes, products = np.split(values, [2, 2 + more, 2 + 2 * more])
         force[size:], force_error[size:] = slopes / 4, errors[2 + more : 2 + 2 * more] / 4
@@ -125,13 +128,13 @@ class MeasuredProbe:
         )
 
     def _take_shadows(self, ansatz: Ansatz) -> Record:
-        return self._sample([shadow_program(ansatz.program(), self._overlap)])[0]
+        return next(self._sample([shadow_program(ansatz.program(), self._overlap)]))
 
     def overlap(self, a: Ansatz, b: Ansatz) -> float:
         if self._overlap != "uncompute":
             return estimators.overlap(self._shadows(a), self._shadows(b)).value
         test = Program(0, [OverlapTest("uncompute", (a.program(), b.program()))])
-        return estimators.measured_overlap(self._sample([test])[0]).value
+        return estimators.measured_overlap(next(self._sample([test]))).value
 
     def means(self, ansatz: Ansatz, series: Vector) -> tuple[Vector, Vector]:
         first, second = (
