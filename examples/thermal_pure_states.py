@@ -26,11 +26,14 @@ def error_by_degree(axes: Axes, h: tc.PauliSum, degrees: list[int]) -> None:
     labels, start = tc.local_paulis(h.num_qubits), random_state(h.num_qubits, 1)
     for beta in (0.1, 0.5, 1, 2):
         plans = [tc.thermal_filter(h, beta, degree=degree, error=1e-5) for degree in degrees]
-        states = np.array([tc.ir.state_vector(start.then(plan.sequence)) for plan in plans]).T
-        values = expectations(labels, states / np.linalg.norm(states, axis=0))
-        errors = np.abs(values.T - tc.exact_gibbs(h, beta).expectations(labels)).max(axis=1)
-        axes.semilogy(degrees, errors, "o-", label=f"β = {beta:g}")
-    axes.set(title="One thermal pure state, read exactly", xlabel="degree")
+        ideal = tc.exact_gibbs(h, beta / 2).density_matrix @ tc.ir.state_vector(start)
+        states = np.array([*(tc.ir.state_vector(start.then(p.sequence)) for p in plans), ideal]).T
+        *values, pure = expectations(labels, states / np.linalg.norm(states, axis=0)).T
+        gibbs = tc.exact_gibbs(h, beta).expectations(labels)
+        (line,) = axes.semilogy(degrees, abs(values - gibbs).max(axis=1), "o-", label=f"β = {beta}")
+        axes.semilogy(degrees, abs(values - pure).max(axis=1), "--", color=line.get_color())
+    axes.set(xlabel="degree", ylim=(1e-5, 2))
+    axes.set_title("One state, against the Gibbs state (solid)\nand the exact pure state (dashed)")
 
 
 def error_by_shots(axes: Axes, h: tc.PauliSum, counts: list[int]) -> None:
@@ -58,7 +61,7 @@ def accuracy(quick: bool) -> Figure:
     figure.suptitle(f"XXZ chain of {h.num_qubits} spins, all Paulis on one and two qubits")
     for axes in (left, right):
         axes.set_ylabel("largest error")
-        axes.legend()
+        axes.legend(fontsize=8)
     return figure
 
 

@@ -55,10 +55,11 @@ def ising_lengths(quick: bool) -> Figure:
 def xy_curves(quick: bool) -> Figure:
     figure = Figure(figsize=(10, 7.5), layout="constrained")
     for axes, layers in zip(figure.subplots(2, 2).flat, (3, 4, 5, 6), strict=True):
-        ansatz = tc.gibbs_ansatz(5, "layered", layers=layers)
-        betas, steps, starts = ([2], 60, 1) if quick else ([1.5, 2, 4], 300, 12)
-        runs = [train(tc.models.xy(5), beta, ansatz, steps, starts) for beta in betas]
-        curves(axes, f"XY ring of 5, {layers} layers", runs)
+        # Uncooled, most starts end at one of the two ground states, with a fidelity of 0.71.
+        options = {"ansatz": "layered", "layers": layers, "restarts": 2 if quick else 32, "seed": 1}
+        betas = [2] if quick else [1.5, 2, 4]
+        runs = [tc.train_gibbs(tc.models.xy(5), beta, **options) for beta in betas]
+        curves(axes, f"XY ring of 5, {layers} layers, leading restart", runs)
     return figure
 
 

@@ -114,9 +114,11 @@ class DifferentiableProgram:
         stack = np.atleast_2d(values)
         angles = self._angles(stack)
         shape = (len(stack), 1 << self.num_qubits)
-        pair = [np.array(s, np.complex128, order="C").reshape(shape) for s in (state, cotangent)]
+        ket, bra = (np.array(s, complex, order="C").reshape(shape) for s in (state, cotangent))
         by_angle = np.zeros_like(angles)
-        kernels.pull_back(*pair, self._masks, angles, self._phases, self._angles.starts, by_angle)
+        kernels.pull_back(
+            ket, bra, self._masks, angles, self._phases, self._angles.starts, by_angle
+        )
         return self._angles.chain(stack, by_angle).reshape(np.shape(values))
 
     def derivatives(self, values: ArrayLike, along: Reals | None = None) -> tuple[States, States]:

@@ -37,7 +37,7 @@ def test_a_saved_machine_trains_on(cli, tmp_path):
     assert second["relative_entropy"] < first["relative_entropy"]
 
 
-@pytest.mark.parametrize(("n", "backend"), [(2, "qsim"), (4, "direct")])
+@pytest.mark.parametrize(("n", "backend"), [(3, "qsim"), (4, "direct")])
 def test_the_output_names_the_backend_that_ran(cli, n, backend):
     text = cli.text("qbm", f"xxz:n={n}", "--shots", 200, "--steps", 1, "--seed", 0)
     assert f"200 thermal shadows a step on {backend}" in text

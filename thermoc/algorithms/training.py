@@ -111,6 +111,15 @@ def start_vector(values: ArrayLike, size: int) -> Vector:
     raise ThermocError(f"The parameters must be {size} finite real numbers, not {values!r:.60}.")
 
 
+def check_unmetered(backend: str) -> None:
+    """A training is many runs, and no budget would bound their sum."""
+    if str(backend).startswith("nexus:"):
+        raise ThermocError(
+            f"Training has no budget, so it cannot spend credits on {backend}. Train on a local "
+            "emulator such as H2-1LE, then submit the trained program."
+        )
+
+
 def digest(values: Vector) -> str:
     """A short name for an array in a `problem`, which rounding errors do not change."""
     return hashlib.sha256((np.round(values, 8) + 0.0).tobytes()).hexdigest()[:16]

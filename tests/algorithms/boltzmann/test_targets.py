@@ -68,6 +68,7 @@ def test_measured_values_name_their_own_terms():
         (np.diag([1.5, -0.5]), "least weight is -0.5"),
         (np.array([[0.5, 0.5], [0, 0.5]]), "from Hermitian"),
         (np.zeros((5, 3)), "integer array"),
+        (tc.models.xxz(20), "train on their record"),
         ([], "The target must be"),
         ({}, "The target must be"),
         ("0101", "The target must be"),

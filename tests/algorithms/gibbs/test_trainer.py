@@ -122,6 +122,9 @@ def test_noise_raises_the_measured_loss():
         ({"noise": "H2-1"}, "Give shots too"),
         ({"shots": 1}, "at least 2 shots"),
         ({"shots": 10, "backend": "nowhere"}, "Unknown backend"),
+        ({"ancillas": 10**9}, "Use fewer of either"),
+        ({"shots": 10, "order": 99}, "multiplies the shot noise"),
+        ({"shots": 10, "backend": "nexus:H2-1"}, "cannot spend credits"),
         ({"rate": -1}, "rate must be"),
     ],
 )

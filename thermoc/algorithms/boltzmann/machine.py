@@ -23,7 +23,7 @@ from thermoc_ir.stabilizers import Bits
 
 VERSION = 1
 MAX_QUBITS = 62
-MAX_QSIM_QUBITS = 2
+MAX_QSIM_QUBITS = 3
 
 
 def default_backend(num_qubits: int, noisy: bool = False) -> str:

@@ -152,11 +152,21 @@ def _from_state(state: NDArray[Any]) -> Target:
     )
 
 
+def _from_hamiltonian(h: PauliSum, beta: float) -> Target:
+    try:
+        gibbs = exact_gibbs(h, beta)
+    except ThermocError:
+        raise ThermocError(
+            f"This {h.num_qubits}-qubit target is too large to diagonalise. Take thermal shadows "
+            "of it, and train on their record."
+        ) from None
+    return Target(h.num_qubits, gibbs.expectations, gibbs.entropy)
+
+
 def as_target(data: Any, beta: float | None = None) -> Target:
     """`beta` belongs to a Hamiltonian, and is 1 by default."""
     if isinstance(data, PauliSum):
-        gibbs = exact_gibbs(data, 1.0 if beta is None else beta)
-        return Target(data.num_qubits, gibbs.expectations, gibbs.entropy)
+        return _from_hamiltonian(data, real_number("beta", 1 if beta is None else beta, 0))
     if beta is not None:
         raise ThermocError("Only a Hamiltonian target has a beta. Leave it out.")
     if isinstance(data, Record):

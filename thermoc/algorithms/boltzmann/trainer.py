@@ -14,7 +14,14 @@ from thermoc.algorithms.boltzmann.gradients import Measured, PureStates, Shadows
 from thermoc.algorithms.boltzmann.machine import BoltzmannMachine, default_backend
 from thermoc.algorithms.boltzmann.targets import as_target
 from thermoc.algorithms.optimisers import Adam, Descent, Optimiser, Schedule, Vector, cosine_decay
-from thermoc.algorithms.training import Callback, Summary, choose_seed, digest, train
+from thermoc.algorithms.training import (
+    Callback,
+    Summary,
+    check_unmetered,
+    choose_seed,
+    digest,
+    train,
+)
 from thermoc.exact import MAX_MATRIX_QUBITS, exact_gibbs
 from thermoc_ir import PauliSum, ThermocError
 from thermoc_ir.errors import whole_number
@@ -64,14 +71,17 @@ class BoltzmannResult(Summary):
         }
 
 
-def _gradient_kind(gradient: str | None, shots: int | None, states: int | None) -> str:
+def _gradient_kind(gradient: str | None, shots: int | None, filtered: bool) -> str:
     kind = gradient or ("exact" if shots is None else "shadows")
     if kind not in GRADIENTS:
         raise ThermocError(f"gradient must be one of {', '.join(GRADIENTS)}, not {kind!r:.40}.")
     if (kind == "shadows") != (shots is not None):
         raise ThermocError("Shots go with the gradient 'shadows', which needs them. Change either.")
-    if kind == "exact" and states is not None:
-        raise ThermocError("Exact gradients use no random states. Choose the gradient 'pure'.")
+    if kind == "exact" and filtered:
+        raise ThermocError(
+            "Exact gradients use no random states and no filter. Give shots, or choose the "
+            "gradient 'pure'."
+        )
     return kind
 
 
@@ -136,9 +146,9 @@ def train_boltzmann(
     with shots). The last two plan a filter at every step, from `error` and `degree`, and return
     the mean of the last half of the iterates.
     """
-    kind = _gradient_kind(gradient, shots, states)
-    if noise is not None and kind != "shadows":
-        raise ThermocError("Noise acts on sampled circuits. Give shots too, or leave it out.")
+    kind = _gradient_kind(gradient, shots, states is not None or degree is not None)
+    if kind != "shadows" and (noise is not None or ensemble != "pauli"):
+        raise ThermocError("Noise and ensembles belong to sampled circuits. Give shots too.")
     steps = whole_number("steps", (300 if kind == "exact" else 200) if steps is None else steps, 1)
     rule, schedule = _update_rule(optimiser, rate, steps, kind != "exact")
     data = as_target(target, beta)
@@ -176,6 +186,7 @@ def train_boltzmann(
         count = whole_number("states", 16 if states is None else states, 1)
         measure = PureStates(terms, filter_options, count)
     elif kind == "shadows":
+        check_unmetered(backend)
         sampling = {"shots": shots, "states": states, "noise": noise}
         sampling |= {"workers": workers, "executor": executor}
         measure = Shadows(terms, filter_options, ensemble, backend, sampling)

@@ -10,6 +10,7 @@ from thermoc_ir.errors import whole_number
 from thermoc_ir.rewrite import qubits_of
 
 KINDS = ("coupled", "distribution", "chain", "single", "layered")
+MAX_QUBIT_LAYERS = 20_000
 
 
 def _turns(qubits: Sequence[int], real: bool, names: Iterator[str]) -> list[Op]:
@@ -56,7 +57,11 @@ def gibbs_ansatz(
         raise ThermocError(f"Unknown ansatz {kind!r:.40}. The ansatzes are {', '.join(KINDS)}.")
     if ancillas is None:
         ancillas = n if kind == "distribution" else 1
-    system, extra = range(n), range(n, n + whole_number("ancillas", ancillas))
+    if (n + whole_number("ancillas", ancillas)) * layers > MAX_QUBIT_LAYERS:
+        raise ThermocError(
+            f"Qubits times layers must be at most {MAX_QUBIT_LAYERS:,}. Use fewer of either."
+        )
+    system, extra = range(n), range(n, n + ancillas)
     line = [*extra, *system]
     names = (f"t{k:04}" for k in itertools.count())
     mixed: list[Op] = [gate("h", q) for q in extra]

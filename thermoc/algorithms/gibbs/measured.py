@@ -14,6 +14,7 @@ import numpy as np
 from thermoc.algorithms.gibbs.ansatz import entangling_part
 from thermoc.algorithms.measurements import shadow_program
 from thermoc.algorithms.optimisers import Vector
+from thermoc.algorithms.training import check_unmetered
 from thermoc.estimators import Estimate, estimate, grouped_bases, measured_overlap
 from thermoc.execution.preparation import compile_for
 from thermoc.execution.runner import run_many
@@ -23,6 +24,8 @@ from thermoc_ir import Measure, Op, OverlapTest, PauliRotation, PauliSum, Progra
 from thermoc_ir.angles import Angle, is_symbolic
 from thermoc_ir.errors import ThermocError, whole_number
 from thermoc_ir.rewrite import parameters_of, qubits_of, relabel
+
+MAX_ORDER = 30
 
 Reader = Callable[[Record], Estimate]
 
@@ -103,17 +106,23 @@ class _Probe:
 class MeasuredLoss:
     """beta <H> - S for a stack of parameter vectors. `order=None` is the ancilla bits' entropy.
 
-    `sampling` holds the options of `run_many`. `circuits` counts those that have been run.
+    `sampling` holds the options of `run_many`.
     """
 
     def __init__(
         self, h: PauliSum, ansatz: Program, order: int | None, backend: str, **sampling: Any
     ) -> None:
-        self._backend, self._sampling, self.circuits = backend, sampling, 0
+        check_unmetered(backend)
+        self._backend, self._sampling = backend, sampling
         n, bases = h.num_qubits, grouped_bases(h)
         if whole_number("shots", sampling["shots"], 1) < 2 * len(bases):
             raise ThermocError(
                 f"The energy takes {len(bases)} bases. Give at least {2 * len(bases)} shots."
+            )
+        if order and order > MAX_ORDER:
+            raise ThermocError(
+                f"Order {order} multiplies the shot noise by about 2^{order}. With shots, use "
+                f"an order of at most {MAX_ORDER}, or the exact one."
             )
         ops, angles = separate_angles(ansatz)
         self._angles = AngleMap(angles, ansatz.parameters)
@@ -155,7 +164,6 @@ class MeasuredLoss:
         batches = [[p.circuits(row, shifted) for p in self._probes] for row in self._angles(stack)]
         programs = [circuit for row in batches for circuits in row for circuit in circuits]
         records = iter(run_many(programs, self._backend, seed=seed, **self._sampling))
-        self.circuits += len(programs)
 
         def read(probe: _Probe, count: int) -> list[Estimate]:
             own = list(itertools.islice(records, count))

@@ -19,6 +19,7 @@ from thermoc.estimators.results import Estimate
 from thermoc.exact import MAX_MATRIX_QUBITS, exact_gibbs
 from thermoc_ir import PauliSum, Program, ThermocError, verify
 from thermoc_ir.errors import real_number, whole_number
+from thermoc_ir.pauli import MAX_SPARSE_ENTRIES
 from thermoc_ir.storage import PathLike
 
 if TYPE_CHECKING:
@@ -59,7 +60,9 @@ def _circuit(
     n = h.num_qubits
     if isinstance(ansatz, str):
         if layers is None:  # with shots, each parameter costs circuits at every step
-            layers = 1 if measured else n + (1 if ancillas is None else ancillas)
+            layers = (
+                1 if measured else n + whole_number("ancillas", 1 if ancillas is None else ancillas)
+            )
         real = all(sum(letter == "Y" for _, letter in pauli) % 2 == 0 for pauli in h.paulis)
         ansatz = gibbs_ansatz(n, ansatz, ancillas=ancillas, layers=layers, real=real)
     elif not isinstance(ansatz, Program):
@@ -153,7 +156,8 @@ def train_gibbs(
         raise ThermocError("Give initial parameters or a number of restarts, not both.")
 
     simulated = None
-    if not measured or circuit.num_qubits <= MAX_SIMULATED_QUBITS:
+    small = circuit.num_qubits <= MAX_SIMULATED_QUBITS and h.sparse_entries() <= MAX_SPARSE_ENTRIES
+    if small or not measured:
         simulated = SimulatedLoss(h, circuit, truncation)
     loss: SimulatedLoss | MeasuredLoss
     if simulated and not measured:
