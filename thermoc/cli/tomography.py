@@ -95,7 +95,7 @@ def _reconstruction(args: Namespace) -> Reconstruction:
     from thermoc.execution.pool import scheduler_executor
     from thermoc.formats.shots import load_shots
 
-    training = _given(args, _TRAINING) | {"progress": True}
+    training: dict[str, Any] = _given(args, _TRAINING) | {"progress": True}
     if args.records:
         if unused := list(_given(args, (*_MEASURING, "noise", "scheduler"))):
             raise ThermocError(
@@ -105,9 +105,9 @@ def _reconstruction(args: Namespace) -> Reconstruction:
         return reconstruct(map(load_shots, args.records), reference=args.target, **training)
     if args.target is None:
         raise ThermocError("Name a state, such as ghz:n=6, or give saved runs with --records.")
-    running = _given(args, (*_MEASURING, "overwrite")) | {"noise": noise(args)}
+    running, errors = _given(args, (*_MEASURING, "overwrite")), noise(args)
     with scheduler_executor(args.scheduler) as executor:
-        return tomography(args.target, executor=executor, **running, **training)
+        return tomography(args.target, noise=errors, executor=executor, **running, **training)
 
 
 def execute(args: Namespace) -> Report:

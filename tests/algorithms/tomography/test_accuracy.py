@@ -1,9 +1,10 @@
-"""The figures of docs/tomography.md, with every option at its default. `-s` prints them."""
+"""The figures of docs/tomography.md, which `-s` prints."""
 
 import numpy as np
 import pytest
 
 import thermoc as tc
+from thermoc.algorithms.tomography.shots import read_shots
 
 pytestmark = pytest.mark.slow
 
@@ -62,3 +63,21 @@ def test_noise(noise, method):
 def test_public_circuits(shared_data, name, method):
     values, _ = infidelities(shared_data / "circuits" / name, method=method)
     assert values.max() <= 0.05
+
+
+def test_the_scatter_of_200_shadows_is_in_the_data():
+    """The best-fitting GHZ phase, with no network. Its spread does not depend on the width."""
+    n, sets = 10, 500
+    program = tc.shadow_program(tc.target_state(f"ghz:n={n}"), "clifford")
+    record = tc.run(program, "stim", shots=200 * sets, seed=0, workers=1)
+    bras = read_shots([record]).snapshots.bras(np.uint8([[0] * n, [1] * n]))
+    angles = np.linspace(-0.6, 0.6, 241)
+    states = np.array([np.ones_like(angles), 1j * np.exp(1j * angles)])
+    fits = {"likelihood": [], "infidelity": []}
+    for rows in bras.reshape(sets, 200, 2):
+        overlaps = abs(rows @ states) ** 2
+        fits["likelihood"].append(angles[np.log(overlaps + 1e-12).sum(axis=0).argmax()])
+        fits["infidelity"].append(angles[overlaps.sum(axis=0).argmax()])
+    passed = {loss: np.mean(np.sin(np.array(fit) / 2) ** 2 <= 0.005) for loss, fit in fits.items()}
+    print(f"\nshare of {sets} data sets within 0.005: {passed}")
+    assert passed["likelihood"] > 0.85 > passed["infidelity"]

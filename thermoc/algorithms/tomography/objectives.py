@@ -128,6 +128,15 @@ def basis_objective(shape: Architecture, bases: Bits, outcomes: Bits, batch: int
     return objective
 
 
+def _draw(shape: Architecture, weights: Vector, count: int, rng: np.random.Generator) -> Bits:
+    """Exact samples. With fewer strings than samples, it is quicker to evaluate each once."""
+    if 1 << shape.qubits > count:
+        return network.sample(shape, weights, count, rng)
+    strings = every_string(shape.qubits)
+    chances = np.exp(network.evaluate(shape, weights, strings, is_phase=False))
+    return np.repeat(strings, rng.multinomial(count, chances / chances.sum()), axis=0)
+
+
 def _annealing(done: float, pretrained: bool) -> losses.Annealing:
     """Two ways round local minima, at the share `done` of the steps.
 
@@ -150,9 +159,11 @@ class ShadowObjective:
     computational: Bits | None
 
     def __post_init__(self) -> None:
-        self._support: tuple[Bits, Indices] | None = None
         self._likelihood = self.options.loss == "likelihood"
         self._overlaps = self.options.overlaps_for(self.shape.qubits)
+        self._support: tuple[Bits, Indices] | None = None
+        if self._overlaps == "exact":
+            self._support = distinct(every_string(self.shape.qubits))[::2]
         self._seen = None
         if self.computational is not None and self._likelihood:
             self._seen = distinct(self.computational)
@@ -161,19 +172,12 @@ class ShadowObjective:
         """The strings that overlaps sum over, and how often each was drawn."""
         if self._support is not None:
             return self._support
-        if self._overlaps == "exact":
-            drawn = every_string(self.shape.qubits)
-        else:
-            weights = parameters[: self.shape.size]
-            drawn = network.sample(self.shape, weights, self.options.samples, rng)
-        lasting = self._overlaps == "exact"
-        if self._overlaps == "sparse" and self.computational is not None:
-            # Pre-trained amplitudes barely move, so one draw serves every step.
-            drawn, lasting = np.concatenate([drawn, self.computational]), True
-        strings, _, counts = distinct(drawn)
-        if lasting:
-            self._support = strings, counts
-        return strings, counts
+        drawn = _draw(self.shape, parameters[: self.shape.size], self.options.samples, rng)
+        if self._overlaps == "sampled" or self.computational is None:
+            return distinct(drawn)[::2]
+        # Pre-trained amplitudes barely move, so one draw serves every step.
+        self._support = distinct(np.concatenate([drawn, self.computational]))[::2]
+        return self._support
 
     def _rows(self, number: int, rng: np.random.Generator) -> Indices | slice:
         count, size = len(self.snapshots), self.options.batch

@@ -170,6 +170,6 @@ def reconstruct(
     if unseen.any():
         kept = shots.snapshots[unseen]
         check = announced(shadow_fidelity(state, kept, shots.groups[unseen], chosen.samples, seed))
-    truth = known and known_fidelity(state, known, chosen.samples, seed)
+    truth = None if known is None else known_fidelity(state, known, chosen.samples, seed)
     used = {"basis": basis, "shadows": len(rows), "held_out": int(unseen.sum())}
     return Reconstruction(state, method, truth, check, used, history, records, seed)

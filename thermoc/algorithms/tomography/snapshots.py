@@ -80,7 +80,7 @@ def _reduce(xs: Words, zs: Words, rs: Words, pivots: Indices, bases: Words) -> b
         # The other rows are signed Z strings, and fix the base on the qubits that are no pivot.
         columns = np.flatnonzero(free)
         for i, column in enumerate(columns):
-            if not _eliminate(x, z, r, z, column, rank + i, rank):
+            if not _eliminate(x, z, r, z, int(column), rank + i, rank):
                 return False
         for i, column in enumerate(columns):
             bases[state, column >> 6] |= (r[rank + i] >> ONE & ONE) << np.uint64(column & 63)

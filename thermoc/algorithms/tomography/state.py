@@ -43,10 +43,7 @@ class NeuralState:
 
     def __init__(self, shape: Architecture, amplitude: Vector, phase: Vector) -> None:
         self._shape = shape
-        self._weights = {
-            "amplitude": amplitude.astype(np.float32),
-            "phase": phase.astype(np.float32),
-        }
+        self._weights = {"amplitude": amplitude, "phase": phase}
 
     @property
     def num_qubits(self) -> int:
