@@ -11,14 +11,52 @@ A measured bit is 0 for the eigenvalue +1 of its Pauli or signed generator.
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from dataclasses import replace
+
 import numpy as np
 
+from thermoc_ir.errors import ThermocError
 from thermoc_ir.ops import Gate, Measure, Op, RandomMeasurement, RandomState, block_size, gate
+from thermoc_ir.program import Program
 from thermoc_ir.stabilizers import Bits, from_tableau, group_tableau, random_groups
 
 RandomLayer = RandomState | RandomMeasurement
 
 BASES = "XYZ"
+
+
+def _basis(label: str, qubits: tuple[int, ...], num_qubits: int) -> str:
+    """A label for the measured qubits, from one for them or for the program's first qubits."""
+    letters = str(label).upper().replace("I", "Z")
+    if len(letters) == len(qubits) or not 0 < len(letters) <= num_qubits:
+        return letters
+    return "".join(letters[q : q + 1] or "Z" for q in qubits)
+
+
+def measurement_layer(
+    qubits: tuple[int, ...], num_qubits: int, ensemble: str, bases: Iterable[str]
+) -> RandomMeasurement:
+    """The layer for an ensemble or, given any, for `bases`. A letter that is left open is Z."""
+    given = [bases] if isinstance(bases, str) else list(bases)
+    if given and ensemble not in ("pauli", "fixed"):
+        raise ThermocError(f"Give either bases or the ensemble {ensemble!r:.40}, not both.")
+    labels = {label: _basis(label, qubits, num_qubits) for label in set(given)}
+    return RandomMeasurement(
+        qubits, "fixed" if given else ensemble, bases=tuple(labels[b] for b in given)
+    )
+
+
+def resolve_auto(program: Program, simulator: bool) -> Program:
+    """A device draws a fresh state per shot, so flips do. A simulator reuses each state for many
+    shots, and Clifford states vary the least."""
+    ops = [
+        replace(op, ensemble="clifford" if simulator else "flips")
+        if isinstance(op, RandomState) and op.ensemble == "auto"
+        else op
+        for op in program.ops
+    ]
+    return Program(program.num_qubits, ops, program.metadata)
 
 
 def setting_shape(ensemble: str, n: int) -> tuple[int, ...]:

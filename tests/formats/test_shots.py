@@ -120,6 +120,8 @@ def test_only_independent_uniform_bases_count_as_random(write):
     assert ensemble(np.repeat(rng.integers(0, 3, (300, 20)), rng.integers(1, 4, 300), 0)) == "fixed"
     assert ensemble(rng.choice(3, (2000, 20), p=[0.25, 0.25, 0.5])) == "fixed"
     assert tc.load_shots(write("Z,0,100"), ensemble="pauli").settings["shadow"].ensemble == "pauli"
+    forced = tc.load_shots(write("Z,0,100\nX,1,50"), ensemble="pauli")
+    assert forced.attempts.tolist() == [50, 100]
 
 
 @pytest.mark.parametrize("form", ["csv", "huang", "npz"])

@@ -5,15 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from thermoc.estimators.observables import qubit_list, register
-from thermoc_ir import Program, RandomMeasurement, RandomState, ThermocError, verify
-
-
-def _basis(label: str, qubits: tuple[int, ...], num_qubits: int) -> str:
-    """A label for the measured qubits, from one for them or for the program's first qubits."""
-    letters = str(label).upper().replace("I", "Z")
-    if len(letters) == len(qubits) or not 0 < len(letters) <= num_qubits:
-        return letters
-    return "".join(letters[q : q + 1] or "Z" for q in qubits)
+from thermoc_ir import Program, RandomState, ThermocError, verify
+from thermoc_ir.layers import measurement_layer
 
 
 def shadow_program(
@@ -33,12 +26,7 @@ def shadow_program(
             f"The state must be a Program, not {state!r:.60}. from_circuit() converts circuits."
         )
     chosen = qubit_list(range(state.num_qubits) if qubits is None else qubits)
-    given = [bases] if isinstance(bases, str) else list(bases)
-    if given and ensemble not in ("pauli", "fixed"):
-        raise ThermocError(f"Give either bases or the ensemble {ensemble!r:.40}, not both.")
-    labels = {label: _basis(label, chosen, state.num_qubits) for label in set(given)}
-    ensemble = "fixed" if given else ensemble
-    program = state.then(RandomMeasurement(chosen, ensemble, bases=tuple(labels[b] for b in given)))
+    program = state.then(measurement_layer(chosen, state.num_qubits, ensemble, bases))
     verify(program)
     return program
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from thermoc.algorithms.thermal_filter import ThermalFilter, thermal_filter
 from thermoc_ir import ops as o
 from thermoc_ir.errors import ThermocError, real_number
+from thermoc_ir.layers import measurement_layer
 from thermoc_ir.pauli import PauliSum
 from thermoc_ir.program import Program
 from thermoc_ir.signal import amplification_gain, fixed_point_rounds, grover_rounds
@@ -79,15 +80,12 @@ def thermal_shadow_program(
         lower_bound=lower_bound,
     )
     n = hamiltonian.num_qubits
-    system, bases = tuple(range(n)), tuple(bases)
-    readout = o.RandomMeasurement(
-        system, "fixed" if bases and ensemble == "pauli" else ensemble, bases=bases
-    )
-    ops: list[o.Op] = [o.RandomState(system, initial), plan.sequence, readout]
+    system = tuple(range(n))
+    width, ops = n, list[o.Op]([o.RandomState(system, initial), plan.sequence])
     acceptance = plan.acceptance
     if amplify:
         amplified, acceptance = _amplified(plan, amplify)
-        ops = [amplified, readout]
+        width, ops = 2 * n, [amplified]
     thermal = {
         "beta": plan.beta,
         "hamiltonian": {"num_qubits": n, "terms": hamiltonian.terms},
@@ -98,10 +96,9 @@ def thermal_shadow_program(
         "error": plan.error,
         "log_z_offset": None if amplify else plan.log_z_offset,
     }
-    program = Program(
-        2 * n if amplify else n,
-        [plan.sequence] if part == "filter" else ops,
-        {"acceptance": acceptance, "thermal": thermal},
-    )
+    metadata = {"acceptance": acceptance, "thermal": thermal}
+    if part == "filter":
+        return Program(n, [plan.sequence], metadata)
+    program = Program(width, [ops, measurement_layer(system, n, ensemble, bases)], metadata)
     verify(program)
     return program

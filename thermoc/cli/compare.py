@@ -6,7 +6,7 @@ from argparse import ArgumentParser, Namespace
 from typing import Any
 
 from thermoc import models
-from thermoc.cli import compiling, options
+from thermoc.cli import compiling, options, thermal
 from thermoc.cli.report import Report
 from thermoc.comparison import DEFAULT_TARGETS, Comparison, compare, compare_sweep, output_suffix
 from thermoc.compiler.options import TOOLCHAINS
@@ -16,7 +16,7 @@ from thermoc_ir.storage import check_writable
 
 
 def configure(parser: ArgumentParser) -> None:
-    compiling.add_arguments(parser)
+    compiling.add_costing(parser)
     add = parser.add_argument
     add(
         "--targets", default=",".join(DEFAULT_TARGETS), help="names or files (default: %(default)s)"
@@ -47,13 +47,15 @@ def _swept(args: Namespace) -> tuple[str, dict[float, Program]]:
         raise ThermocError("Write --sweep like beta=0.5,1,2 or n=4,6,8.")
     if key == "beta":
         h = options.hamiltonian(args)
-        return key, {beta: compiling.program(args, h, beta) for beta in values}
+        return key, {beta: thermal.program(args, h, beta, args.part) for beta in values}
     name, _, given = args.hamiltonian.partition(":")
     if name.lower() not in models.MODELS:
         raise ThermocError(f"Only a model has {key!r:.40} to sweep. For a file, sweep beta.")
     kept = [item for item in _items(given) if item.partition("=")[0].strip().lower() != key.lower()]
     specs = {value: f"{name}:{','.join([*kept, f'{key}={x}'])}" for value, x in values.items()}
-    return key, {v: compiling.program(args, models.parse(s), args.beta) for v, s in specs.items()}
+    return key, {
+        v: thermal.program(args, models.parse(s), args.beta, args.part) for v, s in specs.items()
+    }
 
 
 def _best_per_target(comparison: Comparison) -> dict[str, dict[str, Any]]:
@@ -79,7 +81,7 @@ def execute(args: Namespace) -> Report:
         name, programs = _swept(args)
         comparison = compare_sweep(programs, targets, name=name, **settings)
     else:
-        program = compiling.program(args, options.hamiltonian(args), args.beta)
+        program = thermal.program(args, options.hamiltonian(args), args.beta, args.part)
         comparison = compare(program, targets, **settings)
     if all("refused" in row for row in comparison.rows):
         raise ThermocError(comparison.rows[0]["refused"])

@@ -8,7 +8,7 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
 from pathlib import Path
 
-from thermoc.cli import compiling, options
+from thermoc.cli import compiling, options, thermal
 from thermoc.cli.report import Report
 from thermoc.compiler.driver import compile
 from thermoc.compiler.options import TOOLCHAINS
@@ -18,7 +18,7 @@ from thermoc_ir.storage import atomic_write, check_writable
 
 
 def configure(parser: ArgumentParser) -> None:
-    compiling.add_arguments(parser)
+    compiling.add_costing(parser)
     add = parser.add_argument
     add("--target", default="H2-1", help=f"{', '.join(TARGETS)} or a TOML file (default: H2-1)")
     add("--toolchain", choices=TOOLCHAINS, default="tket", help="who routes (default: tket)")
@@ -44,7 +44,7 @@ def execute(args: Namespace) -> Report:
     if args.qasm:
         check_writable(args.qasm, args.overwrite or again)
     target = get_target(args.target)
-    program = compiling.program(args, options.hamiltonian(args), args.beta)
+    program = thermal.program(args, options.hamiltonian(args), args.beta, args.part)
     compiled = compile(
         program, target, toolchain=args.toolchain, **compiling.compiler_options(args)
     )

@@ -7,8 +7,13 @@ from argparse import ArgumentParser, Namespace
 from thermoc_ir import PauliSum
 
 
-def add_hamiltonian(parser: ArgumentParser) -> None:
-    parser.add_argument("hamiltonian", metavar="H", help="a file, or a model such as xxz:n=10")
+def add_hamiltonian(parser: ArgumentParser, required: bool = True) -> None:
+    parser.add_argument(
+        "hamiltonian",
+        nargs=None if required else "?",
+        metavar="H",
+        help="a file, or a model such as xxz:n=10",
+    )
     parser.add_argument(
         "--qubit-order",
         choices=["left", "right"],
@@ -22,8 +27,8 @@ def hamiltonian(args: Namespace) -> PauliSum:
     return load_hamiltonian(args.hamiltonian, qubit_order=args.qubit_order)
 
 
-def add_beta(parser: ArgumentParser) -> None:
-    parser.add_argument("--beta", type=float, required=True, help="the inverse temperature")
+def add_beta(parser: ArgumentParser, required: bool = True) -> None:
+    parser.add_argument("--beta", type=float, required=required, help="the inverse temperature")
 
 
 def add_error(parser: ArgumentParser) -> None:

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from argparse import SUPPRESS, ArgumentParser, Namespace
+from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
-from thermoc.cli import compiling, options
+from thermoc.cli import compiling, options, thermal
 from thermoc.cli.report import Report
 from thermoc_ir import storage
 
@@ -14,12 +14,6 @@ if TYPE_CHECKING:
 
 
 def add_plan(parser: ArgumentParser) -> None:
-    compiling.add_arguments(parser)
-    for action in parser._actions:
-        if action.dest == "part":  # a part alone measures nothing
-            action.choices, action.help = ["all"], SUPPRESS
-        elif action.dest == "beta":
-            action.help = "the inverse temperature"
     size = parser.add_mutually_exclusive_group()
     size.add_argument("--shots", type=int, help="the accepted shots to expect")
     size.add_argument("--attempts", type=int, help="the shots to run, accepted or not")
@@ -36,6 +30,8 @@ def add_plan(parser: ArgumentParser) -> None:
         help="accepted shots that share a measurement setting (default: 1)",
     )
     parser.add_argument("--seed", type=int, help="fixes the settings drawn outside the circuit")
+    thermal.add_program(parser)
+    compiling.add_compiler(parser)
 
 
 def make_plan(args: Namespace) -> Plan:
@@ -44,7 +40,7 @@ def make_plan(args: Namespace) -> Plan:
     from thermoc.hardware.devices import get_device
 
     target = get_device(args.backend).target
-    program = compiling.program(args, options.hamiltonian(args), args.beta)
+    program = thermal.program(args, options.hamiltonian(args), args.beta)
     return plan(
         compile(program, target, **compiling.compiler_options(args)),
         args.backend,
@@ -56,7 +52,10 @@ def make_plan(args: Namespace) -> Plan:
 
 
 def configure(parser: ArgumentParser) -> None:
+    options.add_hamiltonian(parser)
+    options.add_beta(parser)
     add_plan(parser)
+    options.add_overwrite(parser)
     parser.add_argument("--qasm", metavar="FILE", help="write the first program as OpenQASM 2")
     parser.add_argument("--qir", metavar="FILE", help="write it as QIR, which Helios takes")
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import shlex
-from argparse import SUPPRESS, ArgumentParser, Namespace
+from argparse import ArgumentParser, Namespace
 
+from thermoc.cli import options
 from thermoc.cli.plan import add_plan, make_plan
 from thermoc.cli.report import Report
 from thermoc.cli.status import add_timeout
@@ -12,12 +13,9 @@ from thermoc_ir import ThermocError
 
 
 def configure(parser: ArgumentParser) -> None:
+    options.add_hamiltonian(parser, required=False)  # a run in its directory needs neither
+    options.add_beta(parser, required=False)
     add_plan(parser)
-    for action in parser._actions:
-        if action.dest == "hamiltonian":  # a run that is already in its directory needs none
-            action.required, action.nargs = False, "?"
-        elif action.dest == "overwrite":  # paid shots are never overwritten
-            action.help = SUPPRESS
     parser.add_argument(
         "--out",
         required=True,

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from thermoc.compiler.options import Options
 from thermoc_ir import ops as o
@@ -26,18 +25,6 @@ def lower_overlaps(program: Program, options: Options) -> Program:
         ):
             return wide
     return expand_overlaps(program, reuse=True)
-
-
-def choose_ensembles(program: Program, options: Options) -> Program:
-    """A device draws a fresh state per shot, so flips do; a simulator reuses each of its states."""
-    ensemble = "clifford" if options.target.simulator else "flips"
-    ops = [
-        replace(op, ensemble=ensemble)
-        if isinstance(op, o.RandomState) and op.ensemble == "auto"
-        else op
-        for op in program.ops
-    ]
-    return Program(program.num_qubits, ops, program.metadata)
 
 
 def measure_to_uncompute(program: Program) -> Program:

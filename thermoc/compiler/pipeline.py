@@ -14,6 +14,7 @@ from thermoc.compiler.options import Options
 from thermoc.compiler.rotations import lower_rotations
 from thermoc_backends.target_sources import get_target
 from thermoc_ir.errors import ThermocError
+from thermoc_ir.layers import resolve_auto
 from thermoc_ir.program import Program
 from thermoc_ir.verifier import verify
 
@@ -57,7 +58,7 @@ def passes_for(options: Options) -> list[Pass]:
     optimised = device and options.optimise > 0
     steps = [
         (step("lower_overlaps", first), True),
-        (step("choose_ensembles", measurements.choose_ensembles), True),
+        (Pass("choose_ensembles", functools.partial(resolve_auto, simulator=not device)), True),
         (step("lower_block_encodings", lower_heralded), True),
         (Pass("lower_rotations", lower_rotations), True),
         (step("lower_controls", lower_controls), True),

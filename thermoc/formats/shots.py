@@ -68,14 +68,17 @@ def _record(shots: Shots, qubit_order: str, ensemble: str | None) -> Record:
     bases, bits = (shots.bases, shots.bits) if shots.counts is None else _in_random_order(shots)
     if qubit_order == "right":
         bases, bits = bases[:, ::-1], bits[:, ::-1]
-    each = np.arange(len(bits))
+    groups = np.arange(len(bits))
     table, index = distinct_rows(bases)
-    ensemble = ensemble or ("pauli" if _looks_random(table, np.bincount(index)) else "fixed")
-    if ensemble == "pauli":
-        table, index = bases, each
+    independent = _looks_random(table, np.bincount(index))
+    ensemble = ensemble or ("pauli" if independent else "fixed")
+    if ensemble == "pauli" and independent:
+        table, index = bases, groups
+    elif ensemble == "pauli":  # few draws, each used for many shots
+        groups = index
     layer = Settings("measurement", ensemble, tuple(range(bits.shape[1])), table, index)
     provenance = {"form": shots.form, "qubit_order": qubit_order}
-    return Record({"shadow": bits}, {"shadow": layer}, each, np.ones_like(each), {}, provenance)
+    return Record({"shadow": bits}, {"shadow": layer}, groups, np.bincount(groups), {}, provenance)
 
 
 def from_pennylane_shadow(bits: Any, recipes: Any = None) -> Record:
