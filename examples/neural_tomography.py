@@ -32,9 +32,9 @@ def compare_methods(targets: list[str], **options: int) -> Figure:
             upper.plot(places + shift, abs(psi[shown]) ** 2, "o", label=label)
             errors = np.angle(psi[shown] / psi[anchor] * np.exp(-1j * phases))
             lower.plot(places + shift, phases + errors, "o")
-        upper.set(title=target, ylabel="probability", ylim=(0, 1.6 * max(abs(exact)) ** 2))
+        upper.set(title=target, ylabel="probability", ylim=(0, 1.8 * max(abs(exact)) ** 2))
         upper.legend(title="infidelity", fontsize="small")
-        lower.set_ylabel("phase, from that of the largest amplitude")
+        lower.set_ylabel("relative phase")
         lower.set_xticks(places, [f"{s:0{program.num_qubits}b}" for s in shown], rotation=90)
     return figure
 

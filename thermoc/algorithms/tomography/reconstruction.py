@@ -71,8 +71,9 @@ class Reconstruction:
     def _rows(self) -> list[tuple[str, object]]:
         truth, held_out = self.fidelity, self.held_out_fidelity
         sampled = truth and truth.error and str(replace(truth, value=1 - truth.value))
+        unknown = None if held_out else "unknown, without the true state or held-out shadows"
         rows = [
-            ("infidelity", sampled or self.infidelity),
+            ("infidelity", unknown if truth is None else sampled or self.infidelity),
             ("held-out fidelity", held_out and str(held_out)),
             ("method", self.method),
             ("qubits", self.state.num_qubits),
