@@ -7,7 +7,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 
-from thermoc.cli import options
+from thermoc.cli import options, thermal
 from thermoc.cli.noise import add_noise, noise
 from thermoc.cli.observables import (
     add_export,
@@ -18,7 +18,7 @@ from thermoc.cli.observables import (
 )
 from thermoc.cli.report import Report
 from thermoc.tables import text_table
-from thermoc_ir import PauliSum, Program, ThermocError
+from thermoc_ir import ThermocError
 from thermoc_ir.errors import whole_number
 
 
@@ -27,13 +27,6 @@ def configure(parser: ArgumentParser) -> None:
     options.add_beta(parser)
     parser.add_argument("--shots", type=int, required=True, help="how many accepted shots to take")
     add_observables(parser)
-    parser.add_argument(
-        "--ensemble",
-        default="pauli",
-        metavar="pauli|block:K|clifford",
-        help="the random measurement (default: pauli)",
-    )
-    options.add_error(parser)
     parser.add_argument("--exact", action="store_true", help="compare with diagonalisation")
     parser.add_argument(
         "--out", metavar="RUN", help="save the shots there; the same command resumes if interrupted"
@@ -42,29 +35,9 @@ def configure(parser: ArgumentParser) -> None:
     options.add_overwrite(parser)
     options.add_sampling(parser)
     add_noise(parser)
+    thermal.add_program(parser)
 
     tuning = parser.add_argument_group("tuning")
-    tuning.add_argument(
-        "--objective",
-        choices=["gates", "depth"],
-        default="gates",
-        help="the filter with the fewest gates per accepted shot (the default), or the shortest",
-    )
-    tuning.add_argument("--degree", type=int, help="fix the filter's degree")
-    tuning.add_argument(
-        "--lower-bound", type=float, metavar="L", help="your bound on the ground energy"
-    )
-    tuning.add_argument(
-        "--amplify",
-        choices=["grover", "fixed-point"],
-        help="raise the acceptance; this doubles the system qubits and gives no ln Z",
-    )
-    tuning.add_argument(
-        "--initial",
-        default="auto",
-        metavar="flips|block:K|clifford",
-        help="the random initial states (default: clifford on a simulator, flips on a device)",
-    )
     tuning.add_argument(
         "--states",
         type=int,
@@ -91,13 +64,6 @@ def configure(parser: ArgumentParser) -> None:
     tuning.add_argument("--budget", type=float, help="the credits that nexus:DEVICE may spend")
 
 
-def _program(h: PauliSum, args: Namespace) -> Program:
-    from thermoc.algorithms.thermal_shadows import thermal_shadow_program
-
-    names = ("error", "degree", "objective", "lower_bound", "initial", "ensemble", "amplify")
-    return thermal_shadow_program(h, args.beta, **{name: getattr(args, name) for name in names})
-
-
 @contextlib.contextmanager
 def _resume_hint(args: Namespace) -> Iterator[None]:
     try:
@@ -122,7 +88,7 @@ def execute(args: Namespace) -> Report:
     h = options.hamiltonian(args)
     check_width(args.backend, h.num_qubits * (2 if args.amplify else 1))
     wanted, errors = observables(args, h.num_qubits), noise(args)
-    program = _program(h, args)
+    program = thermal.program(args, h, args.beta)
     exact = exact_gibbs(h, args.beta) if args.exact else None
     names = (
         "shots",
@@ -146,7 +112,7 @@ def execute(args: Namespace) -> Report:
         )
 
     report = estimates_report(record, wanted, args, exact, method=args.method, batches=args.batches)
-    thermal, initial = record.metadata["thermal"], record.settings.get("initial")
+    described, initial = record.metadata["thermal"], record.settings.get("initial")
     data = {
         "backend": args.backend,
         "seed": record.provenance.get("seed"),
@@ -154,10 +120,10 @@ def execute(args: Namespace) -> Report:
         "accepted": record.shots,
         "attempts": record.total_attempts,
         "states": None if initial is None else len(record.attempts),
-        "degree": thermal["degree"],
-        "filter_error": thermal["error"],
-        "lower_bound": thermal["lower_bound"],
-        "bound_method": thermal["bound_method"],
+        "degree": described["degree"],
+        "filter_error": described["error"],
+        "lower_bound": described["lower_bound"],
+        "bound_method": described["bound_method"],
     }
     rows = [
         ("backend", f"{args.backend}, seed {data['seed']}"),

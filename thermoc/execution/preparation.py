@@ -15,9 +15,9 @@ from thermoc_backends.simulators.engine import ENGINES, Chances, engine_class
 from thermoc_backends.simulators.experiment import Experiment
 from thermoc_backends.simulators.schedule import is_clifford_layer, is_heralded
 from thermoc_backends.target import TARGETS, Target
-from thermoc_ir import OverlapTest, Program, RandomState, ThermocError, verify
+from thermoc_ir import OverlapTest, Program, ThermocError, verify
 from thermoc_ir.errors import whole_number
-from thermoc_ir.layers import RandomLayer
+from thermoc_ir.layers import RandomLayer, resolve_auto
 from thermoc_ir.overlap import expand_overlaps
 from thermoc_ir.rewrite import qubits_of
 from thermoc_ir.stabilizers import Bits
@@ -82,17 +82,6 @@ def split(program: Program | Compiled) -> tuple[Program, Compiled | None]:
     if source.parameters:
         raise ThermocError(f"The parameter {source.parameters[0]!r} has no value. Call bind first.")
     return source, compiled
-
-
-def _with_clifford_states(program: Program) -> Program:
-    """A simulator reuses each state for many shots, and Clifford states vary the least."""
-    ops = [
-        replace(op, ensemble="clifford")
-        if isinstance(op, RandomState) and op.ensemble == "auto"
-        else op
-        for op in program.ops
-    ]
-    return Program(program.num_qubits, ops, program.metadata)
 
 
 def _lowered(source: Program, compiled: Compiled | None, noise: Noise) -> Compiled:
@@ -163,7 +152,7 @@ def prepare(
         compiled = _lowered(source, compiled, model)
         runnable = compiled.program
     else:
-        compiled, runnable = None, _with_clifford_states(source)
+        compiled, runnable = None, resolve_auto(source, simulator=True)
     ensembles = {op.key: op.ensemble for op in runnable.ops if isinstance(op, RandomLayer)}
     layers = tuple(
         replace(op, ensemble=ensembles[op.key]) for op in source.ops if isinstance(op, RandomLayer)
