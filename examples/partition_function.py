@@ -62,7 +62,7 @@ def overlaps(n: int, pairs: int) -> Figure:
             print(f"Overlap from {shots:,} shots by {name}: mean error {values.mean():.2g}")
         axes.set(xlabel="pair of temperatures", title=f"{shots:,} shots", ylim=(1e-4, 100))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-        axes.legend(title="mean error")
+        axes.legend(title="mean error", loc="upper center", bbox_to_anchor=(0.5, -0.18))
     figure.axes[0].set_ylabel("error of the overlap")
     figure.suptitle(f"Overlaps of Gibbs states of the diagonal model on {n} qubits")
     return figure
@@ -76,8 +76,10 @@ def relative_errors(title: str, model, exact, sizes: dict[str, tuple[int, ...]])
             ("filter", "o-", {"objective": "depth", "precision": 0.02}),
             ("pfcs", "s--", {"exact_evolution": True}),
         ):
-            options |= {"method": method, "shots": shots, "seed": 1, "progress": True}
-            results = {n: tc.partition_function(model(n), BETAS, **options) for n in sizes[method]}
+            options |= {"method": method, "shots": shots, "progress": True}
+            results = {
+                n: tc.partition_function(model(n), BETAS, seed=n, **options) for n in sizes[method]
+            }
             for colour, beta in enumerate(BETAS):
                 gaps = [r.at(beta).log_z.value - exact(n, beta) for n, r in results.items()]
                 errors, label = np.abs(np.expm1(gaps)), f"{method}, beta = {beta}"
@@ -87,7 +89,7 @@ def relative_errors(title: str, model, exact, sizes: dict[str, tuple[int, ...]])
         axes.set(xlabel="qubits", title=f"{shots:,} shots" if shots else "exact expectations")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     figure.axes[0].set_ylabel("relative error of Z")
-    figure.axes[0].legend(ncols=2)
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center")
     figure.suptitle(title)
     return figure
 

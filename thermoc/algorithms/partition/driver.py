@@ -181,7 +181,8 @@ def partition_function(
             max_rotations=max_rotations,
         )
         attempts = found[-1].log_z.shots
-        if found[-1].bias > max(_FAILING, 2 * precision):
+        # With shots, the bias estimate is about as noisy as ln Z itself.
+        if found[-1].bias - found[-1].log_z.error > max(_FAILING, 2 * precision):
             measured = shots is not None and not exact_evolution
             fix = "Take more shots" if measured else "Allow more rotations, ask a finer precision"
             warnings.warn(
