@@ -12,7 +12,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from thermoc_backends.simulators.intrinsics import popcount
+from thermoc_ir.popcount import popcount
 
 States = NDArray[np.complex128]
 Reals = NDArray[np.float64]
@@ -31,7 +31,7 @@ def _half_generator(x: int, z: int) -> complex:
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def _rotate(state: States, mask: Integers, angle: float, phase: float) -> None:
+def rotate(state: States, mask: Integers, angle: float, phase: float) -> None:
     x, z, controls, values = mask[0], mask[1], mask[2], mask[3]
     unit = complex(np.cos(phase), np.sin(phase))
     stay = unit * np.cos(angle / 2)
@@ -68,7 +68,7 @@ def evolve(states: States, masks: Integers, angles: Reals, phases: Reals) -> Non
     """Apply the circuit to each row of `states`, with that row of `angles`."""
     for row in range(len(states)):
         for g in range(len(masks)):
-            _rotate(states[row], masks[g], angles[row, g], phases[g])
+            rotate(states[row], masks[g], angles[row, g], phases[g])
 
 
 @njit(cache=True, nogil=True, fastmath=True)
@@ -94,8 +94,8 @@ def pull_back(
                 for j in range(len(state)):
                     total += cotangent[j].real * turned[j].real + cotangent[j].imag * turned[j].imag
                 out[row, g] = 2 * total
-            _rotate(state, masks[g], -angles[row, g], -phases[g])
-            _rotate(cotangent, masks[g], -angles[row, g], -phases[g])
+            rotate(state, masks[g], -angles[row, g], -phases[g])
+            rotate(cotangent, masks[g], -angles[row, g], -phases[g])
 
 
 @njit(cache=True, nogil=True, fastmath=True)
@@ -113,10 +113,10 @@ def push_forward(
     turned = np.empty_like(state)
     begun = np.zeros(len(out), dtype=np.bool_)
     for g in range(len(masks)):
-        _rotate(state, masks[g], angles[g], phases[g])
+        rotate(state, masks[g], angles[g], phases[g])
         for k in range(len(out)):
             if begun[k]:
-                _rotate(out[k], masks[g], angles[g], phases[g])
+                rotate(out[k], masks[g], angles[g], phases[g])
         if starts[g + 1] > starts[g]:
             _generate(state, masks[g], turned)
         for entry in range(starts[g], starts[g + 1]):

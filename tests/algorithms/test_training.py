@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from thermoc.algorithms.optimisers import Adam, Descent, cosine_decay
-from thermoc.algorithms.training import choose_seed, train
+from thermoc.algorithms.training import resumed_seed, train
 from thermoc_ir import ThermocError
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "checkpoint_v1.zip"
@@ -54,7 +54,7 @@ def test_an_interrupt_keeps_the_finished_steps(tmp_path):
 
     with pytest.raises(KeyboardInterrupt):
         run(interrupted, checkpoint=tmp_path / "run")
-    assert choose_seed(None, tmp_path / "run") == 1
+    assert resumed_seed(None, tmp_path / "run") == 1
     assert_same(run(steps=12, checkpoint=tmp_path / "run", objective=None), run(steps=12))
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import secrets
 import warnings
 from collections.abc import Iterable
 from concurrent.futures import Executor
@@ -20,6 +19,7 @@ from thermoc.exact import exact_gibbs
 from thermoc.execution.pool import ordered_map
 from thermoc.execution.runner import run
 from thermoc.progress import progress_bar
+from thermoc.seeds import choose_seed
 from thermoc.tables import csv_table, html_table, text_table
 from thermoc_ir import PauliSum, Program, Record, ThermocError
 from thermoc_ir.errors import real_number, whole_number
@@ -132,7 +132,7 @@ def thermal_sweep(
     if not points:
         raise ThermocError("The list of betas is empty. Give at least one.")
     shots = whole_number("shots", shots, 1)
-    seed = secrets.randbits(32) if seed is None else whole_number("seed", seed)
+    seed = choose_seed(seed)
     bases = tuple(bases)
     programs = [
         thermal_shadow_program(hamiltonian, beta, error=error, objective=objective, bases=bases)

@@ -8,7 +8,6 @@ import itertools
 import json
 import math
 import os
-import secrets
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
@@ -20,6 +19,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from thermoc.algorithms.optimisers import Adam, Arrays, Optimiser, Schedule, Vector
 from thermoc.progress import progress_bar
+from thermoc.seeds import choose_seed
 from thermoc.tables import html_table, text_table
 from thermoc_ir import storage
 from thermoc_ir.errors import ThermocError, real_number, whole_number
@@ -91,12 +91,10 @@ class _State:
         return {name: np.array([row.get(name, math.nan) for row in rows]) for name in names}
 
 
-def choose_seed(seed: int | None, checkpoint: storage.PathLike | None = None) -> int:
+def resumed_seed(seed: int | None, checkpoint: storage.PathLike | None) -> int:
     """The given seed, or else that of the run being resumed, or else a new one."""
-    if seed is not None:
-        return whole_number("seed", seed)
-    if checkpoint is None or not os.path.isfile(checkpoint):
-        return secrets.randbits(32)
+    if seed is not None or checkpoint is None or not os.path.isfile(checkpoint):
+        return choose_seed(seed)
     with storage.reading(checkpoint, "checkpoint"):
         description, _ = storage.read_archive(checkpoint, "checkpoint", CHECKPOINT_VERSION)
         return whole_number("seed", description["problem"]["seed"])

@@ -32,14 +32,6 @@ def configure(parser: ArgumentParser) -> None:
         help="also the purity and Renyi-2 entropy of these qubits, such as 0,1, or of all",
     )
     parser.add_argument(
-        "--method",
-        choices=["matched", "mean", "median-of-means"],
-        default="matched",
-        help="average each Pauli over the shots that measured it (the default), or take the "
-        "textbook mean or median of means of snapshots",
-    )
-    parser.add_argument("--batches", type=int, metavar="K", help="batches for median-of-means")
-    parser.add_argument(
         "--calibration", metavar="RUN|FILE", help="remove the noise that this calibration run shows"
     )
     parser.add_argument(
@@ -91,9 +83,7 @@ def execute(args: Namespace) -> Report:
         if entropy.note != trace.note:
             announced(entropy)
         rows = [[f"purity of {args.purity}", str(trace)], ["Renyi-2 entropy", str(entropy)]]
-    report = estimates_report(
-        record, wanted, args, calibration=calibration, method=args.method, batches=args.batches
-    )
+    report = estimates_report(record, wanted, args, calibration=calibration)
     data = {
         "qubits": len(layer.qubits),
         "ensemble": layer.ensemble,

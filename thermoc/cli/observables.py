@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from thermoc.cli.report import Report
 from thermoc.tables import text_table
 from thermoc_ir import PauliSum, Record, ThermocError, storage
+from thermoc_ir.errors import whole_number
 from thermoc_ir.pauli import parse_pauli
 
 if TYPE_CHECKING:
@@ -27,6 +28,14 @@ def add_observables(parser: ArgumentParser) -> None:
         help="every Pauli on up to K qubits, a file of them, or labels such as 'Z0,X0 Z1'; "
         "may be repeated (default: local:2)",
     )
+    parser.add_argument(
+        "--method",
+        choices=["matched", "mean", "median-of-means"],
+        default="matched",
+        help="average each Pauli over the shots that measured it (the default), or take the "
+        "textbook mean or median of means of snapshots",
+    )
+    parser.add_argument("--batches", type=int, metavar="K", help="batches for median-of-means")
 
 
 def _expand(text: str, qubits: tuple[int, ...], order: str | None) -> list[str | PauliSum]:
@@ -47,7 +56,11 @@ def _expand(text: str, qubits: tuple[int, ...], order: str | None) -> list[str |
 
 
 def observables(args: Namespace, qubits: int | Iterable[int]) -> list[str | PauliSum]:
-    """What `--observables` names, each once. Call it before long work: it checks the qubits."""
+    """What `--observables` names, each once. Call it before long work: it checks the options."""
+    if args.batches is not None:
+        whole_number("--batches", args.batches, 1)
+        if args.method != "median-of-means":
+            raise ThermocError("--batches goes with --method median-of-means.")
     from thermoc.estimators.observables import label_of, register
 
     sites = register(qubits)
@@ -100,13 +113,13 @@ def estimates_report(
     exact: ExactGibbs | None = None,
     *,
     calibration: Calibration | None = None,
-    **method: Any,
 ) -> Report:
     """The keys `estimates`, for a thermal run `energy` and `log_z`, and with `exact` that key."""
     from thermoc.estimators import estimate, log_partition
     from thermoc.estimators.thermal import record_hamiltonian
 
-    estimates = estimate(record, observables, calibration=calibration, **method)
+    how = {"method": args.method, "batches": args.batches, "calibration": calibration}
+    estimates = estimate(record, observables, **how)
     if args.export is not None:
         estimates.save(args.export, overwrite=args.overwrite)
     data: dict[str, Any] = {"estimates": estimates}
@@ -114,7 +127,7 @@ def estimates_report(
     summary: list[list[object]] = []
     if "thermal" in record.metadata:
         energy = {"energy": record_hamiltonian(record)}
-        data["energy"] = estimate(record, energy, calibration=calibration, **method)[0]
+        data["energy"] = estimate(record, energy, **how)[0]
         data["log_z"] = log_partition(record)
         for name, key in (("energy", "energy"), ("ln Z", "log_z")):
             bound = data[key].bias_bound

@@ -18,8 +18,6 @@ from thermoc.cli.observables import (
 )
 from thermoc.cli.report import Report
 from thermoc.tables import text_table
-from thermoc_ir import ThermocError
-from thermoc_ir.errors import whole_number
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -54,13 +52,6 @@ def configure(parser: ArgumentParser) -> None:
     tuning.add_argument(
         "--whole", action="store_true", help="on qsim, simulate every circuit from end to end"
     )
-    tuning.add_argument(
-        "--method",
-        choices=["matched", "mean", "median-of-means"],
-        default="matched",
-        help="the estimator, as in 'thermoc estimate' (default: matched)",
-    )
-    tuning.add_argument("--batches", type=int, metavar="K", help="batches for median-of-means")
     tuning.add_argument("--budget", type=float, help="the credits that nexus:DEVICE may spend")
 
 
@@ -81,10 +72,6 @@ def execute(args: Namespace) -> Report:
 
     # Whatever can be refused is refused before the run, so that no shots are lost to a typo.
     check_export(args)
-    if args.batches is not None:
-        whole_number("--batches", args.batches, 1)
-        if args.method != "median-of-means":
-            raise ThermocError("--batches goes with --method median-of-means.")
     h = options.hamiltonian(args)
     check_width(args.backend, h.num_qubits * (2 if args.amplify else 1))
     wanted, errors = observables(args, h.num_qubits), noise(args)
@@ -111,7 +98,7 @@ def execute(args: Namespace) -> Report:
             **{name: getattr(args, name) for name in names},
         )
 
-    report = estimates_report(record, wanted, args, exact, method=args.method, batches=args.batches)
+    report = estimates_report(record, wanted, args, exact)
     described, initial = record.metadata["thermal"], record.settings.get("initial")
     data = {
         "backend": args.backend,

@@ -10,14 +10,12 @@ A row is an unsigned Pauli: a word of X bits and a word of Z bits for every 64 q
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numba import njit
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from thermoc.compiler.cliffords_moves import MOVED
+from thermoc_ir.popcount import popcount
 from thermoc_ir.stabilizers import Bits
 
 Words = NDArray[np.int64]
@@ -39,14 +37,6 @@ def disentangling_moves(generators: Bits, effort: int) -> list[list[int]]:
     slots = 1 << (16 + min(16 * n, 256) * effort).bit_length() - 1
     moves: list[list[int]] = _search(basis, slots, 2 * effort, 4 + 20 * effort).tolist()
     return moves
-
-
-def _population_count(typing: Any, word: Any) -> Any:
-    """One instruction, which Numba does not expose."""
-    return word(word), lambda context, builder, signature, args: builder.ctpop(args[0])
-
-
-_ones: Any = intrinsic(_population_count)
 
 
 @njit(inline="always")
@@ -75,7 +65,7 @@ def _drop_free_qubits(basis: Words, pool: Words) -> int:
             x |= basis[r, k]
             z |= basis[r, k + 1]
             y |= basis[r, k] ^ basis[r, k + 1]
-        entangled += _ones(x & y & z)
+        entangled += popcount(x & y & z)
         for rows in (basis, pool):
             for r in range(len(rows)):
                 rows[r, k] &= x & y & z
@@ -127,7 +117,7 @@ def _offer(rows: Words, r: int, s: int, pool: Words, weights: Words) -> None:
     weight = code = 0
     for k in range(0, rows.shape[1], 2):
         x, z = rows[r, k] ^ rows[s, k], rows[r, k + 1] ^ rows[s, k + 1]
-        weight += _ones(x | z)
+        weight += popcount(x | z)
         code = (code ^ code >> 29) + x * 0x2545F4914F6CDD1D + z * 0x5851F42D4C957F2D
     slot = code >> 48 & len(pool) - 1
     if 0 < weight < weights[slot]:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 from numba import njit
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from thermoc.estimators.results import Floats
+from thermoc_ir.popcount import popcount
 from thermoc_ir.record import Indices
 from thermoc_ir.stabilizers import Bits
 
@@ -18,15 +18,6 @@ Words = NDArray[np.uint64]
 ONE = np.uint64(1)
 ALL = ~np.uint64(0)
 _TILE_SHOTS = 1 << 14
-
-
-def _popcount(context: Any, word: Any) -> Any:
-    from numba import types
-
-    return types.int64(types.uint64), lambda _, builder, __, args: builder.ctpop(args[0])
-
-
-popcount: Any = intrinsic(_popcount)
 
 
 def pack(bits: NDArray[Any]) -> Words:

@@ -9,7 +9,6 @@ import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike
 
-from thermoc.estimators.bitsets import popcount
 from thermoc.estimators.calibration import UNCOVERED, Calibration, Correction, correction_for
 from thermoc.estimators.observables import Terms, pauli_of
 from thermoc.estimators.results import Estimate, Floats, announced, missing
@@ -18,6 +17,7 @@ from thermoc.estimators.sums import pauli_sum
 from thermoc.estimators.uncertainty import NO_SHOTS, Linear, filter_error, mean_of, totals_by
 from thermoc_ir import Program, Record, ThermocError, state_vector, verify
 from thermoc_ir.gates import Matrix
+from thermoc_ir.popcount import popcount
 from thermoc_ir.record import Indices
 from thermoc_ir.stabilizers import Bits
 from thermoc_ir.tableaus import stabilizer_group

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import importlib.metadata
-import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -16,7 +15,6 @@ from thermoc_backends.simulators.experiment import Experiment
 from thermoc_backends.simulators.schedule import is_clifford_layer, is_heralded
 from thermoc_backends.target import TARGETS, Target
 from thermoc_ir import OverlapTest, Program, ThermocError, verify
-from thermoc_ir.errors import whole_number
 from thermoc_ir.layers import RandomLayer, resolve_auto
 from thermoc_ir.overlap import expand_overlaps
 from thermoc_ir.rewrite import qubits_of
@@ -49,10 +47,6 @@ def as_noise(noise: Noise | Target | str | None) -> Noise | None:
 def versions(*libraries: str) -> dict[str, str]:
     names = ("thermoc", "numpy", *libraries)
     return {name: importlib.metadata.version(name) for name in names}
-
-
-def choose_seed(seed: int | None) -> int:
-    return secrets.randbits(32) if seed is None else whole_number("seed", seed)
 
 
 def claimed_acceptance(source: Program) -> float | None:

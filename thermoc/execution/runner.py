@@ -17,8 +17,9 @@ from thermoc.execution.batches import collect
 from thermoc.execution.checkpoint import Checkpoint
 from thermoc.execution.dispatch import PROCESS_SECONDS, Dispatcher
 from thermoc.execution.pool import ordered_map, worker_count
-from thermoc.execution.preparation import as_noise, choose_seed, prepare
+from thermoc.execution.preparation import as_noise, prepare
 from thermoc.progress import progress_bar
+from thermoc.seeds import choose_seed
 from thermoc_backends.noise import Noise
 from thermoc_backends.simulators.engine import ENGINES, engine_class
 from thermoc_backends.simulators.experiment import Experiment

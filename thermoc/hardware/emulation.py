@@ -17,11 +17,12 @@ from thermoc.compiler.driver import compile
 from thermoc.execution.checkpoint import Checkpoint
 from thermoc.execution.limits import machine_memory
 from thermoc.execution.pool import ordered_map, worker_count
-from thermoc.execution.preparation import choose_seed, split
+from thermoc.execution.preparation import split
 from thermoc.hardware.decoder import ACCEPTED, post_select
 from thermoc.hardware.devices import Device
 from thermoc.hardware.experiment import MAX_ATTEMPTS, Experiment, compile_for, expected_acceptance
 from thermoc.progress import progress_bar
+from thermoc.seeds import choose_seed
 from thermoc_backends import selene
 from thermoc_backends.noise import Noise
 from thermoc_backends.pecos import check_damping, run_pecos

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 from thermoc.compiler.compiled import Compiled
 from thermoc.compiler.cost import Cost, cost_of
-from thermoc.execution.preparation import choose_seed
 from thermoc.hardware.decoder import Task
 from thermoc.hardware.devices import MAX_PROGRAMS_PER_JOB, get_device
 from thermoc.hardware.experiment import MAX_ATTEMPTS, Experiment, compile_for, expected_acceptance
+from thermoc.seeds import choose_seed
 from thermoc.tables import html_table, text_table
 from thermoc_backends import qasm_emitter, qir_emitter, tket_emitter
 from thermoc_ir import Program, ThermocError

@@ -13,9 +13,10 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from thermoc_backends.simulators.intrinsics import added, is_nonzero, load, popcount, scaled, store
+from thermoc_backends.simulators.intrinsics import added, is_nonzero, load, scaled, store
 from thermoc_ir.gates import Matrix
 from thermoc_ir.pauli import PauliSum, index_masks
+from thermoc_ir.popcount import popcount
 from thermoc_ir.record import Indices
 
 Reals = NDArray[Any]

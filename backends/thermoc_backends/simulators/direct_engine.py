@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from thermoc_backends.rotation_kernels import rotate
 from thermoc_backends.simulators.chebyshev import Series
 from thermoc_backends.simulators.engine import Fault, Segment, States
 from thermoc_backends.simulators.vector_engine import VectorEngine, squared_norms
-from thermoc_backends.simulators.vector_kernels import apply_matrix, apply_rotation
+from thermoc_backends.simulators.vector_kernels import apply_matrix
 from thermoc_ir import ops as o
 from thermoc_ir.gates import GATES
 from thermoc_ir.pauli import Pauli, index_masks
@@ -113,7 +114,7 @@ class DirectEngine(VectorEngine):
                 raise AssertionError(f"{type(op).__name__} does not belong in a segment")
 
     def _rotation(self, pauli: Pauli, angle: float, controls: _Controls) -> _Action:
-        return _kernel(apply_rotation, *index_masks(pauli, self.width), angle, *controls)
+        return _kernel(rotate, np.array([*index_masks(pauli, self.width), *controls]), angle, 0.0)
 
     def _polynomial(
         self, encoding: o.BlockEncoding, series: NDArray[np.float64], controls: _Controls

@@ -1,4 +1,4 @@
-"""Machine operations that Numba does not offer: counting bits, and arithmetic on SIMD vectors.
+"""Arithmetic on SIMD vectors, which Numba does not offer.
 
 Numba cannot keep a short array in registers across a loop, but it does keep a vector there.
 """
@@ -14,11 +14,6 @@ from numba.core import cgutils
 
 _intrinsic: Callable[[Any], Any] = extending.intrinsic
 _INDEX = ir.IntType(32)
-
-
-@_intrinsic
-def popcount(typing: Any, word: Any) -> Any:
-    return types.int64(types.int64), lambda context, builder, _, args: builder.ctpop(args[0])
 
 
 class _Lanes(types.Type):

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from thermoc_backends.simulators.intrinsics import popcount
+from thermoc_ir.popcount import popcount
 from thermoc_ir.record import Indices
 from thermoc_ir.stabilizers import Bits
 

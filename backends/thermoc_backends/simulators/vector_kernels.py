@@ -9,8 +9,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from thermoc_backends.simulators.intrinsics import popcount
 from thermoc_ir.gates import Matrix
+from thermoc_ir.popcount import popcount
 from thermoc_ir.record import Indices
 from thermoc_ir.stabilizers import Bits
 
@@ -28,19 +28,6 @@ def apply_matrix(state: Matrix, matrix: Matrix, bit: int, mask: int, values: int
         if j & mask == values:
             low, high = state[j], state[j | bit]
             state[j], state[j | bit] = a * low + b * high, c * low + d * high
-
-
-@njit(cache=True, nogil=True, fastmath=True)
-def apply_rotation(state: Matrix, x: int, z: int, angle: float, mask: int, values: int) -> None:
-    """Apply exp(-i angle P / 2), where the bits in `mask` equal `values`."""
-    stay = np.cos(angle / 2)
-    move = -1j * np.sin(angle / 2) * _POWERS[popcount(x & z) & 3]
-    for j in range(len(state)):
-        k = j ^ x
-        if j <= k and j & mask == values:
-            low, high = state[j], state[k]
-            state[j] = stay * low + move * high * (1 - 2 * (popcount(k & z) & 1))
-            state[k] = stay * high + move * low * (1 - 2 * (popcount(j & z) & 1))
 
 
 @njit(cache=True, nogil=True)

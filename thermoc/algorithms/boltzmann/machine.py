@@ -14,7 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from thermoc.algorithms.optimisers import Vector
-from thermoc.algorithms.training import choose_seed, start_vector
+from thermoc.algorithms.training import start_vector
+from thermoc.seeds import choose_seed
 from thermoc.tables import html_table, text_table
 from thermoc_ir import PauliSum, ThermocError, storage
 from thermoc_ir.errors import whole_number

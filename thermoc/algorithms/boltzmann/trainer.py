@@ -18,8 +18,8 @@ from thermoc.algorithms.training import (
     Callback,
     Summary,
     check_unmetered,
-    choose_seed,
     digest,
+    resumed_seed,
     train,
 )
 from thermoc.exact import MAX_MATRIX_QUBITS, exact_gibbs
@@ -163,7 +163,7 @@ def train_boltzmann(
             "gradient 'pure'."
         )
     wanted = data.expectations(terms)
-    seed = choose_seed(seed, checkpoint)
+    seed = resumed_seed(seed, checkpoint)
     backend = backend or default_backend(n, noise is not None)
 
     def hamiltonian(parameters: Vector) -> PauliSum:

@@ -14,7 +14,7 @@ from thermoc.algorithms.gibbs.ansatz import check_copies_a_distribution, gibbs_a
 from thermoc.algorithms.gibbs.result import GibbsResult
 from thermoc.algorithms.gibbs.simulated import SimulatedLoss
 from thermoc.algorithms.optimisers import Adam, Schedule, Vector, cosine_decay
-from thermoc.algorithms.training import Callback, Step, choose_seed, digest, start_vector, train
+from thermoc.algorithms.training import Callback, Step, digest, resumed_seed, start_vector, train
 from thermoc.estimators.results import Estimate
 from thermoc.exact import MAX_MATRIX_QUBITS, exact_gibbs
 from thermoc_ir import PauliSum, Program, ThermocError, verify
@@ -142,7 +142,7 @@ def train_gibbs(
     steps = whole_number("steps", (60 if measured else 400) if steps is None else steps, 1)
     rate = (0.3 if measured else 0.2) if rate is None else rate
     schedule = rate if callable(rate) else cosine_decay(rate, steps)
-    seed = choose_seed(seed, checkpoint)
+    seed = resumed_seed(seed, checkpoint)
     rng = np.random.default_rng(seed)
 
     if initial is None:

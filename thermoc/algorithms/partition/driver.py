@@ -15,8 +15,8 @@ from thermoc.algorithms.partition.pfcs import pfcs_points
 from thermoc.algorithms.partition.result import PartitionFunction, Point
 from thermoc.estimators import Estimate
 from thermoc.execution.pool import worker_count
-from thermoc.execution.preparation import choose_seed
 from thermoc.execution.runner import check_width
+from thermoc.seeds import choose_seed
 from thermoc_ir import PauliSum, ThermocError
 from thermoc_ir.errors import real_number, whole_number
 from thermoc_ir.ops import block_size

@@ -16,8 +16,9 @@ from thermoc.algorithms.tomography.reconstruction import Reconstruction, reconst
 from thermoc.algorithms.tomography.shots import neighbour_bases, read_shots
 from thermoc.algorithms.tomography.state import MAX_VECTOR_QUBITS
 from thermoc.algorithms.tomography.targets import preparation
-from thermoc.algorithms.training import Callback, choose_seed
+from thermoc.algorithms.training import Callback
 from thermoc.execution.runner import run
+from thermoc.seeds import choose_seed
 from thermoc_backends.noise import Noise
 from thermoc_ir import Program, Record, ThermocError, storage
 from thermoc_ir.errors import whole_number

@@ -17,8 +17,9 @@ from thermoc.algorithms.tomography.state import (
     known_fidelity,
     shadow_fidelity,
 )
-from thermoc.algorithms.training import Callback, choose_seed
+from thermoc.algorithms.training import Callback
 from thermoc.estimators.results import Estimate, announced
+from thermoc.seeds import choose_seed
 from thermoc.tables import html_table, text_table
 from thermoc_ir import Record, ThermocError
 from thermoc_ir.errors import whole_number

@@ -18,8 +18,9 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from thermoc.estimators.bitsets import ONE, Words, pack, popcount, unpack
+from thermoc.estimators.bitsets import ONE, Words, pack, unpack
 from thermoc_ir.errors import ThermocError
+from thermoc_ir.popcount import popcount
 from thermoc_ir.record import Indices
 from thermoc_ir.stabilizers import Bits
 

@@ -19,10 +19,10 @@ from thermoc.algorithms.tomography.bitstrings import (
 from thermoc.algorithms.tomography.known import MAX_SUMMED_QUBITS, Amplitudes, Known, known_state
 from thermoc.algorithms.tomography.shots import read_shots
 from thermoc.algorithms.tomography.snapshots import StabilizerStates
-from thermoc.algorithms.training import choose_seed
 from thermoc.estimators.observables import Observables, Terms, labelled
 from thermoc.estimators.results import Estimate, Estimates, announced
 from thermoc.estimators.uncertainty import Units, mean_of
+from thermoc.seeds import choose_seed
 from thermoc_ir import Record, ThermocError, storage
 from thermoc_ir.errors import whole_number
 from thermoc_ir.record import Indices
