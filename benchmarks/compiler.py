@@ -18,7 +18,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.compiler.hamiltonians import grid, random_sum, spin_model
 
 XXZ = {"X": 0.5, "Y": 0.5, "Z": 0.75}
-MODELS = ["xxz:n=4", "xxz:n=10", "tfim:n=10", "tfim:n=16", "ising:n=16", "xy:n=12"]
+MODELS = ["xxz:n=4", "xxz:n=10", "tfim:n=10", "tfim:n=32", "ising:n=8", "ising:n=16", "xy:n=12"]
 MODELS += ["heisenberg:n=20"]
 MODELS += ["hubbard:rows=2,cols=2", "hubbard:rows=2,cols=3", "diagonal:n=10", "xyz:n=8,seed=1"]
 SEQUENCE_TERMS = 300  # above this the peer is too slow for a sequence, so one block is compared

@@ -96,6 +96,8 @@ def assert_sequence_matches(h, layout, structure=None):
         (12, Layout("two-level", 3, 2, 2)),
         (9, Layout("two-level", 4, 2, 2)),
         (7, Layout("two-level", 3, 2, 2)),
+        (7, Layout("two-level", 3, 2, 2, whole=True)),
+        (14, Layout("binary", 0, 4, 2, whole=True)),
     ],
 )
 def test_layouts_with_ragged_rows(terms, layout):
@@ -121,9 +123,10 @@ def test_frames_with_random_signs_and_missing_partners(seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_anticommuting_pairs_beside_rows_of_other_terms(seed):
     h = random_sum(3, 7, seed)
-    (paired,) = [s for s in structures(encoded_terms(ir.BlockEncoding(h)), first=5) if s.alone]
-    rows = len(paired.alone) + (len(paired.terms) + 1) // 2
+    (paired,) = [s for s in structures(encoded_terms(ir.BlockEncoding(h)), first=5) if s.turned]
+    rows = len(paired.turned) + (len(paired.terms) + 1) // 2
     assert_sequence_matches(h, Layout("two-level", rows, 1, 1), paired)
+    assert_sequence_matches(h, Layout("two-level", 2, 2, 2, whole=True), paired)
 
 
 @pytest.mark.parametrize("count", [1, 3, 8, 11, 21, 32])

@@ -56,7 +56,7 @@ class _Built:
 
 
 def _plans(structure: Structure, fits: Callable[[_Plan], bool]) -> Iterator[_Plan]:
-    found = layouts(structure.count, len(structure.alone), lambda x: fits(_Plan(x, structure)))
+    found = layouts(structure.count, len(structure.turned), lambda x: fits(_Plan(x, structure)))
     return (_Plan(layout, structure) for layout in found)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -23,18 +24,21 @@ class Layout:
     - `two-level`: one-hot rows, each with up to 2^digits terms.
     - `binary`: unary iteration over the high digits, and a walk over the `columns` low ones.
     - `multiplexed`: plain multi-controlled gates.
+
+    A row applies the differences between its terms or, with `whole`, each term in full.
     """
 
     strategy: str
     hot: int
     digits: int
     columns: int = 0
+    whole: bool = False
 
     def work(self, controlled: bool) -> int:
         if self.strategy == "multiplexed":
             return 0
         levels = 0 if self.hot else max(self.digits - self.columns - 1 + controlled, 0)
-        return select.decoder_work(self.columns) + levels
+        return select.decoder_work(self.columns, self.whole) + levels
 
     def __str__(self) -> str:
         return {
@@ -45,28 +49,42 @@ class Layout:
         }[self.strategy]
 
 
-def layouts(count: int, alone: int, fits: Callable[[Layout], bool]) -> Iterator[Layout]:
-    """The layouts for `count` terms that are worth costing, whether or not they fit.
+Fits = Callable[[Layout], bool]
 
-    The last `alone` terms get one-hot rows of their own.
-    """
-    digits = (count - 1).bit_length()
-    yield Layout("one-hot", count, 0)
-    for k in range(1, min(digits, _MAX_COLUMN_DIGITS + 1)):
-        if count - alone <= 1 << (k - 1):
-            break
+
+def _two_level(count: int, alone: int, whole: bool, fits: Fits) -> Iterator[Layout]:
+    for k in range(1 + whole, _MAX_COLUMN_DIGITS + 1):
+        if count - alone <= 1 << (k - 1) or count <= 1 << k:
+            return
         fewest = alone + math.ceil((count - alone) / (1 << k))
-        yield Layout("two-level", fewest, k, k)
+        yield Layout("two-level", fewest, k, k, whole)
         # A term with a row of its own is cheapest, so also take as many rows as there is room for.
         if not fits(Layout("one-hot", count, 0)):
-            ragged = (Layout("two-level", rows, k, k) for rows in range(count - 1, fewest, -1))
-            yield from filter(None, [next(filter(fits, ragged), None)])
-    if alone:
-        return
+            ragged = (Layout("two-level", r, k, k, whole) for r in range(count - 1, fewest, -1))
+            yield from itertools.islice(filter(fits, ragged), 1)
+
+
+def _binary(digits: int, whole: bool, fits: Fits) -> list[Layout]:
     # Decoding k digits costs 8 * 2^k gates and saves about 7 * count / 2^k.
-    binary = [Layout("binary", 0, digits, k) for k in range(min(digits, digits // 2 + 1) + 1)]
-    yield from [layout for layout in binary if fits(layout)][-3:] or binary[:1]
-    yield Layout("multiplexed", 0, digits)
+    most = min(digits - whole, digits // 2 + 1)
+    found = [Layout("binary", 0, digits, k, whole) for k in range(2 * whole, most + 1)]
+    return list(filter(fits, found))[-3:] or found[:1]
+
+
+def layouts(count: int, turned: int, fits: Fits) -> Iterator[Layout]:
+    """The layouts for `count` terms that are worth costing, whether or not they fit.
+
+    The last `turned` terms are not Pauli strings, so no difference can be taken from them.
+    """
+    digits = (count - 1).bit_length()
+    yield (one_hot := Layout("one-hot", count, 0))
+    yield from _two_level(count, turned, False, fits)
+    if not fits(one_hot):
+        yield from _two_level(count, 0, True, fits)
+        yield from _binary(digits, True, fits)
+    if not turned:
+        yield from _binary(digits, False, fits)
+        yield Layout("multiplexed", 0, digits)
 
 
 class Index:
@@ -101,8 +119,8 @@ class Index:
         if self.layout.strategy == "multiplexed":
             return select.multiplexed(control, self.rows[0], self.digits)
         columns = self.layout.columns
-        used = select.decoder_work(columns)
-        apply_row = select.Rows(self.digits[:columns], self.work[:used])
+        used = select.decoder_work(columns, self.layout.whole)
+        apply_row = select.Rows(self.digits[:columns], self.work[:used], self.layout.whole)
         if self.hot:
             ops = [op for pair in zip(self.hot, self.rows, strict=True) for op in apply_row(*pair)]
         else:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -46,9 +47,9 @@ def decode(digits: Sequence[int], work: Sequence[int]) -> tuple[list[Gate], list
     return ops, lines
 
 
-def decoder_work(digits: int) -> int:
+def decoder_work(digits: int, whole: bool) -> int:
     """The work qubits of `Rows`. One digit needs no decoding."""
-    return 1 << digits if digits > 1 else digits
+    return (1 << digits) + whole if digits > 1 else digits
 
 
 def walk_row(flag: int, terms: Sequence[Term], lines: Sequence[int], work: int) -> list[Op]:
@@ -73,12 +74,29 @@ def walk_row(flag: int, terms: Sequence[Term], lines: Sequence[int], work: int) 
     return ops + apply_term(flag, terms[-1])
 
 
+def step_row(flag: int, terms: Sequence[Term], borders: Sequence[int], work: int) -> list[Op]:
+    """Like `walk_row`, but `work` steps through flag * [column = c] and controls whole terms.
+
+    Border c is 1 for the columns c - 1 and c. This takes one more AND, and suits terms that have
+    little in common.
+    """
+    toggles = [(border, flag, work) for border in borders]
+    ops: list[Op] = [Gate("and", toggles[0])]
+    for c, toggle in enumerate(toggles[1:]):
+        ops += apply_term(work, terms[c]) if c < len(terms) else []
+        ops.append(Gate("unand" if toggle is toggles[-1] else "rccx", toggle))
+    return ops
+
+
 class Rows:
     """Applies a row of up to 2^k terms under a flag, by the value of k column digits."""
 
-    def __init__(self, digits: Sequence[int], work: Sequence[int]) -> None:
-        self.digits, self.work = digits, work
+    def __init__(self, digits: Sequence[int], work: Sequence[int], whole: bool) -> None:
+        self.digits, self.work, self.whole = digits, work, whole
         self.setup, self.lines = decode(digits, work[1:]) if len(digits) > 1 else ([], [])
+        if whole:
+            self.lines.append(work[-1])
+            self.setup += [gate("cx", *pair) for pair in itertools.pairwise(self.lines)][::-1]
 
     def __call__(self, flag: int | None, terms: Sequence[Term]) -> list[Op]:
         if len(terms) == 1:
@@ -92,7 +110,7 @@ class Rows:
             return apply_term(flag, terms[0]) + ops
         if flag is None:
             return [op for pair in zip(self.lines, terms, strict=False) for op in apply_term(*pair)]
-        return walk_row(flag, terms, self.lines, self.work[0])
+        return (step_row if self.whole else walk_row)(flag, terms, self.lines, self.work[0])
 
 
 def unary_iteration(

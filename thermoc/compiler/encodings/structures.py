@@ -21,25 +21,25 @@ class Structure:
     """The terms for an index to select, and what else they need.
 
     - `strategy` is None for the terms as given, which are named after their layout instead.
-    - `alone` terms each need a one-hot row of their own.
+    - `turned` terms are not Pauli strings, and come last.
     - `qubits` are extra ancillas, and `setup` runs before a whole sequence and is undone after it.
     """
 
     strategy: str | None
     summary: str
     terms: Sequence[Term]
-    alone: Sequence[Term] = ()
+    turned: Sequence[Term] = ()
     qubits: int = 0
     frames: Frames | None = None
     setup: tuple[Gate, ...] = ()
 
     @property
     def count(self) -> int:
-        return len(self.terms) + len(self.alone)
+        return len(self.terms) + len(self.turned)
 
     @functools.cached_property
     def ordered(self) -> list[Term]:
-        return [*chain(self.terms), *self.alone]
+        return [*chain(self.terms), *self.turned]
 
 
 def _merged(first: Term, second: Term) -> Term | None:
