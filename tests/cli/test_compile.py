@@ -92,6 +92,8 @@ def test_users_text_stays_text():
     [
         (["compile", "xxz:n=3"], "Give --beta"),
         (["compile", "xxz:n=3", "--beta", "-1"], "beta must be"),
+        (["compile", "xxz:n=3", "--beta", "-1e-3"], "beta must be"),
+        (["compile", "xxz:n=3", "--beta", "-inf"], "beta must be"),
         (["compile", "xxz:n=3", "--beta", "hot"], "invalid float"),
         (["compile", "xxz:n=3", "--beta", 1, "--target", "H3"], "Unknown target"),
         (["compile", "xxz:n=60", "--part", "block"], "but H2-1 has 56"),

@@ -10,6 +10,7 @@ import argparse
 import contextlib
 import importlib
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -32,6 +33,9 @@ COMMANDS = {
     "tomography": "reconstruct a state by neural-shadow tomography",
 }
 
+_OPTION = re.compile(r"--[a-z][a-z-]*")
+_NEGATIVE = re.compile(r"-(\.?[0-9]|inf|nan)", re.IGNORECASE)
+
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -46,6 +50,17 @@ def _say(message: str) -> None:
 
 def _warn(message: Warning | str, *details: Any) -> None:
     _say(f"warning: {message}")
+
+
+def _joined(argv: Sequence[str]) -> list[str]:
+    """argparse takes values such as -1e-3 and -inf for options, so tie each to its own."""
+    words: list[str] = []
+    for word in argv:
+        if words and _OPTION.fullmatch(words[-1]) and _NEGATIVE.match(word):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return words
 
 
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
@@ -63,7 +78,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
             module.configure(command)
             command.add_argument("--json", action="store_true", help="print one JSON object")
             command.set_defaults(execute=module.execute)
-    args = parser.parse_args(argv)
+    args = parser.parse_args(_joined(argv))
     if args.version:
         from importlib.metadata import version
 

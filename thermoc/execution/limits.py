@@ -34,12 +34,15 @@ def _size(count: int) -> str:
     return f"{count / 2**30:,.1f} GiB" if count < 1 << 60 else f"2^{count.bit_length() - 1} bytes"
 
 
-def workers_that_fit(engine: Engine, backend: str) -> int:
-    """How many workers memory allows. Refuses if that is none."""
+def workers_that_fit(engine: Engine, backend: str, system_only: bool = False) -> int:
+    """How many workers memory allows. Refuses if that is none.
+
+    With `system_only`, the engine's width counts no ancilla, so saving those would not help.
+    """
     if (count := machine_memory() // engine.memory) == 0:
         smaller = (
             "the backend direct, which needs no ancillas, a circuit compiled with max_qubits, or "
-            if engine.compiled
+            if engine.compiled and not system_only
             else ""
         )
         raise ThermocError(

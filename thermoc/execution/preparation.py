@@ -138,7 +138,8 @@ def prepare(
         )
     predicted = claimed_acceptance(source)
     if compiled is None or not needs_gates:
-        limits.workers_that_fit(engine(len(qubits_of(expand_overlaps(source).ops)) or 1), backend)
+        width = len(qubits_of(expand_overlaps(source).ops)) or 1
+        limits.workers_that_fit(engine(width), backend, system_only=True)
     if predicted is not None:
         limits.check_acceptance(predicted, engine, backend, shots)
 

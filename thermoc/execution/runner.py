@@ -50,7 +50,7 @@ def _is_device(backend: str) -> bool:
 def check_width(backend: str, qubits: int) -> None:
     """Refuse an unknown backend, or a system too wide for it, before its program is built."""
     if not _is_device(backend):
-        limits.workers_that_fit(engine_class(backend)(qubits), backend)
+        limits.workers_that_fit(engine_class(backend)(qubits), backend, system_only=True)
 
 
 def run(
