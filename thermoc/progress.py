@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import sys
 from collections.abc import Callable, Iterator
 
 
@@ -14,7 +15,9 @@ def progress_bar(shown: bool, total: int, unit: str) -> Iterator[Callable[..., N
         return
     from tqdm.auto import tqdm
 
-    with tqdm(total=total, unit=f" {unit}", delay=0.5, mininterval=0.5, leave=False) as bar:
+    watched = sys.stderr.isatty() or "ipykernel" in sys.modules
+    pause = 0.5 if watched else 20  # a log file keeps every update
+    with tqdm(total=total, unit=f" {unit}", delay=0.5, mininterval=pause, leave=False) as bar:
 
         def advance(count: int = 1, **figures: float) -> None:
             if figures:

@@ -18,7 +18,7 @@ def coverage(n, initial, states, seeds, shots):
     """Of all one- and two-qubit Paulis, and the thermal quantities of each seed."""
     h, labels = tc.models.xxz(n), tc.local_paulis(n)
     truths = tc.exact_gibbs(h, 1).expectations(labels)
-    program = tc.thermal_shadow_program(h, 1, error=1e-3, initial=initial)
+    program = tc.thermal_shadow_program(h, 1, initial=initial)
     hits, quantities = [], []
     for seed in range(seeds):
         record = tc.run(program, "direct", shots=shots, seed=seed, states=states, workers=1)

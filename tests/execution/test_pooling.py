@@ -21,7 +21,7 @@ from thermoc_ir.layers import draw
 
 def coverage(h, beta, backend, shots, seeds, **options):
     """The share of 95% intervals that hold the truth: for Paulis, the energy, and ln Z."""
-    program = tc.thermal_shadow_program(h, beta, error=1e-3, **options)
+    program = tc.thermal_shadow_program(h, beta, **options)
     program = tc.compile(program) if backend == "qsim" else program
     exact, labels = tc.exact_gibbs(h, beta), tc.local_paulis(h.num_qubits)
     truths = [*exact.expectations(labels), exact.energy, exact.log_z]

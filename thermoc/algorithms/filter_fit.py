@@ -22,6 +22,8 @@ _LP_DEGREE = 48
 _LP_TOLERANCE = 1e-7
 _GRID_SLACK = 0.96  # a polynomial can overshoot by 3.5% between 6 nodes per degree
 _ACCURACY_PRICE = 0.15  # the height that is worth paying to take the deviation from full to zero
+_LEANING_PRICE = 0.6
+_GROUND_WEIGHT = 3
 
 
 def _nodes(low: float, high: float, count: int) -> Vector:
@@ -42,11 +44,17 @@ def parity_part(coefficients: Vector, parity: int) -> Vector:
 
 @dataclass(frozen=True)
 class Decay:
-    """The function to fit."""
+    """The function to fit, and a guess at where the eigenvalues lie.
+
+    The guess is a normal density of width `spread` about 0, and a ground state at `low` whose
+    deviation counts `ground` times. It steers the fit, and no guarantee rests on it.
+    """
 
     rate: float
     low: float
     high: float
+    spread: float
+    ground: float
 
     def __call__(self, x: Vector) -> Vector:
         return np.exp(-self.rate * (x - self.low))
@@ -60,6 +68,14 @@ class Decay:
     def samples(self, degree: int, per_degree: int) -> tuple[Vector, Vector]:
         x = _nodes(self.low, self.high, per_degree * degree + 24)
         return np.asarray(chebvander(x, degree), dtype=np.float64), self(x)
+
+    def leanings(self, count: int) -> Vector:
+        """Two weighted sums over `count` samples. A fit whose deviations do not cancel in them
+        biases ln Z, as the lowest fit does: it stays under the exponential where that is large."""
+        x = _nodes(self.low, self.high, count)
+        log_weights = -((x / self.spread) ** 2) / 2 - self.rate * x
+        weights = np.exp(log_weights - log_weights.max()) * np.sin(np.linspace(0.01, 3.13, count))
+        return np.array([weights / weights.sum(), self.ground * (np.arange(count) == 0)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,24 +94,27 @@ class Fit:
 
 
 def _linear_program(decay: Decay, degree: int, tolerance: float) -> Vector | None:
-    """The unknowns are the coefficients, the two parts' heights and the share of tolerance used."""
+    """The unknowns are the coefficients, the parts' heights, the tolerance used and the leanings."""
     from scipy.optimize import linprog
 
     basis, target = decay.samples(degree, 6)
     everywhere = chebvander(np.cos(np.linspace(0, np.pi / 2, 2 * degree + 8)), degree)
     unit = _GRID_SLACK * tolerance
-    blocks = [(everywhere * parity_part(np.ones(degree + 1), p), 0.0, p) for p in (0, 1)]
-    blocks.append((basis / unit, target / unit, 2))  # type: ignore[arg-type]
+    blocks: list[tuple[Any, Any]] = [
+        *((everywhere * parity_part(np.ones(degree + 1), parity), 0.0) for parity in (0, 1)),
+        (basis / unit, target / unit),
+        *((row[None] @ basis / unit, row @ target / unit) for row in decay.leanings(len(target))),
+    ]
     rows, limits = [], []
-    for matrix, centre, slack in blocks:
+    for (matrix, centre), slack in zip(blocks, np.eye(len(blocks)), strict=True):
         for sign in (1, -1):
-            rows.append(np.hstack([sign * matrix, np.tile(-np.eye(3)[slack], (len(matrix), 1))]))
+            rows.append(np.hstack([sign * matrix, np.tile(-slack, (len(matrix), 1))]))
             limits.append(np.broadcast_to(sign * centre, len(matrix)))
     result = linprog(
-        np.append(np.zeros(degree + 1), [1, 1, _ACCURACY_PRICE]),
+        np.append(np.zeros(degree + 1), [1, 1, _ACCURACY_PRICE, _LEANING_PRICE, _LEANING_PRICE]),
         np.vstack(rows),
         np.concatenate(limits),
-        bounds=[(None, None)] * (degree + 1) + [(0, None), (0, None), (0, 1)],
+        bounds=[(None, None)] * (degree + 1) + [(0, None)] * 2 + [(0, 1)] * 3,
         method="highs-ds",
         options={"presolve": False, "maxiter": 5000},
     )
@@ -108,14 +127,14 @@ def _ridge(decay: Decay, degree: int, tolerance: float) -> Vector:
     It takes the strongest damping that meets the tolerance, or else the closest fit it finds.
     """
     basis, target = decay.samples(degree, 4)
-    weights = np.ones(len(target))
+    weights = strictness = 1 + _GROUND_WEIGHT * decay.leanings(len(target))[1]
     damping = np.logspace(0, -15, 151)[:, None]
     found: list[tuple[Any, ...]] = []
     for attempt in range(6 if degree < 100 else 2):
         left, values, right = np.linalg.svd(basis * weights[:, None], full_matrices=False)
         gains = values / (values**2 + (damping * values[0]) ** 2)
         candidates = (gains * (left.T @ (target * weights))) @ right
-        gaps = np.abs(candidates @ basis.T - target)
+        gaps = np.abs(candidates @ basis.T - target) * strictness
         worst = gaps.max(axis=1)
         best = int(np.argmax(worst <= max(0.9 * tolerance, 1.05 * worst.min())))
         fit = Fit(candidates[best])
@@ -181,7 +200,7 @@ def cheapest(decay: Decay, tolerance: float, start: Fit, power: int) -> Fit:
     degree = start.degree
     while (degree := max(degree + 1, int(1.15 * degree))) <= MAX_DEGREE:
         best = min(fits, key=cost)
-        if degree >= cost(best) or degree > 1.35 * best.degree + 2:  # heights are at least about 1
+        if degree >= cost(best) or degree > 1.5 * best.degree + 4:  # heights are at least about 1
             break
         fits += filter(None, [fit_within(decay, degree, tolerance)])
     least = min(map(cost, fits))

@@ -134,9 +134,12 @@ def thermal_filter(
     lower = bounds.lower if lower_bound is None else _checked_bound(h, bounds, lower_bound)
     encoding = BlockEncoding(h)
     low, high = ((energy - encoding.shift) / encoding.alpha for energy in (lower, bounds.upper))
-    decay = filter_fit.Decay(beta * h.one_norm / 2, max(low, -1.0), min(high, 1.0))
     log_z = spectrum.log_z_lower_bound(h, beta)
     typical = math.exp((log_z + beta * lower - h.num_qubits * math.log(2)) / 2)
+    spread = math.hypot(*(c for c, pauli in h.items() if pauli)) / encoding.alpha or 1.0
+    # The most that a doubly degenerate ground state can hold of the Gibbs state.
+    ground = math.exp(min(math.log(2) - beta * bounds.lower - log_z, 0)) * (lower == bounds.lower)
+    decay = filter_fit.Decay(beta * h.one_norm / 2, max(low, -1.0), min(high, 1.0), spread, ground)
 
     tolerance = max(0.999 * error * typical, _FINEST_FIT)
     # Past double precision the filter only serves for costing, so the search is kept short.
