@@ -20,6 +20,7 @@ from thermoc_ir.stabilizers import to_tableau
 from thermoc_ir.text import op_heading
 
 MAX_NESTING = 50
+MAX_OPERATIONS = 100_000_000
 _CHECKED_ENCODING_QUBITS = 9
 _KEY = re.compile(r"[A-Za-z_][A-Za-z0-9_]{0,63}")
 
@@ -221,7 +222,6 @@ class _Verifier:
             self.use(qubits)
             return
         _require(isinstance(op, o.Op), "this is not an operation.")
-        _require(len(where) <= MAX_NESTING, f"it is nested more than {MAX_NESTING} deep.")
         _require(len(where) == 1 or not isinstance(op, _TOP_LEVEL), "it cannot be nested.")
         qubits = own_qubits(op)
         self.qubits(qubits)
@@ -299,10 +299,29 @@ class _Verifier:
                 self.register(op.key, overlap_bits(op), exclusive=True)
 
 
+def _extent(ops: Sequence[o.Op], known: dict[int, tuple[int, int]], room: int) -> tuple[int, int]:
+    """The number of operations with blocks written out, and how deep they nest."""
+    size, depth = len(ops), 1
+    for op in ops if room else ():
+        if type(op) is not o.Gate and (body := children(op)):
+            key = id(op) if isinstance(op, o.QSPSequence) else id(body)
+            if key not in known:
+                known[key] = _extent(body, known, room - 1)
+            size, depth = size + known[key][0], max(depth, known[key][1] + 1)
+    return size, depth
+
+
 def verify(program: Program) -> None:
     """Raise a ThermocError that names the first operation to break a rule, and the rule."""
     _require(isinstance(program, Program), f"Expected a Program, not {type(program).__name__}.")
     _require(program.num_qubits <= MAX_QUBITS, f"A program has at most {MAX_QUBITS} qubits.")
+    size, depth = _extent(program.ops, {}, MAX_NESTING)
+    _require(depth <= MAX_NESTING, f"Operations nest more than {MAX_NESTING} deep. Flatten some.")
+    _require(
+        size <= MAX_OPERATIONS,
+        f"With its blocks written out, the program has {size:.2g} operations; the limit is "
+        f"{MAX_OPERATIONS:.0e}. Make it shorter.",
+    )
     try:
         _Verifier(program.num_qubits).sequence(program.ops, ())
     except _Located as error:

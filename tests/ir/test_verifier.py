@@ -51,6 +51,17 @@ def test_each_rule_has_its_message(ops, message):
         ir.verify(Program(2, ops))
 
 
+@pytest.mark.parametrize(
+    ("copies", "levels", "message"), [(2, 45, "limit is 1e.08"), (1, 5000, "nest more than 50")]
+)
+def test_blocks_that_multiply_or_nest_without_end_are_refused(copies, levels, message):
+    ops = (ir.Reset([0]),)
+    for _ in range(levels):
+        ops = (ir.Block("b", ops),) * copies
+    with pytest.raises(ir.ThermocError, match=message):
+        ir.verify(Program(1, ops))
+
+
 def test_the_text_form():
     turn = ir.Block("turn\x1b", [gate("crz", 0, 1, angle="a"), ir.Gate("x", [1], [], [0], [0])])
     ops = [ir.RandomState(range(4)), turn, *ir.adjoint([turn]), ir.QSPSequence(BLOCK, [0, 0])]

@@ -94,7 +94,7 @@ class Fit:
 
 
 def _linear_program(decay: Decay, degree: int, tolerance: float) -> Vector | None:
-    """The unknowns are the coefficients, the parts' heights, the tolerance used and the leanings."""
+    """Solves for the coefficients, the parts' heights, the tolerance used and the leanings."""
     from scipy.optimize import linprog
 
     basis, target = decay.samples(degree, 6)

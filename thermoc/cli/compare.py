@@ -10,6 +10,7 @@ from thermoc.cli import compiling, options, thermal
 from thermoc.cli.report import Report
 from thermoc.comparison import DEFAULT_TARGETS, Comparison, compare, compare_sweep, output_suffix
 from thermoc.compiler.options import TOOLCHAINS
+from thermoc.execution.pool import scheduler_executor
 from thermoc_backends.target_sources import get_target
 from thermoc_ir import Program, ThermocError
 from thermoc_ir.storage import check_writable
@@ -23,6 +24,7 @@ def configure(parser: ArgumentParser) -> None:
     )
     add("--toolchains", default=",".join(TOOLCHAINS), help="default: %(default)s")
     add("--sweep", metavar="KEY=A,B,...", help="repeat for values of beta, or of a model's key")
+    options.add_scheduler(parser)
     add("--breakdown", action="store_true", help="also show the two-qubit gates by operation")
     add(
         "--out",
@@ -77,12 +79,14 @@ def execute(args: Namespace) -> Report:
     targets = [get_target(name) for name in _items(args.targets)]
     settings: dict[str, Any] = {"toolchains": _items(args.toolchains), "progress": True}
     settings |= compiling.compiler_options(args)
-    if args.sweep:
-        name, programs = _swept(args)
-        comparison = compare_sweep(programs, targets, name=name, **settings)
-    else:
-        program = thermal.program(args, options.hamiltonian(args), args.beta, args.part)
-        comparison = compare(program, targets, **settings)
+    with scheduler_executor(args.scheduler) as executor:
+        settings["executor"] = executor
+        if args.sweep:
+            name, programs = _swept(args)
+            comparison = compare_sweep(programs, targets, name=name, **settings)
+        else:
+            program = thermal.program(args, options.hamiltonian(args), args.beta, args.part)
+            comparison = compare(program, targets, **settings)
     if all("refused" in row for row in comparison.rows):
         raise ThermocError(comparison.rows[0]["refused"])
     for path in args.out:

@@ -50,6 +50,10 @@ def add_sampling(parser: ArgumentParser, backend: str | None = "qsim") -> None:
         + (f" (default: {backend})" if backend else ""),
     )
     parser.add_argument("--workers", type=int, help="cores to use (default: all)")
+    add_scheduler(parser)
+
+
+def add_scheduler(parser: ArgumentParser) -> None:
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
 
 
