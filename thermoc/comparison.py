@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -113,13 +114,15 @@ class Comparison:
         panels = figure.subplots(1, len(_PLOTTED), sharey=self.swept is None)
         for axes, (key, title) in zip(panels, _PLOTTED.items(), strict=True):
             axes.set_title(title)
-            for name, rows in series.items():
+            for (name, rows), marker in zip(series.items(), itertools.cycle("os^vDx+*")):
                 values = [row[key] or float("nan") for row in rows]
                 if self.swept is None:
                     axes.barh(name, values[0])
                 else:
-                    style = "o-" if rows[0]["toolchain"] == TOOLCHAINS[0] else "x--"
-                    axes.plot([row["sweep"] for row in rows], values, style, label=name)
+                    # Targets often tie, and hollow markers keep each of them visible.
+                    style = marker + ("-" if rows[0]["toolchain"] == TOOLCHAINS[0] else "--")
+                    swept = [row["sweep"] for row in rows]
+                    axes.plot(swept, values, style, label=name, fillstyle="none", markersize=8)
                     axes.set(xlabel=self.swept, yscale="log")
         if self.swept is None:
             panels[0].invert_yaxis()

@@ -21,6 +21,7 @@ from thermoc_ir.text import op_heading
 from thermoc_ir.verifier import verify
 
 _WORTH_ROUTING = 2.0  # how much dearer before routing an encoding can be and still be tried
+_ROUTING_BUDGET = 30_000  # the distinct operations that the runners-up may take together
 
 
 def _is_native(op: o.Gate, target: Target) -> bool:
@@ -56,9 +57,12 @@ def _best_routed(program: Program, first: Program, options: Options) -> Program:
     (report,) = first.metadata["encodings"]
     unrouted = {name: entry["two_qubit_gates"] for name, entry in report["candidates"].items()}
     routed = {report["strategy"]: first}
-    for name, count in unrouted.items():
+    affordable = _ROUTING_BUDGET // max(sum(1 for _ in walk(first.ops)), 1)
+    for name, count in list(unrouted.items())[: 1 + affordable]:
         if name not in routed and count <= _WORTH_ROUTING * unrouted[report["strategy"]]:
             routed[name] = run_passes(program, passes_for(replace(options, encoding=name)))
+    if len(routed) == 1:
+        return first
     counts = {name: two_qubit_breakdown(result.ops).total() for name, result in routed.items()}
     best = routed[min(counts, key=counts.__getitem__)]
     final = best.metadata["encodings"][0] | {
