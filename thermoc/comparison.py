@@ -173,7 +173,8 @@ def compare_sweep(
     **options: Any,
 ) -> Comparison:
     """`compare` for each of several programs, keyed by the value of what `name` names."""
-    checked = {key: value for key, value in options.items() if key != "uncompute"}
+    # A target that cannot branch is refused in its own row; a misspelt option is refused here.
+    checked = {k: v for k, v in options.items() if (k, v) != ("uncompute", "measured")}
     choices = [
         Options(get_target(target), toolchain=toolchain, **checked)
         for target in _listed(targets)

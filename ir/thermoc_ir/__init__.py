@@ -1,5 +1,6 @@
 """What a program is. Users reach these names as `thermoc.ir`."""
 
+from thermoc_ir.dense import matrix, state_vector
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.ops import (
     Amplify,
@@ -23,7 +24,6 @@ from thermoc_ir.ops import (
 from thermoc_ir.pauli import PauliSum
 from thermoc_ir.program import Program
 from thermoc_ir.record import Record, Settings
-from thermoc_ir.reference import matrix, state_vector
 from thermoc_ir.rewrite import adjoint, flatten, map_bodies
 from thermoc_ir.signal import fixed_point_rounds, grover_rounds
 from thermoc_ir.stabilizers import random_clifford

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -15,6 +15,23 @@ if TYPE_CHECKING:
     from thermoc_ir.program import Program
 
 Qubits: TypeAlias = tuple[int, ...]
+
+
+def spread(items: Any) -> Iterator[Op]:
+    """The operations in an operation, a program, or nested lists of either."""
+    if isinstance(items, Op):
+        yield items
+    elif isinstance(inner := getattr(items, "ops", items), Iterable) and not isinstance(inner, str):
+        for item in inner:
+            yield from spread(item)
+    else:
+        raise ThermocError(f"{items!r:.60} is not an operation; see thermoc.ir for them.")
+
+
+def _freeze_body(op: Any) -> None:
+    """A tuple is kept as it is, since blocks that share one are compiled once."""
+    if type(op.body) is not tuple:
+        object.__setattr__(op, "body", tuple(spread(op.body)))
 
 
 def _freeze(op: Any, *names: str) -> None:
@@ -99,7 +116,7 @@ class Block:
     inverse: bool = False
 
     def __post_init__(self) -> None:
-        _freeze(self, "body")
+        _freeze_body(self)
 
 
 @dataclass(frozen=True)
@@ -111,7 +128,8 @@ class Controlled:
     values: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
-        _freeze(self, "controls", "body", "values")
+        _freeze(self, "controls", "values")
+        _freeze_body(self)
         _all_ones(self, "values", len(self.controls))
 
 
@@ -159,7 +177,8 @@ class Conditional:
     values: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
-        _freeze(self, "body", "bits", "values")
+        _freeze(self, "bits", "values")
+        _freeze_body(self)
         _all_ones(self, "values", len(self.bits))
 
 
@@ -239,7 +258,7 @@ class BlockEncoding:
             "alpha": real_number("alpha", 1.0 if alpha is None else alpha),
             "shift": real_number("shift", shift or 0.0),
             "ancillas": tuple(ancillas),
-            "circuit": None if circuit is None else tuple(circuit),
+            "circuit": None if circuit is None else tuple(spread(circuit)),
         }
         for name, value in fields.items():
             object.__setattr__(self, name, value)
@@ -284,7 +303,7 @@ class Amplify:
     rounds: tuple[tuple[float, float], ...]
 
     def __post_init__(self) -> None:
-        _freeze(self, "body")
+        _freeze_body(self)
         try:
             rounds = tuple((real_number("a", a), real_number("b", b)) for a, b in self.rounds)
         except (TypeError, ValueError):

@@ -198,8 +198,16 @@ class PauliSum:
     def __sub__(self, other: PauliSum | float) -> PauliSum:
         return self + -other
 
+    def __rsub__(self, other: float) -> PauliSum:
+        return -self + other
+
+    def __truediv__(self, divisor: float) -> PauliSum:
+        return self * (1 / divisor)
+
     def __matmul__(self, other: PauliSum) -> PauliSum:
         """The operator product, which must be Hermitian, as powers of one operator are."""
+        if not isinstance(other, PauliSum):
+            return NotImplemented
         totals: dict[Pauli, complex] = {}
         right = other.items()
         for a, p in self.items():

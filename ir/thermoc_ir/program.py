@@ -7,7 +7,7 @@ import hashlib
 import html
 import json
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,19 +15,7 @@ from thermoc_ir import rewrite
 from thermoc_ir.angles import Angle, as_angle
 from thermoc_ir.errors import ThermocError, whole_number
 from thermoc_ir.frozen import FrozenDict, freeze
-from thermoc_ir.ops import Controlled, Op
-
-
-def _spread(items: Iterable[Any]) -> Iterator[Op]:
-    for item in items:
-        if isinstance(item, Op):
-            yield item
-        elif isinstance(item, Program):
-            yield from item.ops
-        elif isinstance(item, Iterable) and not isinstance(item, str):
-            yield from _spread(item)
-        else:
-            raise ThermocError(f"{item!r:.60} is not an operation; see thermoc.ir for them.")
+from thermoc_ir.ops import Controlled, Op, spread
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -42,7 +30,7 @@ class Program:
         self, num_qubits: int, ops: Iterable[Any] = (), metadata: Mapping[str, Any] | None = None
     ) -> None:
         object.__setattr__(self, "num_qubits", whole_number("num_qubits", num_qubits))
-        object.__setattr__(self, "ops", tuple(_spread([ops])))
+        object.__setattr__(self, "ops", tuple(spread(ops)))
         object.__setattr__(self, "metadata", freeze(metadata or {}))
 
     def then(self, *ops: Any) -> Program:

@@ -239,6 +239,7 @@ class _Verifier:
             self.touched.difference_update(op.ancillas)  # an accepted shot leaves them in 0
 
     def block(self, op: o.Block, where: tuple[int, ...]) -> None:
+        _require(isinstance(op.name, str), "its name must be text, and comes before its body.")
         if id(op.body) in self.bodies:
             self.use(self.bodies[id(op.body)])
         else:

@@ -21,6 +21,7 @@ def test_matrix_and_algebra(terms):
     np.testing.assert_allclose(h.to_matrix(), dense, atol=1e-12)
     np.testing.assert_allclose((h @ h).to_matrix(), dense @ dense, atol=1e-10)
     np.testing.assert_allclose((2 * h - 1).to_matrix(), 2 * dense - np.eye(8), atol=1e-12)
+    np.testing.assert_allclose((1 - h / 2).to_matrix(), np.eye(8) - dense / 2, atol=1e-12)
     assert PauliSum(terms[::-1], 3) == h == PauliSum(h.terms, 3)
 
 

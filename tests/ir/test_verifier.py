@@ -85,3 +85,16 @@ def test_programs_are_immutable():
     with pytest.raises(TypeError):
         program.metadata["note"]["values"] = 2
     assert hash(program) == hash(Program(1, [[gate("h", 0)]]))
+
+
+def test_bodies_take_programs_and_nested_lists():
+    inner = Program(2, [gate("h", 1)])
+    assert ir.Controlled([0], [inner, [gate("t", 1)]]).body == (gate("h", 1), gate("t", 1))
+    with pytest.raises(ir.ThermocError, match="'h' is not an operation"):
+        ir.Block("b", ["h"])
+
+
+@pytest.mark.parametrize("meaning", [ir.matrix, ir.state_vector])
+def test_dense_meanings_verify_first(meaning):
+    with pytest.raises(ir.ThermocError, match="qubit 3 does not exist"):
+        meaning(Program(1, [gate("h", 3)]))
