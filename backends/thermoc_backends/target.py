@@ -2,31 +2,17 @@
 
 from __future__ import annotations
 
-import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
-from thermoc_ir.errors import ThermocError, real_number, whole_number
+from thermoc_backends.error_rates import DEVICE_RATES
+from thermoc_backends.error_rates import ErrorRates as ErrorRates
+from thermoc_ir.errors import ThermocError, whole_number
 
 Edge = tuple[int, int]
 
 ENTANGLERS = ("rzz", "cx", "cz")
 ONE_QUBIT_GATES = ("phasedx", "u3")
-
-
-@dataclass(frozen=True)
-class ErrorRates:
-    """Average infidelity per gate, and the chance of misreading a 0 and a 1."""
-
-    one_qubit: float = 0.0
-    two_qubit: float = 0.0
-    readout_0: float = 0.0
-    readout_1: float = 0.0
-
-    def __post_init__(self) -> None:
-        for field in dataclasses.fields(self):
-            if real_number(field.name, getattr(self, field.name), 0) > 0.5:
-                raise ThermocError(f"The error rate {field.name} must be between 0 and 0.5.")
 
 
 @dataclass(frozen=True)
@@ -39,6 +25,7 @@ class Target:
     - `mid_circuit`: it can measure and reset before the end; `branching`: and act on the result.
     - `simulator`: qubits are dear and controls are free. Such a target takes `rzz`, `swap` and
       every one-qubit gate of the IR, each with any number of controls.
+    - `reset_after_measure`: a measured qubit must be reset before any further use.
     """
 
     name: str
@@ -50,6 +37,7 @@ class Target:
     branching: bool = False
     simulator: bool = False
     errors: ErrorRates | None = None
+    reset_after_measure: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip() or not self.name.isprintable():
@@ -61,7 +49,7 @@ class Target:
                 raise ThermocError(
                     f"{name} must be one of {', '.join(options)}, not {getattr(self, name)!r:.40}."
                 )
-        for name in ("mid_circuit", "branching", "simulator"):
+        for name in ("mid_circuit", "branching", "simulator", "reset_after_measure"):
             if not isinstance(getattr(self, name), bool):
                 raise ThermocError(f"{name} must be true or false.")
         if self.branching and not self.mid_circuit:
@@ -112,21 +100,28 @@ class Target:
         )
 
 
-def _ion_trap(name: str, qubits: int, *rates: float) -> Target:
+def _ion_trap(name: str, qubits: int) -> Target:
+    # Measurement can leave an ion outside the qubit's two levels, and only a reset returns it.
     return Target(
-        name, qubits, "rzz", "phasedx", mid_circuit=True, branching=True, errors=ErrorRates(*rates)
+        name,
+        qubits,
+        "rzz",
+        "phasedx",
+        mid_circuit=True,
+        branching=True,
+        errors=DEVICE_RATES[name],
+        reset_after_measure=True,
     )
 
 
-# H1 and H2 rates are pytket-quantinuum's device data; Helios's are from arXiv:2511.05465.
 TARGETS = {
     target.name: target
     for target in (
         Target("qsim", 32, mid_circuit=True, branching=True, simulator=True),
-        _ion_trap("H1-1", 20, 1.8e-5, 9.73e-4, 1.22e-3, 3.43e-3),
-        _ion_trap("H2-1", 56, 1.89e-5, 1.05e-3, 6.0e-4, 1.39e-3),
-        _ion_trap("H2-2", 56, 2.8e-5, 8.3e-4, 6.7e-4, 1.2e-3),
-        _ion_trap("Helios-1", 98, 2.5e-5, 7.9e-4, 4.8e-4, 4.8e-4),
+        _ion_trap("H1-1", 20),
+        _ion_trap("H2-1", 56),
+        _ion_trap("H2-2", 56),
+        _ion_trap("Helios-1", 98),
         Target("cx-all", mid_circuit=True, branching=True),
         Target("cz-line", entangler="cz", one_qubit="phasedx", coupling="line"),
         Target("cz-grid", entangler="cz", one_qubit="phasedx", coupling="grid"),

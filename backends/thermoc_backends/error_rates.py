@@ -1,0 +1,43 @@
+"""A device's published error rates, as data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from thermoc_ir.errors import ThermocError, real_number
+
+
+@dataclass(frozen=True)
+class ErrorRates:
+    """What a device's benchmarks report.
+
+    - `one_qubit`, `two_qubit`: the average infidelity of a gate.
+    - `readout_0`, `readout_1`: the chance of misreading a 0 and a 1.
+    - `memory`: the average infidelity of one qubit while all the device's qubits are paired at
+      random and given one two-qubit gate.
+    - `angle_share`: the share of `two_qubit` that shrinks with the angle of a ZZ rotation.
+      `two_qubit` itself is the error at pi / 2.
+    """
+
+    one_qubit: float = 0.0
+    two_qubit: float = 0.0
+    readout_0: float = 0.0
+    readout_1: float = 0.0
+    memory: float = 0.0
+    angle_share: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            most = 1 if name == "angle_share" else 0.5
+            if real_number(name, value, 0) > most:
+                raise ThermocError(f"The error rate {name} must be between 0 and {most}.")
+
+
+# H1 and H2 are from pytket-quantinuum's device data, and Helios from arXiv:2511.05465.
+# Quantinuum's user guide gives a ZZ rotation by t on H2 the error p2 (1.518 |t| / pi + 0.241).
+DEVICE_RATES = {
+    "H1-1": ErrorRates(1.8e-5, 9.73e-4, 1.22e-3, 3.43e-3, memory=2.22e-4),
+    "H2-1": ErrorRates(1.89e-5, 1.05e-3, 6.0e-4, 1.39e-3, memory=2.03e-4, angle_share=0.759),
+    "H2-2": ErrorRates(2.8e-5, 8.3e-4, 6.7e-4, 1.2e-3, memory=1.2e-4, angle_share=0.759),
+    "Helios-1": ErrorRates(2.5e-5, 7.9e-4, 8e-4, 1.6e-4, memory=5e-4),
+}
