@@ -93,3 +93,18 @@ def test_the_stored_checkpoint_resumes(tmp_path):
     resumed = run(checkpoint=path, callbacks=[seen.append])
     assert seen[0].number == 10
     assert np.allclose(resumed.parameters, run().parameters)
+
+
+@pytest.mark.parametrize(("pace", "expected"), [(0.1, ""), (3.0, "about 5 minutes more")])
+def test_a_long_run_states_its_time_once_and_early(monkeypatch, capsys, pace, expected):
+    clock, spoken = [0.0], []
+    monkeypatch.setattr("thermoc.algorithms.training.time.monotonic", lambda: clock[0])
+
+    def objective(parameters, number, rng):
+        clock[0] += 20 if number == 0 else pace  # the first step compiles
+        if text := capsys.readouterr().err:
+            spoken.append((number, text))
+        return parameters, {}
+
+    train(objective, np.ones(1), steps=100, rate=0.1, seed=0, problem={})
+    assert spoken == ([(2, f"Training will take {expected}.\n")] if expected else [])

@@ -51,6 +51,7 @@ class Adam:
 
     first: float = 0.9
     second: float = 0.999
+    epsilon: float = 1e-8
 
     def start(self, parameters: Vector) -> Arrays:
         zeros = np.zeros_like(parameters)
@@ -62,7 +63,7 @@ class Adam:
         count = int(state["count"]) + 1
         first = self.first * state["first"] + (1 - self.first) * gradient
         second = self.second * state["second"] + (1 - self.second) * gradient**2
-        size = np.sqrt(second / (1 - self.second**count)) + 1e-8
+        size = np.sqrt(second / (1 - self.second**count)) + self.epsilon
         moved = parameters - rate / (1 - self.first**count) * first / size
         return moved, {"count": np.array(count), "first": first, "second": second}
 

@@ -8,6 +8,7 @@ import itertools
 import json
 import math
 import os
+import sys
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
@@ -26,7 +27,11 @@ from thermoc_ir.errors import ThermocError, real_number, whole_number
 
 CHECKPOINT_VERSION = 1
 CHECKPOINT_SECONDS = 5.0
+LONG_RUN_SECONDS = 30.0
+_TIMED_SECONDS = 2.0
 _SHOWN_FIGURES = 3
+_FORMER_NAMES = {"optimiser/mu": "optimiser/first", "optimiser/nu": "optimiser/second"}
+"""Tomography's first checkpoints hold Adam's moments under these names."""
 
 Objective = Callable[[Vector, int, np.random.Generator], tuple[Vector, Mapping[str, float]]]
 """(parameters, step number from 0, that step's generator) -> (gradient, figures to record)."""
@@ -72,6 +77,42 @@ class Summary(ABC):
 
     def _repr_html_(self) -> str:
         return html_table((), self._rows())
+
+
+class Forecast:
+    """States on standard error how long a long run will take, from the pace of its first steps.
+
+    The first step is not timed, since it may compile code. The forecast is repeated only if the
+    run turns out more than twice as long.
+    """
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._first: tuple[float, float] | None = None
+        self._threshold = LONG_RUN_SECONDS
+
+    def update(self, done: float) -> None:
+        """Call after each step, with the fraction of the run that is done."""
+        now = time.monotonic()
+        if self._first is None:
+            self._first = now, done
+        elapsed, advanced = now - self._first[0], done - self._first[1]
+        if elapsed >= _TIMED_SECONDS and advanced > 0:
+            self.state(elapsed / advanced * (1 - done), elapsed)
+
+    def state(self, remaining: float, elapsed: float = 0.0) -> None:
+        """Announce that about `remaining` seconds are left, if that is news."""
+        if remaining > LONG_RUN_SECONDS and elapsed + remaining > self._threshold:
+            self._threshold = 2 * (elapsed + remaining)
+            print(f"{self._name} will take about {_duration(remaining)} more.", file=sys.stderr)
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{round(seconds, -1):.0f} seconds"
+    if seconds < 7200:
+        return f"{seconds / 60:.0f} minutes"
+    return f"{seconds / 3600:.0f} hours"
 
 
 @dataclass(frozen=True)
@@ -135,6 +176,7 @@ def _save(path: storage.PathLike, problem: Mapping[str, Any], state: _State) -> 
 def _load(path: storage.PathLike, problem: Mapping[str, Any], fresh: _State) -> _State:
     with storage.reading(path, "checkpoint"):
         description, arrays = storage.read_archive(path, "checkpoint", CHECKPOINT_VERSION)
+        arrays = {_FORMER_NAMES.get(name, name): array for name, array in arrays.items()}
         stored = description["problem"]
         if changed := [key for key in {**problem, **stored} if problem.get(key) != stored.get(key)]:
             raise ThermocError(
@@ -199,6 +241,7 @@ def train(
             )
 
     saved_steps, saved_time = state.steps, time.monotonic()
+    forecast = Forecast("Training")
     try:
         with progress_bar(progress, steps - state.steps, "steps") as advance:
             for number in range(state.steps, steps):
@@ -218,6 +261,7 @@ def train(
                 state.figures.append(figures)
                 state = _State(number + 1, after, memory, mean, count, state.figures)
                 advance(**dict(itertools.islice(figures.items(), _SHOWN_FIGURES)))
+                forecast.update(state.steps / steps)
                 if checkpoint is not None and time.monotonic() > saved_time + CHECKPOINT_SECONDS:
                     _save(checkpoint, problem, state)
                     saved_steps, saved_time = state.steps, time.monotonic()
