@@ -13,7 +13,7 @@ from pytket import Circuit, OpType
 from pytket.passes import GreedyPauliSimp
 from tabulate import tabulate
 
-from thermoc.compiler.cliffords import clifford_circuit, measurement_circuit, state_circuit
+from thermoc.compiler.cliffords.circuits import clifford_circuit, measurement_circuit, state_circuit
 from thermoc_ir.ops import Gate
 from thermoc_ir.stabilizers import (
     group_tableau,

@@ -17,7 +17,7 @@ from thermoc.compiler.driver import compile
 from thermoc.compiler.options import TOOLCHAINS, Options
 from thermoc.progress import progress_bar
 from thermoc.tables import csv_table, html_table, text_table
-from thermoc_backends.target_sources import get_target
+from thermoc_backends.targets import get_target
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.program import Program
 from thermoc_ir.storage import PathLike, atomic_write

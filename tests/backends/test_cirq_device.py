@@ -2,7 +2,7 @@ import cirq
 import networkx as nx
 import pytest
 
-from thermoc_backends.target_sources import get_target
+from thermoc_backends.targets import get_target
 from thermoc_ir import ThermocError
 
 

@@ -5,7 +5,7 @@ import qsimcirq
 import sympy
 
 from thermoc import compile, models, run, thermal_shadow_program
-from thermoc_backends.cirq_emitter import to_cirq
+from thermoc_backends.emitters.cirq import to_cirq
 from thermoc_ir import (
     Conditional,
     Gate,

@@ -3,7 +3,7 @@ import math
 import networkx as nx
 import pytest
 
-from thermoc_backends.target import TARGETS, ErrorRates, Target
+from thermoc_backends.targets import TARGETS, ErrorRates, Target
 from thermoc_ir import ThermocError
 
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from thermoc_backends.target import TARGETS, ErrorRates, Target
-from thermoc_backends.target_sources import MAX_FILE_BYTES, get_target
+from thermoc_backends.targets import TARGETS, ErrorRates, Target, get_target
+from thermoc_backends.targets.sources import MAX_FILE_BYTES
 from thermoc_ir import ThermocError
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "target.toml"
@@ -90,7 +90,7 @@ def test_bad_files_are_refused_by_name(tmp_path, data, cause):
 
 def test_cirq_is_not_imported():
     script = (
-        "import sys; from thermoc_backends.target_sources import get_target; "
+        "import sys; from thermoc_backends.targets import get_target; "
         "get_target('H2-1'), get_target(sys.argv[1]); print('cirq' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", script, FIXTURE], text=True) == "False\n"

@@ -6,8 +6,8 @@ from pytket.qasm import circuit_from_qasm_str
 from qiskit import QuantumCircuit, qasm2
 from qiskit.quantum_info import Operator
 
-from thermoc_backends.qasm_emitter import to_qasm
-from thermoc_backends.tket_emitter import to_tket
+from thermoc_backends.emitters.qasm import to_qasm
+from thermoc_backends.emitters.tket import to_tket
 from thermoc_ir import (
     Conditional,
     Gate,

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 import stim
 
-from thermoc.compiler.cliffords import clifford_circuit, measurement_circuit, state_circuit
-from thermoc.compiler.cliffords_moves import MOVED, Paulis
-from thermoc.compiler.cliffords_state import disentangling_moves
+from thermoc.compiler.cliffords.circuits import clifford_circuit, measurement_circuit, state_circuit
+from thermoc.compiler.cliffords.moves import MOVED, Paulis
+from thermoc.compiler.cliffords.state import disentangling_moves
 from thermoc_ir import Program, ThermocError, reference
 from thermoc_ir.ops import Clifford, gate
 from thermoc_ir.stabilizers import (

@@ -15,7 +15,7 @@ import thermoc as tc
 from tests.compiler.hamiltonians import random_sum
 from thermoc import ir
 from thermoc.ir import Program, gate
-from thermoc_backends.target import TARGETS, Target
+from thermoc_backends.targets import TARGETS, Target
 from thermoc_ir.gates import GATES
 from thermoc_ir.signal import sequence_polynomial
 

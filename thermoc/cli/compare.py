@@ -11,7 +11,7 @@ from thermoc.cli.report import Report
 from thermoc.comparison import DEFAULT_TARGETS, Comparison, compare, compare_sweep, output_suffix
 from thermoc.compiler.options import TOOLCHAINS
 from thermoc.execution.pool import scheduler_executor
-from thermoc_backends.target_sources import get_target
+from thermoc_backends.targets import get_target
 from thermoc_ir import Program, ThermocError
 from thermoc_ir.storage import check_writable
 

@@ -12,8 +12,7 @@ from thermoc.cli import compiling, options, thermal
 from thermoc.cli.report import Report
 from thermoc.compiler.driver import compile
 from thermoc.compiler.options import TOOLCHAINS
-from thermoc_backends.target import TARGETS
-from thermoc_backends.target_sources import get_target
+from thermoc_backends.targets import TARGETS, get_target
 from thermoc_ir.storage import atomic_write, check_writable
 
 

@@ -7,7 +7,8 @@ from typing import Any
 
 from thermoc.algorithms.thermal_shadows import PARTS
 from thermoc.cli import options, thermal
-from thermoc.compiler.options import LEVELS, STRATEGIES, UNCOMPUTE
+from thermoc.compiler.options import LEVELS, OBJECTIVES, UNCOMPUTE
+from thermoc.compiler.strategies import STRATEGIES
 
 
 def add_compiler(parser: ArgumentParser) -> None:
@@ -16,10 +17,12 @@ def add_compiler(parser: ArgumentParser) -> None:
     add("--encoding", choices=STRATEGIES, help="force a block-encoding strategy")
     add("--uncompute", choices=UNCOMPUTE, default="unitary", help="how work qubits are cleared")
     add("--optimise", type=int, choices=LEVELS, default=1, help="the effort (default: 1)")
+    add("--minimise", choices=OBJECTIVES, default="gates", help="two-qubit gates, or their depth")
 
 
 def compiler_options(args: Namespace) -> dict[str, Any]:
-    return {key: getattr(args, key) for key in ("max_qubits", "encoding", "uncompute", "optimise")}
+    keys = ("max_qubits", "encoding", "uncompute", "optimise", "minimise")
+    return {key: getattr(args, key) for key in keys}
 
 
 def add_costing(parser: ArgumentParser) -> None:

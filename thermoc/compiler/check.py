@@ -5,21 +5,18 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from thermoc.compiler.measurements import UNCOMPUTE_KEY, lower_overlaps
-from thermoc_backends.differentiable import DifferentiableProgram
+from thermoc.compiler.filling import draw_layers, fill_layers
+from thermoc.compiler.lowering.measurements import UNCOMPUTE_KEY, lower_overlaps
+from thermoc.compiler.options import Options
 from thermoc_ir import ops as o
 from thermoc_ir import reference
 from thermoc_ir.errors import whole_number
 from thermoc_ir.gates import Matrix
 from thermoc_ir.program import Program
-from thermoc_ir.rewrite import qubits_of, walk
-
-if TYPE_CHECKING:
-    from thermoc.compiler.compiled import Compiled
+from thermoc_ir.rewrite import bind, flatten, qubits_of, walk
 
 TOLERANCE = 1e-8
 _MAX_MEASURED_BITS = 12
@@ -45,6 +42,8 @@ class Check:
 
 def _simulate(ops: Sequence[o.Op], state: Matrix, rng: np.random.Generator) -> Matrix:
     """`reference.apply`, quicker on runs of gates. Measured uncomputation takes a random branch."""
+    from thermoc_backends.differentiable import DifferentiableProgram
+
     outcome = 0
     for are_gates, group in itertools.groupby(ops, lambda op: isinstance(op, o.Gate)):
         if are_gates:
@@ -99,20 +98,20 @@ def _distribution_gap(
     return gap / max(sum(wanted.values()), 1e-8)
 
 
-def check(compiled: Compiled, seed: int, max_qubits: int) -> Check:
+def check(source: Program, lowered: Program, options: Options, seed: int, max_qubits: int) -> Check:
     rng = np.random.default_rng(whole_number("seed", seed))
     limit = min(whole_number("max_qubits", max_qubits, 1), 2 * reference.MAX_MATRIX_QUBITS)
-    if (width := compiled.program.num_qubits) > limit:
+    if (width := lowered.num_qubits) > limit:
         return Check(
             "too wide",
             None,
             f"the circuit has {width} qubits, and the check simulates up to {limit}. Compile a "
             "smaller instance, or pass max_qubits to compile.",
         )
-    if compiled.source.parameters:
-        compiled = compiled.bind({name: rng.uniform(0.1, 1) for name in compiled.source.parameters})
-    circuit, settings = compiled.fill(compiled.draw(seed))
-    source = lower_overlaps(compiled.source, compiled.options)
+    values = {name: rng.uniform(0.1, 1) for name in source.parameters}
+    circuit, settings = fill_layers(lowered, draw_layers(lowered, seed), options)
+    circuit = replace(circuit, ops=bind(flatten(circuit.ops), values))
+    source = lower_overlaps(source.bind(values), options)
     if any(map(_is_readout, walk(source.ops))):
         rest = list(itertools.dropwhile(lambda op: not _is_readout(op), circuit.ops))
         early = sum(

@@ -5,20 +5,20 @@ from __future__ import annotations
 import functools
 import html
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
+from thermoc.compiler.check import Check, check
+from thermoc.compiler.context import Context
 from thermoc.compiler.cost import Cost, cost_of
-from thermoc.compiler.filling import fill_layers
+from thermoc.compiler.filling import draw_layers, fill_layers
+from thermoc.compiler.lowering.controls import lower_controls
+from thermoc.compiler.optimisation.passes import native_gates
 from thermoc.compiler.options import Options
 from thermoc.tables import text_table
-from thermoc_backends.target import Target
+from thermoc_backends.targets import Target
 from thermoc_ir import ops as o
 from thermoc_ir.angles import Angle
-from thermoc_ir.errors import whole_number
-from thermoc_ir.layers import RandomLayer, draw
 from thermoc_ir.program import Program
 from thermoc_ir.rewrite import bind, flatten, qubits_of, walk
 from thermoc_ir.stabilizers import Bits
@@ -26,8 +26,6 @@ from thermoc_ir.stabilizers import Bits
 if TYPE_CHECKING:
     import cirq
     import pytket
-
-    from thermoc.compiler.check import Check
 
 _EXPORTED_CONTROLS = 7  # beyond this, a simulator's gates get work qubits when exported
 
@@ -40,6 +38,7 @@ class Compiled:
     program: Program
     options: Options
     seconds: float
+    context: Context = field(default_factory=lambda: Context(0))
 
     @property
     def target(self) -> Target:
@@ -61,9 +60,7 @@ class Compiled:
 
     def draw(self, seed: int = 0) -> dict[str, Bits]:
         """One random setting per layer."""
-        rng = np.random.default_rng(whole_number("seed", seed))
-        layers = [op for op in self.program.ops if isinstance(op, RandomLayer)]
-        return {layer.key: draw(layer, rng, 1, start=seed)[0] for layer in layers}
+        return draw_layers(self.program, seed)
 
     def _instance(self, seed: int) -> Program:
         """A source that measures nothing stays an operator: its last post-selection is implied."""
@@ -84,24 +81,21 @@ class Compiled:
         return Program(program.num_qubits, flatten(program.ops))
 
     def to_cirq(self, seed: int = 0) -> cirq.Circuit:
-        from thermoc_backends.cirq_emitter import to_cirq
+        from thermoc_backends.emitters.cirq import to_cirq
 
         return to_cirq(self.circuit(seed))
 
     def to_tket(self, seed: int = 0) -> pytket.Circuit:
-        from thermoc_backends.tket_emitter import to_tket
+        from thermoc_backends.emitters.tket import to_tket
 
         return to_tket(self.circuit(seed))
 
     def to_qasm(self, seed: int = 0) -> str:
         """OpenQASM 2 has no multi-controlled gates, so a simulator's are written out."""
-        from thermoc_backends.qasm_emitter import to_qasm
+        from thermoc_backends.emitters.qasm import to_qasm
 
         circuit = self.circuit(seed)
         if self.target.simulator:
-            from thermoc.compiler.controls import lower_controls
-            from thermoc.compiler.optimise import native_gates
-
             controls = max(
                 (len(getattr(op, "controls", ())) for op in walk(circuit.ops)), default=0
             )
@@ -113,13 +107,11 @@ class Compiled:
     @functools.cached_property
     def cost(self) -> Cost:
         """The cost of `circuit(seed=0)`."""
-        return cost_of(self._instance(0), self.target)
+        return cost_of(self._instance(0), self.target, self.context.breakdown)
 
     def check(self, *, seed: int = 0, max_qubits: int = 22) -> Check:
         """Simulate the compiled circuit, and compare it with the meaning of the source."""
-        from thermoc.compiler.check import check
-
-        return check(self, seed, max_qubits)
+        return check(self.source, self.program, self.options, seed, max_qubits)
 
     def to_dict(self) -> dict[str, Any]:
         """The report: the cost, the filter's figures, and which encodings were chosen and why.
@@ -145,7 +137,7 @@ class Compiled:
             if acceptance
             else None,
             "compile_seconds": self.seconds,
-            "encodings": list(self.program.metadata.get("encodings", ())),
+            "encodings": self.context.encodings,
         }
 
     def __repr__(self) -> str:

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from thermoc_backends.target import Target
+from thermoc_backends.targets import Target
 from thermoc_ir.ops import Block, Conditional, Gate, Measure, Op, PostSelect, Reset
 from thermoc_ir.program import Program
 
@@ -116,13 +116,14 @@ def _depths(program: Program) -> tuple[int, int]:
     return max(two, default=0), max(total, default=0)
 
 
-def cost_of(program: Program, target: Target) -> Cost:
+def cost_of(program: Program, target: Target, before: Mapping[str, int] | None = None) -> Cost:
+    """`before` is the breakdown from before any blocks were dissolved."""
     tally = _tally(program.ops, {})
     counts: Counter[str] = Counter()
     for (kind, _), count in tally.items():
         counts[kind] += count
     breakdown = dict(_by_block(tally))
-    if before := program.metadata.get("breakdown"):
+    if before:
         saved = sum(before.values()) - breakdown.pop(LOOSE, 0)
         breakdown = {**before, **breakdown, **({CANCELLED: -saved} if saved else {})}
     fidelity = None

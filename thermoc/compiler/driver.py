@@ -4,24 +4,19 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 from thermoc.compiler.compiled import Compiled
-from thermoc.compiler.cost import two_qubit_breakdown
+from thermoc.compiler.context import Context
 from thermoc.compiler.options import Options
 from thermoc.compiler.pipeline import Pass, passes_for, run_passes
-from thermoc_backends.target import Target
-from thermoc_backends.target_sources import get_target
+from thermoc_backends.targets import Target, get_target
 from thermoc_ir import ops as o
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.program import Program
 from thermoc_ir.rewrite import own_qubits, walk
 from thermoc_ir.text import op_heading
 from thermoc_ir.verifier import verify
-
-_WORTH_ROUTING = 2.0  # how much dearer before routing an encoding can be and still be tried
-_ROUTING_BUDGET = 30_000  # the distinct operations that the runners-up may take together
 
 
 def _is_native(op: o.Gate, target: Target) -> bool:
@@ -50,32 +45,6 @@ def _check_runnable(program: Program, options: Options) -> None:
             )
 
 
-def _best_routed(program: Program, first: Program, options: Options) -> Program:
-    """Swaps can change which encoding is cheapest, so the runners-up are routed as well."""
-    if len(first.metadata["encodings"]) != 1:
-        return first
-    (report,) = first.metadata["encodings"]
-    unrouted = {name: entry["two_qubit_gates"] for name, entry in report["candidates"].items()}
-    routed = {report["strategy"]: first}
-    affordable = _ROUTING_BUDGET // max(sum(1 for _ in walk(first.ops)), 1)
-    for name, count in list(unrouted.items())[: 1 + affordable]:
-        if name not in routed and count <= _WORTH_ROUTING * unrouted[report["strategy"]]:
-            routed[name] = run_passes(program, passes_for(replace(options, encoding=name)))
-    if len(routed) == 1:
-        return first
-    counts = {name: two_qubit_breakdown(result.ops).total() for name, result in routed.items()}
-    best = routed[min(counts, key=counts.__getitem__)]
-    final = best.metadata["encodings"][0] | {
-        "reason": "it has the fewest two-qubit gates after routing",
-        "candidates": {
-            name: {"two_qubit_gates": counts[name], "qubits": routed[name].num_qubits}
-            for name in sorted(counts, key=counts.__getitem__)
-        },
-        "too_wide": report["too_wide"],
-    }
-    return Program(best.num_qubits, best.ops, {**best.metadata, "encodings": [final]})
-
-
 def compile(
     program: Program,
     target: Any = "qsim",
@@ -85,6 +54,7 @@ def compile(
     uncompute: str = "unitary",
     toolchain: str = "tket",
     optimise: int = 1,
+    minimise: str = "gates",
     passes: Iterable[Pass] | None = None,
 ) -> Compiled:
     """Lower a program for a target: a name, a Target, a TOML file or a `cirq.Device`.
@@ -95,13 +65,15 @@ def compile(
     - `toolchain` (`tket` or `cirq`) does the routing and resynthesis.
     - `optimise`: 0 only cancels within blocks, 1 adds resynthesis of qubit pairs and cancellation
       across blocks, and 2 the toolchain's slow passes.
+    - `minimise`: two-qubit `gates`, or two-qubit `depth`.
     - `passes` replaces the list from `pipeline`.
     """
-    options = Options(get_target(target), max_qubits, encoding, uncompute, toolchain, optimise)
+    options = Options(
+        get_target(target), max_qubits, encoding, uncompute, toolchain, optimise, minimise
+    )
     started = time.perf_counter()
     verify(program)
-    lowered = run_passes(program, passes_for(options) if passes is None else passes)
-    if options.routed and encoding is None and passes is None:
-        lowered = _best_routed(program, lowered, options)
+    context = Context(program.num_qubits)
+    lowered = run_passes(program, passes_for(options) if passes is None else passes, context)
     _check_runnable(lowered, options)
-    return Compiled(program, lowered, options, time.perf_counter() - started)
+    return Compiled(program, lowered, options, time.perf_counter() - started, context)

@@ -4,21 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+import numpy as np
+
+from thermoc.compiler.optimisation.peephole import simplify
 from thermoc.compiler.options import Options
-from thermoc.compiler.peephole import simplify
-from thermoc_ir.errors import ThermocError
-from thermoc_ir.layers import RandomLayer, layer_ops, setting_shape
+from thermoc_ir.errors import ThermocError, whole_number
+from thermoc_ir.layers import RandomLayer, draw, layer_ops, setting_shape
 from thermoc_ir.ops import Block, Gate, Measure, Op, PostSelect, RandomState
 from thermoc_ir.program import Program
 from thermoc_ir.rewrite import adjoint, relabel
 from thermoc_ir.stabilizers import Bits
 
 
+def draw_layers(program: Program, seed: int) -> dict[str, Bits]:
+    rng = np.random.default_rng(whole_number("seed", seed))
+    layers = [op for op in program.ops if isinstance(op, RandomLayer)]
+    return {layer.key: draw(layer, rng, 1, start=seed)[0] for layer in layers}
+
+
 def _gates(layer: RandomLayer, setting: Bits, options: Options) -> tuple[list[Op], Bits]:
     """The layer's gates, and its setting as they realise it."""
     if setting.ndim == 1:
         return [op for op in layer_ops(layer, setting) if isinstance(op, Gate)], setting
-    from thermoc.compiler.cliffords import measurement_circuit, state_circuit
+    from thermoc.compiler.cliffords.circuits import measurement_circuit, state_circuit
 
     effort = 0 if options.target.simulator else 1
     if isinstance(layer, RandomState):
@@ -49,8 +57,8 @@ def fill_layers(
             raise ThermocError(f"The layer {op.key!r} needs one setting, of shape {shape}.")
         gates, used[op.key] = _gates(op, settings[op.key], options)
         if options.routed and used[op.key].ndim == 2:
-            from thermoc.compiler.placement import Region
-            from thermoc.compiler.routing import Router
+            from thermoc.compiler.routing.region import Region
+            from thermoc.compiler.routing.router import Router
 
             router = Router(Region.on(options, program.num_qubits), options.toolchain, ())
             if isinstance(op, RandomState):

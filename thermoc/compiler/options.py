@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from thermoc_backends.target import Target
+from thermoc.compiler.strategies import STRATEGIES
+from thermoc_backends.targets import Target
 from thermoc_ir.errors import ThermocError, whole_number
 from thermoc_ir.pauli import MAX_QUBITS
 
-STRATEGIES = ("factored", "paired", "cached", "one-hot", "two-level", "binary", "multiplexed")
 TOOLCHAINS = ("tket", "cirq")
 UNCOMPUTE = ("unitary", "measured")
 LEVELS = (0, 1, 2)
+OBJECTIVES = ("gates", "depth")
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Options:
     uncompute: str = "unitary"
     toolchain: str = "tket"
     optimise: int = 1
+    minimise: str = "gates"
 
     def __post_init__(self) -> None:
         if self.max_qubits is not None:
@@ -33,6 +35,7 @@ class Options:
             ("uncompute", UNCOMPUTE),
             ("toolchain", TOOLCHAINS),
             ("optimise", LEVELS),
+            ("minimise", OBJECTIVES),
         ):
             if getattr(self, name) not in allowed:
                 listed = ", ".join(str(item) for item in allowed if item is not None)

@@ -4,30 +4,42 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from thermoc.compiler import measurements, optimise
-from thermoc.compiler.controls import lower_controls
-from thermoc.compiler.heralded import lower_heralded
+from thermoc.compiler.context import Context
+from thermoc.compiler.cost import two_qubit_breakdown
+from thermoc.compiler.encodings.lowering import lower_heralded
+from thermoc.compiler.lowering import measurements
+from thermoc.compiler.lowering.controls import lower_controls
+from thermoc.compiler.lowering.rotations import lower_rotations
+from thermoc.compiler.optimisation.passes import merge_borders, native_gates, resynthesise
 from thermoc.compiler.options import Options
-from thermoc.compiler.rotations import lower_rotations
-from thermoc_backends.target_sources import get_target
+from thermoc_backends.targets import get_target
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.layers import resolve_auto
 from thermoc_ir.program import Program
 from thermoc_ir.verifier import verify
 
+_WORTH_ROUTING = 2.0  # how much dearer before routing an encoding can be and still be tried
+
 
 @dataclass(frozen=True)
 class Pass:
-    """A named, pure function from program to program. Calling it verifies its result."""
+    """A named, pure function from program to program. Calling it verifies its result.
+
+    With `takes_context`, the function also gets the `Context` of the compilation.
+    """
 
     name: str
-    function: Callable[[Program], Program] = field(repr=False)
+    function: Callable[..., Program] = field(repr=False)
+    takes_context: bool = field(default=False, kw_only=True, repr=False)
 
-    def __call__(self, program: Program) -> Program:
-        result = self.function(program)
+    def __call__(self, program: Program, context: Context | None = None) -> Program:
+        if self.takes_context:
+            result = self.function(program, context=context or Context(program.num_qubits))
+        else:
+            result = self.function(program)
         if result is not program:
             try:
                 verify(result)
@@ -36,39 +48,54 @@ class Pass:
         return result
 
 
-def _mark_inputs(program: Program) -> Program:
-    """Later passes add qubits; routing needs to know which ones are the user's."""
-    return Program(program.num_qubits, program.ops, {"inputs": program.num_qubits})
+def _route(program: Program, options: Options, context: Context) -> Program:
+    from thermoc.compiler.routing.router import route
+
+    return route(program, options, context)
 
 
-def _route(program: Program, options: Options) -> Program:
-    from thermoc.compiler.routing import route
-
-    return route(program, options)
+def _lower_encodings(program: Program, options: Options, context: Context) -> Program:
+    """Swaps can change which encoding is cheapest, so the runners-up are routed as well."""
+    found = Context(context.inputs)
+    if options.routed and not options.encoding:
+        lower_heralded(program, options, found)
+    if len(found.encodings) != 1:
+        return lower_heralded(program, options, context)
+    (report,) = found.encodings
+    gates = {name: entry["two_qubit_gates"] for name, entry in report["candidates"].items()}
+    routed = {}
+    for name in (name for name in gates if gates[name] <= _WORTH_ROUTING * min(gates.values())):
+        passes = passes_for(replace(options, encoding=name))
+        trial = run_passes(program, passes, Context(context.inputs))
+        count = two_qubit_breakdown(trial.ops).total()
+        routed[name] = {"two_qubit_gates": count, "qubits": trial.num_qubits}
+    ranked = dict(sorted(routed.items(), key=lambda item: item[1]["two_qubit_gates"]))
+    lowered = lower_heralded(program, replace(options, encoding=next(iter(ranked))), context)
+    reason = "it has the fewest two-qubit gates after routing"
+    context.encodings[-1] |= {"reason": reason, "candidates": ranked}
+    context.encodings[-1]["too_wide"] = report["too_wide"]
+    return lowered
 
 
 def passes_for(options: Options) -> list[Pass]:
-    def step(name: str, function: Callable[..., Program]) -> Pass:
-        return Pass(name, functools.partial(function, options=options))
-
-    def first(program: Program, options: Options) -> Program:
-        return measurements.lower_overlaps(_mark_inputs(program), options)
+    def step(name: str, function: Callable[..., Program], context: bool = False) -> Pass:
+        return Pass(name, functools.partial(function, options=options), takes_context=context)
 
     device = not options.target.simulator
     optimised = device and options.optimise > 0
     steps = [
-        (step("lower_overlaps", first), True),
+        (step("lower_overlaps", measurements.lower_overlaps), True),
         (Pass("choose_ensembles", functools.partial(resolve_auto, simulator=not device)), True),
-        (step("lower_block_encodings", lower_heralded), True),
+        (step("lower_block_encodings", _lower_encodings, context=True), True),
         (Pass("lower_rotations", lower_rotations), True),
         (step("lower_controls", lower_controls), True),
         (Pass("measure_to_uncompute", measurements.measure_to_uncompute), options.measured),
         (step("defer_measurements", measurements.defer_measurements), True),
-        (step("native_gates", optimise.native_gates), device),
-        (step("route", _route), options.routed),
-        (step("native_swaps", optimise.native_gates), options.routed),
-        (step(f"resynthesise_with_{options.toolchain}", optimise.resynthesise), optimised),
-        (step("merge_borders", optimise.merge_borders), optimised),
+        (step("native_gates", native_gates), device),
+        (step("route", _route, context=True), options.routed),
+        (step("native_swaps", native_gates), options.routed),
+        (step(f"resynthesise_with_{options.toolchain}", resynthesise), optimised),
+        (step("merge_borders", merge_borders, context=True), optimised),
     ]
     return [stage for stage, wanted in steps if wanted]
 
@@ -78,9 +105,9 @@ def pipeline(target: Any = "qsim", **options: Any) -> list[Pass]:
     return passes_for(Options(get_target(target), **options))
 
 
-def run_passes(program: Program, passes: Iterable[Pass]) -> Program:
+def run_passes(program: Program, passes: Iterable[Pass], context: Context) -> Program:
     for stage in passes:
         if not isinstance(stage, Pass):
             raise ThermocError(f"{stage!r:.60} is not a pass. Wrap it: Pass(name, function).")
-        program = stage(program)
+        program = stage(program, context)
     return program

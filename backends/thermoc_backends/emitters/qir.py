@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from thermoc_backends.tket_emitter import to_tket
+from thermoc_backends.emitters.tket import to_tket
 from thermoc_ir import Gate, Program, ThermocError
 from thermoc_ir.errors import missing_extra
 from thermoc_ir.rewrite import walk

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from thermoc.compiler.cliffords_moves import MOVED
+from thermoc.compiler.cliffords.moves import MOVED
 from thermoc_ir.stabilizers import Bits
 
 MAX_REACH = 20  # bounds the time of a step; any five blocks of a row hold a pair that helps

@@ -10,8 +10,8 @@ import itertools
 
 import numpy as np
 
-from thermoc.compiler.cliffords_moves import Paulis, X, Y, Z, exchange, move_gates, shared_gate
-from thermoc.compiler.cliffords_unitary import decoupling_moves
+from thermoc.compiler.cliffords.moves import Paulis, X, Y, Z, exchange, move_gates, shared_gate
+from thermoc.compiler.cliffords.unitary import decoupling_moves
 from thermoc_ir.errors import ThermocError, whole_number
 from thermoc_ir.ops import Clifford, Gate
 from thermoc_ir.stabilizers import Bits, to_tableau
@@ -72,7 +72,7 @@ def _inverse(gates: list[Gate]) -> list[Gate]:
 
 def _to_zero(group: Bits, effort: int) -> list[Gate]:
     """Gates that take the group's state to |0...0>."""
-    from thermoc.compiler.cliffords_state import disentangling_moves
+    from thermoc.compiler.cliffords.state import disentangling_moves
 
     effort = whole_number("effort", effort)
     n = len(group)

@@ -10,7 +10,7 @@ import networkx as nx
 import numpy as np
 
 from thermoc.compiler.options import Options
-from thermoc_backends.target import Edge
+from thermoc_backends.targets import Edge
 from thermoc_ir.errors import ThermocError
 
 Layout = tuple[int, ...]

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from thermoc.compiler.context import Context
 from thermoc.compiler.encodings.choice import choose
 from thermoc.compiler.encodings.counting import Use, reflection_work
 from thermoc.compiler.encodings.encoding import Encoding, own_circuit
@@ -152,9 +153,10 @@ class _Lowering:
         return out
 
 
-def lower_heralded(program: Program, options: Options) -> Program:
+def lower_heralded(program: Program, options: Options, context: Context) -> Program:
     if program.num_qubits > options.limit:
         raise options.too_wide(program.num_qubits + any(map(_contains_heralded, program.ops)))
     lowering = _Lowering(program, options)
     ops = lowering.body(program.ops, None)
-    return Program(lowering.width, ops, {**program.metadata, "encodings": lowering.reports})
+    context.encodings += lowering.reports
+    return Program(lowering.width, ops, program.metadata)

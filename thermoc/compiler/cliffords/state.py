@@ -14,7 +14,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from thermoc.compiler.cliffords_moves import MOVED
+from thermoc.compiler.cliffords.moves import MOVED
 from thermoc_ir.popcount import popcount
 from thermoc_ir.stabilizers import Bits
 

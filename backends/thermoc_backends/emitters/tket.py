@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from thermoc_backends.classical import Layout, exportable_ops, lay_out
+from thermoc_backends.emitters.classical import Layout, exportable_ops, lay_out
 from thermoc_ir import Conditional, Gate, Measure, Op, PostSelect, Program, Reset
 from thermoc_ir.angles import Angle, is_symbolic
 from thermoc_ir.rewrite import gate_steps

@@ -11,10 +11,11 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from thermoc.compiler.context import Context
 from thermoc.compiler.cost import two_qubit_breakdown
 from thermoc.compiler.options import Options
-from thermoc.compiler.placement import Layout, Region
-from thermoc_backends.target import Edge
+from thermoc.compiler.routing.region import Layout, Region
+from thermoc_backends.targets import Edge
 from thermoc_backends.toolchains import Move, toolchain
 from thermoc_ir.ops import Block, Conditional, Gate, Measure, Op, RandomMeasurement
 from thermoc_ir.program import Program
@@ -140,7 +141,7 @@ def _swaps(edges: Sequence[Edge]) -> list[Op]:
     return [Block("routing", tuple(map(_swap, edges)))] if edges else []
 
 
-def route(program: Program, options: Options) -> Program:
+def route(program: Program, options: Options, context: Context) -> Program:
     """A program that measures is placed freely, and its measurements follow the qubits. One that
     does not is an operator: its own qubits enter and leave on the first physical ones."""
     region = Region.on(options, program.num_qubits)
@@ -150,7 +151,7 @@ def route(program: Program, options: Options) -> Program:
         isinstance(op, Measure | RandomMeasurement) and not op.key.startswith("_")
         for op in walk(program.ops)
     )
-    home: Mapping[int, int] = {} if measures else {q: q for q in range(program.metadata["inputs"])}
+    home: Mapping[int, int] = {} if measures else {q: q for q in range(context.inputs)}
     last = len(program.ops)
     while (
         not measures and last and not isinstance(program.ops[last - 1], Gate | Block | Conditional)

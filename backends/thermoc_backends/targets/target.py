@@ -74,6 +74,11 @@ class Target:
         object.__setattr__(self, "coupling", tuple(sorted(edges)))
         object.__setattr__(self, "qubits", self.qubits or needed)
 
+    @property
+    def any_angle(self) -> bool:
+        """Whether a ZZ rotation by any angle costs no more than a CX."""
+        return self.entangler == "rzz"
+
     def edges(self, count: int) -> list[Edge]:
         """The coupled pairs among the first `count` qubits.
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from thermoc_backends.classical import Layout, exportable_ops, lay_out
+from thermoc_backends.emitters.classical import Layout, exportable_ops, lay_out
 from thermoc_ir import Conditional, Gate, Measure, PostSelect, Program, Reset, ThermocError, gate
 from thermoc_ir.gates import GATES
 from thermoc_ir.rewrite import gate_steps

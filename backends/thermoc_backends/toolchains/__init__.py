@@ -6,7 +6,7 @@ import importlib
 from collections.abc import Sequence
 from typing import Protocol, cast
 
-from thermoc_backends.target import Edge
+from thermoc_backends.targets import Edge
 from thermoc_ir.ops import Gate
 from thermoc_ir.program import Program
 
@@ -26,4 +26,4 @@ class Toolchain(Protocol):
 
 
 def toolchain(name: str) -> Toolchain:
-    return cast(Toolchain, importlib.import_module(f"thermoc_backends.{name}_passes"))
+    return cast(Toolchain, importlib.import_module(f"thermoc_backends.toolchains.{name}"))

@@ -11,8 +11,8 @@ from pytket.architecture import Architecture
 from pytket.circuit import Circuit, Node, OpType
 from pytket.mapping import LexiRouteRoutingMethod, MappingManager
 
-from thermoc_backends.target import Edge
-from thermoc_backends.tket_emitter import to_tket
+from thermoc_backends.emitters.tket import to_tket
+from thermoc_backends.targets import Edge
 from thermoc_backends.toolchains import Move
 from thermoc_ir.ops import Gate, gate
 from thermoc_ir.program import Program

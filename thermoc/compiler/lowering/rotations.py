@@ -30,7 +30,7 @@ def _lower(body: Ops) -> Iterator[Op]:
         if isinstance(op, PauliRotation):
             yield from _rotation(op)
         elif isinstance(op, Clifford):
-            from thermoc.compiler.cliffords import clifford_circuit
+            from thermoc.compiler.cliffords.circuits import clifford_circuit
 
             yield from clifford_circuit(op)
         else:

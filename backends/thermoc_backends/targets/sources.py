@@ -6,18 +6,22 @@ import codecs
 import dataclasses
 import difflib
 import os
+import re
 import sys
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from thermoc_backends.target import TARGETS, ErrorRates, Target
+from thermoc_backends.targets.target import TARGETS, ErrorRates, Target
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.storage import reading
 from thermoc_ir.text import printable
 
 MAX_FILE_BYTES = 1 << 20
+
+# A machine's emulators and its syntax checker have its target.
+_QUANTINUUM = re.compile(r"(h\d-\d|helios-\d)(?:e|le|sc|e-lite)|(h\d)-emulator")
 
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 _MARKS = (
@@ -30,13 +34,15 @@ def get_target(source: object) -> Target:
     """The target for a built-in name (in any case), a TOML file, a `cirq.Device` or a `Target`."""
     if isinstance(source, Target):
         return source
+    if isinstance(held := getattr(source, "target", None), Target):  # a backend
+        return held
     if isinstance(source, str):
         return _named(source)
     if isinstance(source, os.PathLike):
         return _from_file(Path(source))
     # Whoever holds a device has imported Cirq already.
     if "cirq" in sys.modules and isinstance(source, sys.modules["cirq"].Device):
-        from thermoc_backends.cirq_device import device_target
+        from thermoc_backends.targets.cirq_device import device_target
 
         return device_target(source)
     raise ThermocError(
@@ -52,8 +58,11 @@ def _suggestion(word: str, options: Iterable[str]) -> str:
 
 
 def _named(text: str) -> Target:
+    wanted = text.strip().lower().removeprefix("nexus:")
+    if service := _QUANTINUUM.fullmatch(wanted):
+        wanted = service[1] or f"{service[2]}-1"
     for name, target in TARGETS.items():
-        if name.lower() == text.strip().lower():
+        if name.lower() == wanted:
             return target
     if text.lower().endswith(".toml") or os.path.dirname(text) or os.path.isfile(text):
         return _from_file(Path(text))

@@ -10,7 +10,7 @@ from typing import Any
 import cirq
 import networkx as nx
 
-from thermoc_backends.target import Target
+from thermoc_backends.targets.target import Target
 from thermoc_ir.errors import ThermocError
 
 # In order of preference. The odd angles tell a whole family of gates from one member of it.

@@ -14,7 +14,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from thermoc_backends.target import Target
+from thermoc_backends.targets import Target
 from thermoc_ir.angles import is_symbolic
 from thermoc_ir.gates import GATES
 from thermoc_ir.ops import Gate, Measure, Op, PostSelect, Reset, gate

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import itertools
-from collections import Counter
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from thermoc.compiler.context import Context
 from thermoc.compiler.cost import two_qubit_breakdown
+from thermoc.compiler.optimisation.peephole import simplify
 from thermoc.compiler.options import Options
-from thermoc.compiler.peephole import simplify
 from thermoc_backends.toolchains import toolchain
 from thermoc_ir.angles import is_symbolic
 from thermoc_ir.ops import Gate, Op
@@ -102,10 +102,11 @@ def resynthesise(program: Program, options: Options) -> Program:
     return Program(program.num_qubits, map_bodies(program.ops, shorter), program.metadata)
 
 
-def merge_borders(program: Program, options: Options) -> Program:
-    """Dissolve the blocks and cancel across their borders. Their costs stay in the metadata."""
-    breakdown: Counter[str] = two_qubit_breakdown(program.ops)
+def merge_borders(program: Program, options: Options, context: Context) -> Program:
+    """Dissolve the blocks and cancel across their borders. Their costs stay in the context."""
+    breakdown = two_qubit_breakdown(program.ops)
     if breakdown.total() > MAX_FLAT_GATES:
         return program
     ops = simplify(flatten(program.ops), options.target)
-    return Program(program.num_qubits, ops, {**program.metadata, "breakdown": breakdown})
+    context.breakdown = breakdown
+    return Program(program.num_qubits, ops, program.metadata)

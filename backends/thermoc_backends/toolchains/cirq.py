@@ -9,8 +9,8 @@ from typing import Any
 import cirq
 import networkx as nx
 
-from thermoc_backends.cirq_emitter import to_cirq
-from thermoc_backends.target import Edge
+from thermoc_backends.emitters.cirq import to_cirq
+from thermoc_backends.targets import Edge
 from thermoc_backends.toolchains import Move
 from thermoc_ir.ops import Gate, gate
 from thermoc_ir.program import Program

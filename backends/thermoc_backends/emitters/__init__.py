@@ -1,0 +1,1 @@
+"""Gate-level programs in the formats of other libraries."""

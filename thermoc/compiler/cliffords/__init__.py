@@ -1,0 +1,1 @@
+"""Cheap circuits for stabilizer states, Clifford measurements and whole Cliffords."""

@@ -1,0 +1,3 @@
+"""The names of the block-encoding strategies."""
+
+STRATEGIES = ("factored", "paired", "cached", "one-hot", "two-level", "binary", "multiplexed")
