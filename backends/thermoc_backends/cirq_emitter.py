@@ -1,0 +1,3 @@
+"""Moved."""
+
+from thermoc_backends.emitters.cirq import *  # noqa: F403

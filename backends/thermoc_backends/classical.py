@@ -1,0 +1,3 @@
+"""Moved."""
+
+from thermoc_backends.emitters.classical import *  # noqa: F403

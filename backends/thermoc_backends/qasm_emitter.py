@@ -1,0 +1,3 @@
+"""Moved."""
+
+from thermoc_backends.emitters.qasm import *  # noqa: F403

@@ -1,0 +1,3 @@
+"""Moved."""
+
+from thermoc_backends.emitters.qir import *  # noqa: F403

@@ -1,0 +1,3 @@
+"""Moved."""
+
+from thermoc_backends.targets import *  # noqa: F403

@@ -1,0 +1,3 @@
+"""Moved."""
+
+from thermoc_backends.emitters.tket import *  # noqa: F403

@@ -1,0 +1,3 @@
+"""Moved."""
+
+from thermoc.compiler.lowering.controls import *  # noqa: F403

@@ -1,0 +1,3 @@
+"""Moved."""
+
+from thermoc.compiler.lowering.measurements import *  # noqa: F403

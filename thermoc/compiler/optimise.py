@@ -1,0 +1,3 @@
+"""Moved."""
+
+from thermoc.compiler.optimisation.passes import *  # noqa: F403

@@ -1,0 +1,3 @@
+"""Moved."""
+
+from thermoc.compiler.optimisation.peephole import *  # noqa: F403

@@ -1,0 +1,3 @@
+"""Moved."""
+
+from thermoc.compiler.lowering.rotations import *  # noqa: F403
