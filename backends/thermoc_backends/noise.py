@@ -1,28 +1,35 @@
-"""Noise for simulated runs."""
+"""The error model: what can go wrong in a circuit, for simulated runs and for its fidelity."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
+from thermoc_backends.noise_timing import Wait, waits
 from thermoc_backends.target import Target
-from thermoc_ir import Gate, ThermocError
+from thermoc_ir import Conditional, Gate, Measure, Op, PostSelect, Program, ThermocError
+from thermoc_ir.angles import is_symbolic
 from thermoc_ir.errors import real_number
+from thermoc_ir.rewrite import flatten
 
 
-def _probability(name: str, value: object) -> float:
+def _probability(name: str, value: object, most: float = 1) -> float:
     number = real_number(name, value, 0)
-    if number > 1:
-        raise ThermocError(f"{name} is a probability, so it must be at most 1, not {number:g}.")
+    if number > most:
+        raise ThermocError(f"{name} must be between 0 and {most:g}, not {number:g}.")
     return number
 
 
 @dataclass(frozen=True, init=False)
 class Noise:
-    """Errors on gates and on readout, each as a probability.
+    """Errors on gates, on waiting qubits and on readout, each as a probability.
 
     - `one_qubit`, `two_qubit`: a uniformly random Pauli other than the identity follows each such
       gate. `rz` is free of error.
+    - `angle_share`: the share of `two_qubit` that is in proportion to the angle of an `rzz`.
+    - `memory`: a Z strikes a qubit while the device runs one full layer of two-qubit gates.
     - `amplitude_damping`: a 1 decays to 0 just before each measurement.
     - `readout`: a bit is misread. A pair gives the chances for a true 0 and a true 1.
     - `target`: what a program is compiled for, so that the errors fall on that device's gates.
@@ -33,6 +40,8 @@ class Noise:
     readout: tuple[float, float]
     amplitude_damping: float
     target: Target | None
+    memory: float
+    angle_share: float
 
     def __init__(
         self,
@@ -42,6 +51,8 @@ class Noise:
         readout: float | tuple[float, float] = 0.0,
         amplitude_damping: float = 0.0,
         target: Target | str | None = None,
+        memory: float = 0.0,
+        angle_share: float = 0.0,
     ) -> None:
         pair = readout if isinstance(readout, tuple | list) else (readout, readout)
         if len(pair) != 2:
@@ -52,6 +63,8 @@ class Noise:
             "readout": tuple(_probability("readout", p) for p in pair),
             "amplitude_damping": _probability("amplitude_damping", amplitude_damping),
             "target": None if target is None else _target(target),
+            "memory": _probability("memory", memory, most=0.5),
+            "angle_share": _probability("angle_share", angle_share),
         }
         for name, value in fields.items():
             object.__setattr__(self, name, value)
@@ -71,10 +84,15 @@ class Noise:
             two_qubit=rates.two_qubit * 5 / 4,
             readout=(rates.readout_0, rates.readout_1),
             target=device,
+            memory=min(rates.memory * 3 / 2, 0.5),
+            angle_share=rates.angle_share,
         )
 
     def to_dict(self) -> dict[str, Any]:
-        return vars(self) | {"target": self.target and self.target.name}
+        """`memory` and `angle_share` appear only where set, so that older records still merge."""
+        unset = [name for name in ("memory", "angle_share") if not getattr(self, name)]
+        data = {name: value for name, value in vars(self).items() if name not in unset}
+        return data | {"target": self.target and self.target.name}
 
     def __repr__(self) -> str:
         given = (f"{k}={v!r}" for k, v in self.to_dict().items() if v and v != (0, 0))
@@ -90,7 +108,7 @@ def _target(target: Target | str) -> Target:
 
 
 def affects_gates(noise: Noise) -> bool:
-    return bool(noise.one_qubit or noise.two_qubit)
+    return bool(noise.one_qubit or noise.two_qubit or noise.memory)
 
 
 def affects_readout(noise: Noise) -> bool:
@@ -100,9 +118,56 @@ def affects_readout(noise: Noise) -> bool:
 def gate_error(noise: Noise, gate: Gate) -> float:
     """The chance that a Pauli error follows `gate`."""
     width = len(gate.controls) + len(gate.qubits)
-    if width > 2:
-        raise ThermocError(
-            f"Gate noise is defined for one- and two-qubit gates, but this circuit has a gate on "
-            f"{width} qubits. Pass the program itself, or compile it for a device such as cx-all."
-        )
-    return (0.0, 0.0 if gate.name == "rz" else noise.one_qubit, noise.two_qubit)[width]
+    if width < 2:
+        return noise.one_qubit if width and gate.name != "rz" else 0.0
+    if gate.name != "rzz" or is_symbolic(gate.angles[0]):
+        return noise.two_qubit
+    # A rotation by pi is a Z on each qubit, which is free, so no angle exceeds pi / 2.
+    size = abs(math.remainder(gate.angles[0], math.pi)) / (math.pi / 2)
+    return noise.two_qubit * (1 - noise.angle_share * (1 - size))
+
+
+def memory_errors(noise: Noise, ops: Sequence[Op]) -> list[tuple[Wait, float]]:
+    """Each wait of a qubit in a flat circuit, with the chance that it ends with a Z error."""
+    if not noise.memory:
+        return []
+    found = waits(ops, noise.target.qubits if noise.target else None)
+    # Two Z errors cancel, so it is the coherence, 1 - 2p, that multiplies from layer to layer.
+    return [(wait, (1 - (1 - 2 * noise.memory) ** wait.layers) / 2) for wait in found]
+
+
+def _gates(ops: Sequence[Op]) -> list[Gate]:
+    """The gates of a flat circuit. A conditional one counts as if it always ran."""
+    inner = (part for op in ops for part in (op.body if isinstance(op, Conditional) else (op,)))
+    return [op for op in inner if isinstance(op, Gate)]
+
+
+def fidelity(program: Program, target: Target) -> float | None:
+    """The chance that `Noise.of(target)` causes no error, or None without error rates.
+
+    `program` is in the target's gates. A measured bit is taken to be 0 or 1 equally often.
+    """
+    if target.errors is None:
+        return None
+    noise, ops = Noise.of(target), flatten(program.ops)
+    measured = sum(len(op.qubits) for op in ops if isinstance(op, Measure | PostSelect))
+    return (
+        math.prod(1 - gate_error(noise, gate) for gate in _gates(ops))
+        * math.prod(1 - chance for _, chance in memory_errors(noise, ops))
+        * (1 - sum(noise.readout) / 2) ** measured
+    )
+
+
+def uniform(noise: Noise, program: Program) -> Noise:
+    """For an emulator with one rate for all two-qubit gates, and no clock.
+
+    The angles and the memory errors are averaged into `two_qubit`, so that `program` is as likely
+    to run without an error.
+    """
+    ops = flatten(program.ops)
+    chances = [gate_error(noise, g) for g in _gates(ops) if len(g.controls + g.qubits) > 1]
+    rate, count = noise.two_qubit, len(chances)
+    if count and (noise.memory or noise.angle_share):
+        chances += [chance for _, chance in memory_errors(noise, ops)]
+        rate = 1 - math.prod((1 - chance) ** (1 / count) for chance in chances)
+    return replace(noise, two_qubit=rate, memory=0.0, angle_share=0.0)

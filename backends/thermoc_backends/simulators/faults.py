@@ -10,6 +10,7 @@ import numpy as np
 
 from thermoc_backends.noise import Noise, gate_error
 from thermoc_backends.simulators.engine import Fault
+from thermoc_ir.errors import ThermocError
 from thermoc_ir.ops import Gate
 from thermoc_ir.record import Indices
 from thermoc_ir.stabilizers import Bits
@@ -27,6 +28,12 @@ class FaultModel:
 
     def __init__(self, noise: Noise, gates: Sequence[Gate]) -> None:
         self.qubits = [gate.controls + gate.qubits for gate in gates]
+        if (width := max(map(len, self.qubits), default=0)) > 2:
+            raise ThermocError(
+                "Gate noise is defined for one- and two-qubit gates, but this circuit has a gate "
+                f"on {width} qubits. Pass the program itself, or compile it for a device such as "
+                "cx-all."
+            )
         self.paulis = np.array([4 ** len(qubits) for qubits in self.qubits])
         with np.errstate(divide="ignore"):
             rates = -np.log1p(-np.array([gate_error(noise, gate) for gate in gates]))
