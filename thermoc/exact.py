@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from thermoc.estimators.observables import Observables, labelled
-from thermoc.estimators.results import Floats
-from thermoc.tables import html_table, text_table
+from thermoc.estimators.results import Floats, Tabulated
 from thermoc_ir import PauliSum, ThermocError
 from thermoc_ir.errors import real_number
 from thermoc_ir.pauli import Pauli, index_masks
@@ -57,7 +56,7 @@ def _sectors(h: PauliSum) -> list[tuple[Indices, Floats, NDArray[Any]]]:
     return stacks
 
 
-class ExactGibbs:
+class ExactGibbs(Tabulated):
     """exp(-beta H) / Z and its thermodynamics.
 
     `populations` are its eigenvalues, descending. At beta = 0 the free energy is minus infinity.
@@ -131,15 +130,9 @@ class ExactGibbs:
             ]
         )
 
-    def _rows(self) -> list[tuple[str, str]]:
+    def _table(self) -> tuple[list[str], list[list[object]]]:
         names = ("beta", "log_z", "energy", "free_energy", "entropy", "heat_capacity")
-        return [(name, f"{getattr(self, name):.8g}") for name in names]
-
-    def __repr__(self) -> str:
-        return text_table((), self._rows())
-
-    def _repr_html_(self) -> str:
-        return html_table((), self._rows())
+        return [], [[name, f"{getattr(self, name):.8g}"] for name in names]
 
 
 def exact_gibbs(hamiltonian: PauliSum, beta: float) -> ExactGibbs:

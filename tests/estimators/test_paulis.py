@@ -8,8 +8,8 @@ import thermoc as tc
 from tests.estimators import dense
 from tests.estimators.dense import pauli_record, pieces, shadows
 from thermoc import PauliSum, ThermocError
-from thermoc.estimators.shadow import Shadow
-from thermoc.estimators.sums import plain_tally, tally
+from thermoc.estimators.quantities.sums import plain_tally, tally
+from thermoc.estimators.shots.shadow import Shadow
 from thermoc.ir import Measure, Program, RandomMeasurement, gate
 
 STATE = dense.random_program(4)

@@ -13,14 +13,14 @@ import numpy as np
 
 from thermoc.algorithms.thermal_shadows import thermal_shadow_program
 from thermoc.estimators import Estimates, thermal_quantities
-from thermoc.estimators.results import Z95, Floats
-from thermoc.estimators.thermal import record_hamiltonian
+from thermoc.estimators.quantities.thermal import record_hamiltonian
+from thermoc.estimators.results import Z95, Floats, Tabulated
 from thermoc.exact import exact_gibbs
 from thermoc.execution.pool import ordered_map
 from thermoc.execution.runner import run
 from thermoc.progress import progress_bar
 from thermoc.seeds import choose_seed
-from thermoc.tables import csv_table, html_table, text_table
+from thermoc.tables import csv_table
 from thermoc_ir import PauliSum, Program, Record, ThermocError
 from thermoc_ir.errors import real_number, whole_number
 
@@ -36,7 +36,7 @@ _PANELS = {
 
 
 @dataclass(frozen=True, repr=False)
-class ThermalSweep:
+class ThermalSweep(Tabulated):
     """Per beta, the `thermal_quantities` and the record that they came from."""
 
     betas: tuple[float, ...]
@@ -89,12 +89,6 @@ class ThermalSweep:
     def _table(self) -> tuple[list[str], list[list[object]]]:
         pairs = zip(self.betas, self.quantities, strict=True)
         return ["beta", *self.quantities[0]], [[b, *map(str, q.values())] for b, q in pairs]
-
-    def __repr__(self) -> str:
-        return text_table(*self._table())
-
-    def _repr_html_(self) -> str:
-        return html_table(*self._table())
 
 
 def _run_point(backend: str, shots: int, workers: int | None, job: tuple[Program, int]) -> Record:

@@ -58,9 +58,9 @@ def _purity_qubits(text: str) -> list[int] | None:
 
 def execute(args: Namespace) -> Report:
     from thermoc.estimators import calibrate, purity
-    from thermoc.estimators.pairs import entropy_from
+    from thermoc.estimators.quantities.pairs import entropy_from
     from thermoc.estimators.results import announced
-    from thermoc.estimators.shadow import Shadow
+    from thermoc.estimators.shots.shadow import Shadow
     from thermoc.formats.shots import load_shots
 
     check_export(args)

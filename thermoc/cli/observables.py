@@ -116,7 +116,7 @@ def estimates_report(
 ) -> Report:
     """The keys `estimates`, for a thermal run `energy` and `log_z`, and with `exact` that key."""
     from thermoc.estimators import estimate, log_partition
-    from thermoc.estimators.thermal import record_hamiltonian
+    from thermoc.estimators.quantities.thermal import record_hamiltonian
 
     how = {"method": args.method, "batches": args.batches, "calibration": calibration}
     estimates = estimate(record, observables, **how)

@@ -1,16 +1,16 @@
 """From records to estimates. Nothing here knows which backend took the shots."""
 
-from thermoc.estimators.bases import derandomised_bases, grouped_bases
-from thermoc.estimators.calibration import Calibration, calibrate
-from thermoc.estimators.density import reduced_density_matrix
-from thermoc.estimators.known_states import fidelity
+from thermoc.estimators.mitigation.calibration import Calibration, calibrate
 from thermoc.estimators.observables import local_paulis
-from thermoc.estimators.overlap_tests import measured_overlap
-from thermoc.estimators.pairs import overlap, purity, renyi2_entropy
-from thermoc.estimators.paulis import estimate
-from thermoc.estimators.planning import plan_shots
+from thermoc.estimators.quantities.density import reduced_density_matrix
+from thermoc.estimators.quantities.known_states import fidelity
+from thermoc.estimators.quantities.overlap_tests import measured_overlap
+from thermoc.estimators.quantities.pairs import overlap, purity, renyi2_entropy
+from thermoc.estimators.quantities.paulis import estimate
+from thermoc.estimators.quantities.thermal import log_partition, thermal_quantities
 from thermoc.estimators.results import Estimate, Estimates
-from thermoc.estimators.thermal import log_partition, thermal_quantities
+from thermoc.estimators.schemes.bases import derandomised_bases, grouped_bases
+from thermoc.estimators.schemes.planning import plan_shots
 
 __all__ = [
     "Calibration",

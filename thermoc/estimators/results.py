@@ -26,6 +26,19 @@ Z95 = 1.959963984540054
 _NOTEBOOK_ROWS = 500
 
 
+class Tabulated:
+    """Shows itself as the table that `_table` gives, in terminals and in notebooks."""
+
+    def _table(self) -> tuple[list[str], list[list[object]]]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return text_table(*self._table())
+
+    def _repr_html_(self) -> str:
+        return html_table(*self._table())
+
+
 def _finite(number: float) -> float | None:
     return float(number) if math.isfinite(number) else None
 
@@ -105,7 +118,7 @@ def announced(estimate: Estimate) -> Estimate:
     return estimate
 
 
-class Estimates(Mapping[str, Estimate]):
+class Estimates(Tabulated, Mapping[str, Estimate]):
     """Estimates by label. A position, or the observable in any spelling, also finds one."""
 
     def __init__(self, items: Iterable[tuple[str, Estimate]]) -> None:
@@ -182,9 +195,6 @@ class Estimates(Mapping[str, Estimate]):
             [label, str(e), int(e.shots), e.bias_bound] for label, e in self._items.items()
         ]
         return ["observable", "estimate", "shots", "bias bound"][:width], [r[:width] for r in rows]
-
-    def __repr__(self) -> str:
-        return text_table(*self._table())
 
     def _repr_html_(self) -> str:
         headers, rows = self._table()

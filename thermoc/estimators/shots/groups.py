@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from numba import njit
 
-from thermoc.estimators.bitsets import ONE, Words, pack
+from thermoc.estimators.shots.bitsets import ONE, Words, pack
 from thermoc_ir.popcount import popcount
 from thermoc_ir.record import Indices
 from thermoc_ir.stabilizers import Bits

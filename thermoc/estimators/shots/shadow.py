@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from thermoc.estimators import bitsets, groups
-from thermoc.estimators.bitsets import Words
 from thermoc.estimators.results import Floats
+from thermoc.estimators.shots import bitsets, groups
+from thermoc.estimators.shots.bitsets import Words
 from thermoc.estimators.uncertainty import Units, checked, independent_units
 from thermoc_ir import Record, ThermocError
 from thermoc_ir.layers import BASES

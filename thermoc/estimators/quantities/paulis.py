@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from thermoc.estimators.calibration import Calibration, correction_for
+from thermoc.estimators.mitigation.calibration import Calibration, correction_for
 from thermoc.estimators.observables import Observables, Terms, labelled
-from thermoc.estimators.planning import batch_count
+from thermoc.estimators.quantities.sums import UNMEASURED, pauli_sum, tally
 from thermoc.estimators.results import Estimate, Estimates, all_announced, missing
-from thermoc.estimators.shadow import Shadow
-from thermoc.estimators.sums import UNMEASURED, pauli_sum, tally
+from thermoc.estimators.schemes.planning import batch_count
+from thermoc.estimators.shots.shadow import Shadow
 from thermoc.estimators.uncertainty import FEW_UNITS, Linear, filter_error, scaled, standard_error
 from thermoc_ir import Record, ThermocError
 from thermoc_ir.errors import whole_number

@@ -9,11 +9,16 @@ import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike
 
-from thermoc.estimators.calibration import UNCOVERED, Calibration, Correction, correction_for
+from thermoc.estimators.mitigation.calibration import (
+    UNCOVERED,
+    Calibration,
+    Correction,
+    correction_for,
+)
 from thermoc.estimators.observables import Terms, pauli_of
+from thermoc.estimators.quantities.sums import pauli_sum
 from thermoc.estimators.results import Estimate, Floats, announced, missing
-from thermoc.estimators.shadow import Shadow
-from thermoc.estimators.sums import pauli_sum
+from thermoc.estimators.shots.shadow import Shadow
 from thermoc.estimators.uncertainty import NO_SHOTS, Linear, filter_error, mean_of, totals_by
 from thermoc_ir import Program, Record, ThermocError, state_vector, verify
 from thermoc_ir.gates import Matrix

@@ -14,11 +14,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from thermoc.estimators.calibration import UNCOVERED, Calibration, correction_for
-from thermoc.estimators.cells import Cells, corrected_cells, measured_cells
+from thermoc.estimators.mitigation.calibration import UNCOVERED, Calibration, correction_for
 from thermoc.estimators.observables import qubit_list
+from thermoc.estimators.quantities.cells import Cells, corrected_cells, measured_cells
 from thermoc.estimators.results import Estimate, Floats, announced, missing
-from thermoc.estimators.shadow import Shadow
+from thermoc.estimators.shots.shadow import Shadow
 from thermoc.estimators.uncertainty import filter_error, scaled, standard_error
 from thermoc_ir import Record, ThermocError
 

@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from thermoc.estimators import groups
-from thermoc.estimators.bitsets import pack
-from thermoc.estimators.calibration import Correction
+from thermoc.estimators.mitigation.calibration import Correction
 from thermoc.estimators.observables import pauli_of
 from thermoc.estimators.results import Floats
-from thermoc.estimators.shadow import Shadow
+from thermoc.estimators.shots import groups
+from thermoc.estimators.shots.bitsets import pack
+from thermoc.estimators.shots.shadow import Shadow
 from thermoc.estimators.uncertainty import Units, totals_by
 from thermoc_ir.popcount import popcount
 from thermoc_ir.record import Indices

@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from thermoc.estimators import bitsets
-from thermoc.estimators.calibration import UNCOVERED, Correction
+from thermoc.estimators.mitigation.calibration import UNCOVERED, Correction
 from thermoc.estimators.observables import Terms
 from thermoc.estimators.results import Floats
-from thermoc.estimators.shadow import Shadow
+from thermoc.estimators.shots import bitsets
+from thermoc.estimators.shots.shadow import Shadow
 from thermoc.estimators.uncertainty import (
     FEW_UNITS,
     NO_SHOTS,

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from thermoc.estimators.calibration import Calibration, Correction, correction_for
+from thermoc.estimators.mitigation.calibration import Calibration, Correction, correction_for
 from thermoc.estimators.observables import terms_of
+from thermoc.estimators.quantities.sums import pauli_sum
 from thermoc.estimators.results import Estimate, Estimates, all_announced, announced
-from thermoc.estimators.shadow import Shadow
-from thermoc.estimators.sums import pauli_sum
+from thermoc.estimators.shots.shadow import Shadow
 from thermoc.estimators.uncertainty import (
     FEW_UNITS,
     NO_SHOTS,

@@ -15,11 +15,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from thermoc.estimators.groups import restrict
-from thermoc.estimators.results import Estimate, Floats
-from thermoc.estimators.shadow import Readings, Shadow
+from thermoc.estimators.results import Estimate, Floats, Tabulated
+from thermoc.estimators.shots.groups import restrict
+from thermoc.estimators.shots.shadow import Readings, Shadow
 from thermoc.estimators.uncertainty import unseen_variance
-from thermoc.tables import html_table, text_table
 from thermoc_ir import Record, ThermocError
 from thermoc_ir.layers import BASES
 from thermoc_ir.record import Indices
@@ -35,7 +34,7 @@ _LEAST_SIGNAL = 4.0
 """Dividing by a factor is safe only when it is this many errors above zero."""
 
 
-class Calibration:
+class Calibration(Tabulated):
     """The noise of a measurement, with its uncertainty. `calibrate` makes one."""
 
     def __init__(self, shadow: Shadow, parameters: Floats, covariance: Floats) -> None:
@@ -54,12 +53,6 @@ class Calibration:
             cells = [Estimate(self._parameters[i], errors[i], 0) for i in ((j, _SCALE), second)]
             rows.append([q, *map(str, cells)])
         return names, rows
-
-    def __repr__(self) -> str:
-        return text_table(*self._table())
-
-    def _repr_html_(self) -> str:
-        return html_table(*self._table())
 
 
 def _known_states(shadow: Shadow) -> tuple[Bits, Indices]:

@@ -7,14 +7,14 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from thermoc.estimators.observables import Observables, Terms, labelled
-from thermoc.tables import html_table, text_table
+from thermoc.estimators.results import Tabulated
 from thermoc_ir import ThermocError
 from thermoc_ir.errors import real_number, whole_number
 from thermoc_ir.ops import block_size
 
 
 @dataclass(frozen=True, repr=False)
-class ShotPlan:
+class ShotPlan(Tabulated):
     """Accepted `shots`, the `batches` for median-of-means, and the largest per-shot `variance`."""
 
     shots: int
@@ -24,11 +24,8 @@ class ShotPlan:
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
 
-    def __repr__(self) -> str:
-        return text_table((), self.to_dict().items())
-
-    def _repr_html_(self) -> str:
-        return html_table((), self.to_dict().items())
+    def _table(self) -> tuple[list[str], list[list[object]]]:
+        return [], [list(item) for item in self.to_dict().items()]
 
 
 def batch_count(observables: int, failure: float = 0.05) -> int:

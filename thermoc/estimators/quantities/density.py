@@ -10,12 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from thermoc.estimators.calibration import Calibration, correction_for
+from thermoc.estimators.mitigation.calibration import Calibration, correction_for
 from thermoc.estimators.observables import Terms, pauli_of, qubit_list
-from thermoc.estimators.results import Estimate
-from thermoc.estimators.shadow import Shadow
-from thermoc.estimators.sums import pauli_sum
-from thermoc.tables import html_table, text_table
+from thermoc.estimators.quantities.sums import pauli_sum
+from thermoc.estimators.results import Estimate, Tabulated
+from thermoc.estimators.shots.shadow import Shadow
 from thermoc_ir import Record, ThermocError
 from thermoc_ir.gates import Matrix
 
@@ -23,7 +22,7 @@ MAX_QUBITS = 6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DensityMatrix:
+class DensityMatrix(Tabulated):
     """The first of `qubits` is the top bit of the index. It may not be positive semidefinite.
 
     The real and imaginary parts of `errors` are the standard errors of those of `matrix`.
@@ -48,12 +47,6 @@ class DensityMatrix:
             for i, j in itertools.combinations_with_replacement(range(1 << k), 2)
         ]
         return ["entry", "real", "imaginary"], rows
-
-    def __repr__(self) -> str:
-        return text_table(*self._table())
-
-    def _repr_html_(self) -> str:
-        return html_table(*self._table())
 
 
 def reduced_density_matrix(

@@ -1,0 +1,1 @@
+"""Undoing noise, and saying what is left of it."""

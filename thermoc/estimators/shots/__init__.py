@@ -1,0 +1,1 @@
+"""Reading a record: which shots measured a Pauli, and with what result."""

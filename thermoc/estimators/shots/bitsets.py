@@ -1,0 +1,156 @@
+"""Kernels on bit sets that run across shots: bit i of word w stands for shot 64 w + i."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from thermoc.estimators.results import Floats
+from thermoc_ir.popcount import popcount
+from thermoc_ir.record import Indices
+from thermoc_ir.stabilizers import Bits
+
+Words = NDArray[np.uint64]
+
+ONE = np.uint64(1)
+ALL = ~np.uint64(0)
+_TILE_SHOTS = 1 << 14
+
+
+def pack(bits: NDArray[Any]) -> Words:
+    """The last axis of an array of bits, as words."""
+    octets = np.zeros((*bits.shape[:-1], -(-bits.shape[-1] // 64) * 8), dtype=np.uint8)
+    octets[..., : -(-bits.shape[-1] // 8)] = np.packbits(bits, axis=-1, bitorder="little")
+    return octets.view("<u8")
+
+
+def unpack(words: Words, count: int) -> Bits:
+    octets = np.ascontiguousarray(words).view(np.uint8)
+    return np.unpackbits(octets, axis=-1, count=count, bitorder="little")
+
+
+@njit(cache=True, nogil=True)
+def slice_shots(bits: Bits, table: Bits, index: Indices, order: Indices) -> Words:
+    """Per qubit, the shots that measured X, Y and Z, then those that gave 1. In the given order."""
+    shots, n = bits.shape
+    planes = np.zeros((n, 4, (shots + 63) // 64), dtype=np.uint64)
+    word = np.zeros((n, 4), dtype=np.uint64)
+    for w in range(planes.shape[2]):
+        word[:] = 0
+        for i in range(min(64, shots - 64 * w)):
+            shot = order[64 * w + i]
+            setting = index[shot]
+            for q in range(n):
+                word[q, table[setting, q]] |= ONE << np.uint64(i)
+                word[q, 3] |= np.uint64(bits[shot, q]) << np.uint64(i)
+        planes[:, :, w] = word
+    return planes
+
+
+@njit(cache=True, nogil=True)
+def match_paulis(planes: Words, factors: Indices, ends: Indices) -> tuple[Words, Words]:
+    """Per Pauli, the shots that measured it and the shots of odd parity on its qubits.
+
+    Pauli t is the rows of `factors` (column, basis) from ends[t - 1] to ends[t].
+    """
+    words = planes.shape[2]
+    matched = np.full((len(ends), words), ALL)
+    odd = np.zeros((len(ends), words), dtype=np.uint64)
+    for t in range(len(ends)):
+        hits, parity = matched[t], odd[t]
+        for f in range(ends[t - 1] if t else 0, ends[t]):
+            basis, ones = planes[factors[f, 0], factors[f, 1]], planes[factors[f, 0], 3]
+            for w in range(words):
+                hits[w] &= basis[w]
+                parity[w] ^= ones[w]
+    return matched, odd
+
+
+@njit(cache=True, nogil=True)
+def _walk(
+    hits: Words,
+    parity: Words,
+    ids: Indices,
+    ends: Indices,
+    start: int,
+    stop: int,
+    count: float,
+    mean: float,
+    weight: float,
+    out: Floats,
+    raw: bool,
+) -> tuple[float, float]:
+    """One Pauli's part of `tally`, over the units from shot `start` to `stop` that measured it."""
+    variance = squares = 0.0
+    few = count > len(ends)
+    share, unit, w = 1 / count, ids[start] - 1, start >> 6
+    word = hits[w] & (ALL << np.uint64(start & 63))
+    while True:
+        while word == 0 and w < (stop - 1) >> 6:
+            w += 1
+            word = hits[w]
+        shot = 64 * w + popcount(~word & (word - ONE))
+        if shot >= stop:
+            return variance, squares
+        # Trying the next unit first spares a cache miss when units are large.
+        unit = unit + 1 if few and shot < ends[unit + 1] else ids[shot]
+        last = ends[unit] - 1
+        size = minus = 0
+        while w < last >> 6:
+            size += popcount(word)
+            minus += popcount(word & parity[w])
+            w += 1
+            word = hits[w]
+        inside = word & (ALL >> np.uint64(63 - (last & 63)))
+        word ^= inside
+        size += popcount(inside)
+        total = size - 2 * (minus + popcount(inside & parity[w]))
+        squares += size * size
+        if raw:
+            out[unit] += weight * total
+        elif size < count:
+            residual = (total - mean * size) * share / np.sqrt(1 - size * share)
+            variance += residual * residual
+            if len(out):
+                out[unit] += weight * residual
+
+
+@njit(cache=True, nogil=True)
+def tally(
+    matched: Words, odd: Words, ids: Indices, ends: Indices, weights: Floats, out: Floats, raw: bool
+) -> Floats:
+    """Per Pauli: its shots, its mean, the mean's variance, and the sum of squared unit sizes.
+
+    Shots are sorted by their unit `ids`, and unit u ends before shot ends[u]. Unless `out`
+    is empty, it gains each Pauli's weight times its influence per unit, or with `raw` its total.
+    Empty `ids` mean single shots. The work per Pauli is the lesser of its shots and the units.
+    """
+    terms, words = matched.shape
+    table = np.zeros((4, terms))
+    for t in range(terms):
+        hits, parity = matched[t], odd[t]
+        count = minus = 0
+        for w in range(words):
+            count += popcount(hits[w])
+            minus += popcount(hits[w] & parity[w])
+        if count:
+            table[0, t], table[1, t] = count, 1 - 2 * minus / count
+        if count and len(ids) == 0:
+            table[2, t], table[3, t] = (1 - table[1, t] ** 2) / max(count - 1, 1), count
+    # All the Paulis pass over one tile of units before the next, which keeps it in the cache.
+    start = 0
+    while start < len(ids):
+        stop = ends[ids[min(start + _TILE_SHOTS, len(ids)) - 1]]
+        for t in range(terms):
+            count, mean, weight = table[0, t], table[1, t], weights[t] if len(out) else 0.0
+            if count:
+                variance, squares = _walk(
+                    matched[t], odd[t], ids, ends, start, stop, count, mean, weight, out, raw
+                )
+                table[2, t] += variance
+                table[3, t] += squares
+        start = stop
+    return table
