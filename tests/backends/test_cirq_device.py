@@ -76,7 +76,7 @@ def test_every_prefix_is_connected_and_maps_back_to_the_device(seed):
     [
         (cirq.UNCONSTRAINED_DEVICE, "has no metadata"),
         (Ions(on_graph(nx.empty_graph(3))), "couples no qubits"),
-        (grid(2, cirq.SQRT_ISWAP), "takes none of"),
+        (grid(2, cirq.ISWAP), "takes none of"),
     ],
 )
 def test_devices_that_cannot_be_targets(device, cause):

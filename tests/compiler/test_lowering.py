@@ -15,7 +15,7 @@ import thermoc as tc
 from tests.compiler.hamiltonians import random_sum
 from thermoc import ir
 from thermoc.ir import Program, gate
-from thermoc_backends.targets import TARGETS, Target
+from thermoc_backends.targets import Target
 from thermoc_ir.gates import GATES
 from thermoc_ir.signal import sequence_polynomial
 
@@ -223,9 +223,6 @@ def test_cost_agrees_with_qiskit():
         assert cost.two_qubit_gates == circuit.num_nonlocal_gates() == sum(cost.breakdown.values())
         assert cost.depth == circuit.depth()
         assert cost.two_qubit_depth == circuit.depth(lambda step: len(step.qubits) == 2)
-    cost, rates = tc.compile(program, "H2-1").cost, TARGETS["H2-1"].errors
-    errors = cost.two_qubit_gates * rates.two_qubit + cost.one_qubit_gates * rates.one_qubit
-    assert cost.fidelity == pytest.approx(np.exp(-errors), rel=1e-3)
 
 
 def test_long_sequences_are_costed_without_being_built():

@@ -55,6 +55,9 @@ def _simulate(ops: Sequence[o.Op], state: Matrix, rng: np.random.Generator) -> M
                 outcome = int(rng.integers(2))
                 flip = [o.Gate("x", op.qubits)] * outcome
                 state = reference.apply([*flip, o.PostSelect(op.qubits), *flip], state) * 2**0.5
+            elif isinstance(op, o.Reset):  # of qubits that were just measured, and so are 0 or 1
+                flipped = reference.apply([o.Gate("x", (q,)) for q in op.qubits], state)
+                state = reference.apply([o.PostSelect(op.qubits)], state + flipped)
             elif not isinstance(op, o.Conditional):
                 state = reference.apply([op], state)
             elif outcome:
@@ -62,10 +65,19 @@ def _simulate(ops: Sequence[o.Op], state: Matrix, rng: np.random.Generator) -> M
     return state
 
 
-def _is_readout(op: o.Op) -> bool:
-    if isinstance(op, o.Measure | o.Conditional):
-        return op.key != UNCOMPUTE_KEY
-    return isinstance(op, o.Reset | o.RandomState | o.RandomMeasurement | o.OverlapTest)
+def _first_readout(ops: Sequence[o.Op]) -> int:
+    """Where a flat circuit stops being one linear map: at its first random outcome that matters."""
+    settled: set[int] = set()  # just post-selected, or measured to uncompute them
+    for position, op in enumerate(ops):
+        if isinstance(op, o.PostSelect) or (isinstance(op, o.Measure) and op.key == UNCOMPUTE_KEY):
+            settled.update(op.qubits)
+        elif isinstance(op, o.Reset) and settled.issuperset(op.qubits):
+            continue
+        elif isinstance(op, o.Measure | o.Reset | o.RandomState | o.RandomMeasurement):
+            return position
+        elif settled:
+            settled -= qubits_of([op])
+    return len(ops)
 
 
 def _operator_gap(source: Program, circuit: Program, rng: np.random.Generator) -> float:
@@ -91,7 +103,7 @@ def _distribution_gap(
     wanted: dict[reference.Outcome, float], circuit: Program, rng: np.random.Generator
 ) -> float:
     """What precedes the first real measurement is simulated once, the rest branch by branch."""
-    split = next((i for i, op in enumerate(circuit.ops) if _is_readout(op)), len(circuit.ops))
+    split = _first_readout(circuit.ops)
     state = _simulate(circuit.ops[:split], reference.zero_state(circuit.num_qubits), rng)
     found = reference.distribution(replace(circuit, ops=circuit.ops[split:]), start=state)
     gap = sum(abs(wanted.get(key, 0) - found.get(key, 0)) for key in {*wanted, *found})
@@ -112,8 +124,9 @@ def check(source: Program, lowered: Program, options: Options, seed: int, max_qu
     circuit, settings = fill_layers(lowered, draw_layers(lowered, seed), options)
     circuit = replace(circuit, ops=bind(flatten(circuit.ops), values))
     source = lower_overlaps(source.bind(values), options)
-    if any(map(_is_readout, walk(source.ops))):
-        rest = list(itertools.dropwhile(lambda op: not _is_readout(op), circuit.ops))
+    written = flatten(source.ops)
+    if _first_readout(written) < len(written):
+        rest = circuit.ops[_first_readout(circuit.ops) :]
         early = sum(
             len(op.qubits)
             for op in rest[: reference.terminal_start(rest)]

@@ -17,6 +17,7 @@ from thermoc.compiler.optimisation.passes import native_gates
 from thermoc.compiler.options import Options
 from thermoc.tables import text_table
 from thermoc_backends.targets import Target
+from thermoc_backends.targets.resets import check_resets
 from thermoc_ir import ops as o
 from thermoc_ir.angles import Angle
 from thermoc_ir.program import Program
@@ -56,7 +57,13 @@ class Compiled:
         A measured stabilizer group comes back with the generators that the bits belong to.
         """
         program, used = fill_layers(self.program, settings, self.options)
-        return Program(program.num_qubits, flatten(program.ops), self.source.metadata), used
+        return replace(self._flat(program), metadata=self.source.metadata), used
+
+    def _flat(self, program: Program) -> Program:
+        """Every circuit that leaves a template comes through here."""
+        circuit = Program(program.num_qubits, flatten(program.ops))
+        check_resets(circuit, self.target)
+        return circuit
 
     def draw(self, seed: int = 0) -> dict[str, Bits]:
         """One random setting per layer."""
@@ -77,8 +84,7 @@ class Compiled:
 
     def circuit(self, seed: int = 0) -> Program:
         """One runnable circuit as a flat program; `seed` draws its random layers."""
-        program = self._instance(seed)
-        return Program(program.num_qubits, flatten(program.ops))
+        return self._flat(self._instance(seed))
 
     def to_cirq(self, seed: int = 0) -> cirq.Circuit:
         from thermoc_backends.emitters.cirq import to_cirq

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+from thermoc_backends.noise import fidelity
 from thermoc_backends.targets import Target
 from thermoc_ir.ops import Block, Conditional, Gate, Measure, Op, PostSelect, Reset
 from thermoc_ir.program import Program
@@ -20,7 +21,7 @@ class Cost:
 
     On a simulator, `two_qubit_gates` counts each multi-controlled gate as one. `one_qubit_gates`
     leaves out `rz`, which devices do in software, while `depth` counts every operation.
-    `fidelity` is the chance of no gate or readout error, or None without error rates.
+    `fidelity` is the chance of no gate, memory or readout error, or None without error rates.
     `breakdown` splits `two_qubit_gates` by the block that each came from.
     """
 
@@ -126,15 +127,15 @@ def cost_of(program: Program, target: Target, before: Mapping[str, int] | None =
     if before:
         saved = sum(before.values()) - breakdown.pop(LOOSE, 0)
         breakdown = {**before, **breakdown, **({CANCELLED: -saved} if saved else {})}
-    fidelity = None
-    if (rates := target.errors) is not None:
-        fidelity = (
-            (1 - rates.one_qubit) ** counts["one"]
-            * (1 - rates.two_qubit) ** counts["two"]
-            * (1 - (rates.readout_0 + rates.readout_1) / 2) ** counts["measure"]
-        )
     sizes = (counts[kind] for kind in ("two", "one", "measure", "reset"))
     two, one, measurements, resets = sizes
     return Cost(
-        program.num_qubits, two, one, measurements, resets, *_depths(program), fidelity, breakdown
+        program.num_qubits,
+        two,
+        one,
+        measurements,
+        resets,
+        *_depths(program),
+        fidelity(program, target),
+        breakdown,
     )

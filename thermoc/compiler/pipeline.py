@@ -16,6 +16,7 @@ from thermoc.compiler.lowering.rotations import lower_rotations
 from thermoc.compiler.optimisation.passes import merge_borders, native_gates, resynthesise
 from thermoc.compiler.options import Options
 from thermoc_backends.targets import get_target
+from thermoc_backends.targets.resets import insert_resets
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.layers import resolve_auto
 from thermoc_ir.program import Program
@@ -81,7 +82,8 @@ def passes_for(options: Options) -> list[Pass]:
     def step(name: str, function: Callable[..., Program], context: bool = False) -> Pass:
         return Pass(name, functools.partial(function, options=options), takes_context=context)
 
-    device = not options.target.simulator
+    target = options.target
+    device, ions = not target.simulator, target.reset_after_measure
     optimised = device and options.optimise > 0
     steps = [
         (step("lower_overlaps", measurements.lower_overlaps), True),
@@ -96,6 +98,7 @@ def passes_for(options: Options) -> list[Pass]:
         (step("native_swaps", native_gates), options.routed),
         (step(f"resynthesise_with_{options.toolchain}", resynthesise), optimised),
         (step("merge_borders", merge_borders, context=True), optimised),
+        (Pass("insert_resets", functools.partial(insert_resets, target=target)), ions),
     ]
     return [stage for stage, wanted in steps if wanted]
 

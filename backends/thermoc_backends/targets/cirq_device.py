@@ -2,30 +2,27 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter
-from dataclasses import dataclass, field
 from typing import Any
 
 import cirq
 import networkx as nx
 
-from thermoc_backends.targets.target import Target
+from thermoc_backends.targets.devices import DeviceTarget, couplings, first_native
 from thermoc_ir.errors import ThermocError
 
 # In order of preference. The odd angles tell a whole family of gates from one member of it.
-_ENTANGLERS = {"rzz": cirq.ZZ**0.123, "cz": cirq.CZ, "cx": cirq.CNOT}
+_ENTANGLERS = {
+    "rzz": cirq.ZZ**0.123,
+    "cz": cirq.CZ,
+    "cx": cirq.CNOT,
+    "ms": cirq.XX**0.123,
+    "sqrt-iswap": cirq.SQRT_ISWAP,
+}
 _PHASED_X = (
     cirq.PhasedXPowGate(phase_exponent=0.123, exponent=0.456),
     cirq.PhasedXZGate(x_exponent=0.456, z_exponent=0, axis_phase_exponent=0.123),
 )
-
-
-@dataclass(frozen=True)
-class DeviceTarget(Target):
-    """A target that remembers its device: qubit q is `device_qubits[q]` there."""
-
-    device_qubits: tuple[Any, ...] = field(default=(), repr=False)
 
 
 def _compact_order(graph: Any) -> list[Any]:
@@ -75,19 +72,12 @@ def device_target(device: Any) -> DeviceTarget:
     if not graph.edges:
         raise ThermocError(f"The Cirq device {name} couples no qubits. Check its metadata.")
     order = _compact_order(graph)
-    number = {qubit: q for q, qubit in enumerate(order)}
-    pairs = tuple((number[a], number[b]) for a, b in graph.subgraph(order).edges)
     native = [key for key, gate in _ENTANGLERS.items() if _accepts(device, gate(*order[:2]))]
-    if not native:
-        raise ThermocError(
-            f"The Cirq device {name} takes none of ZZPowGate, CZ and CNOT. Describe it with a "
-            "Target or a TOML file, and convert the result with cirq.optimize_for_target_gateset."
-        )
+    entangler = first_native(f"The Cirq device {name}", native, _ENTANGLERS)
+    phased = any(_accepts(device, gate(order[0])) for gate in _PHASED_X)
     return DeviceTarget(
         name,
-        len(order),
-        native[0],
-        "phasedx" if any(_accepts(device, gate(order[0])) for gate in _PHASED_X) else "u3",
-        "all" if len(pairs) == math.comb(len(order), 2) else pairs,
-        device_qubits=tuple(order),
+        entangler=entangler,
+        one_qubit="phasedx" if phased else "u3",
+        **couplings(order, graph.subgraph(order).to_directed().edges, entangler),
     )

@@ -1,4 +1,4 @@
-"""Where targets come from: a built-in name, a TOML file or a Cirq device."""
+"""Where targets come from: a built-in name, a TOML file or another library's device."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from thermoc_backends.targets import qiskit_backend, tket_backend
 from thermoc_backends.targets.target import TARGETS, ErrorRates, Target
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.storage import reading
@@ -31,7 +32,7 @@ _MARKS = (
 
 
 def get_target(source: object) -> Target:
-    """The target for a built-in name (in any case), a TOML file, a `cirq.Device` or a `Target`."""
+    """The target for a built-in name (in any case), a TOML file, a device or a backend."""
     if isinstance(source, Target):
         return source
     if isinstance(held := getattr(source, "target", None), Target):  # a backend
@@ -40,15 +41,23 @@ def get_target(source: object) -> Target:
         return _named(source)
     if isinstance(source, os.PathLike):
         return _from_file(Path(source))
-    # Whoever holds a device has imported Cirq already.
-    if "cirq" in sys.modules and isinstance(source, sys.modules["cirq"].Device):
+    if _is(source, "cirq", "Device"):
         from thermoc_backends.targets.cirq_device import device_target
 
         return device_target(source)
+    if _is(source, "pytket.backends", "Backend"):
+        return tket_backend.backend_target(source)
+    if _is(getattr(source, "target", source), "qiskit.transpiler", "Target"):
+        return qiskit_backend.backend_target(source)
     raise ThermocError(
-        "A target must be a name, a TOML file, a Target or a cirq.Device, "
-        f"not {type(source).__name__}."
+        "A target must be a name, a TOML file, a Target, a cirq.Device, or a pytket or Qiskit "
+        f"backend, not {type(source).__name__}."
     )
+
+
+def _is(value: object, module: str, kind: str) -> bool:
+    """Whoever holds such a value has imported its library already."""
+    return module in sys.modules and isinstance(value, getattr(sys.modules[module], kind))
 
 
 def _suggestion(word: str, options: Iterable[str]) -> str:

@@ -2,17 +2,38 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 from thermoc_backends.error_rates import DEVICE_RATES
 from thermoc_backends.error_rates import ErrorRates as ErrorRates
+from thermoc_backends.targets.lattices import LATTICES
+from thermoc_backends.targets.lattices import Edge as Edge
 from thermoc_ir.errors import ThermocError, whole_number
 
-Edge = tuple[int, int]
+ENTANGLERS = {
+    "rzz": "rzz",
+    "cx": "cx",
+    "cz": "cz",
+    "ecr": "ecr",
+    "ms": "rxx",
+    "sqrt-iswap": "sqrt_iswap",
+}
+"""The name of each in a target, and in the gate table."""
 
-ENTANGLERS = ("rzz", "cx", "cz")
-ONE_QUBIT_GATES = ("phasedx", "u3")
+ONE_QUBIT_GATES = {"phasedx": ("phasedx",), "u3": ("u3",), "sx": ("sx", "x")}
+
+_OTHER_SPELLINGS = {"cnot": "cx", "rxx": "ms", "xxphase": "ms", "zzphase": "rzz", "u": "u3"}
+
+
+def _spelled(word: object, options: Iterable[str]) -> str | None:
+    """The option that `word` names, whatever its case, hyphens and underscores."""
+    if not isinstance(word, str):
+        return None
+    plain = word.strip().lower().replace("-", "").replace("_", "")
+    plain = _OTHER_SPELLINGS.get(plain, plain)
+    return next((option for option in options if option.replace("-", "") == plain), None)
 
 
 @dataclass(frozen=True)
@@ -21,7 +42,8 @@ class Target:
 
     - `qubits`: how many it has, or None for no limit.
     - `entangler`, `one_qubit`: its gates, which always include `rz`.
-    - `coupling`: `all`, `line`, `grid`, or the coupled pairs.
+    - `coupling`: `all`, `line`, `grid`, `heavy-hex`, or the coupled pairs.
+    - `directed`: `cx` or `ecr` runs on each pair only in the order given.
     - `mid_circuit`: it can measure and reset before the end; `branching`: and act on the result.
     - `simulator`: qubits are dear and controls are free. Such a target takes `rzz`, `swap` and
       every one-qubit gate of the IR, each with any number of controls.
@@ -38,6 +60,7 @@ class Target:
     simulator: bool = False
     errors: ErrorRates | None = None
     reset_after_measure: bool = False
+    directed: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip() or not self.name.isprintable():
@@ -45,64 +68,59 @@ class Target:
         if not isinstance(self.errors, ErrorRates | None):
             raise ThermocError("errors must be an ErrorRates, such as ErrorRates(two_qubit=1e-3).")
         for name, options in (("entangler", ENTANGLERS), ("one_qubit", ONE_QUBIT_GATES)):
-            if getattr(self, name) not in options:
+            if (word := _spelled(getattr(self, name), options)) is None:
                 raise ThermocError(
                     f"{name} must be one of {', '.join(options)}, not {getattr(self, name)!r:.40}."
                 )
-        for name in ("mid_circuit", "branching", "simulator", "reset_after_measure"):
+            object.__setattr__(self, name, word)
+        for name in ("mid_circuit", "branching", "simulator", "reset_after_measure", "directed"):
             if not isinstance(getattr(self, name), bool):
                 raise ThermocError(f"{name} must be true or false.")
         if self.branching and not self.mid_circuit:
             raise ThermocError("A target that branches must also set mid_circuit.")
         if self.qubits is not None:
             whole_number("qubits", self.qubits, 1)
-        if not isinstance(self.coupling, str) or self.coupling not in ("all", "line", "grid"):
+        lattice = _spelled(self.coupling, LATTICES)
+        if self.directed and (lattice or self.entangler not in ("cx", "ecr")):
+            raise ThermocError("directed needs the entangler cx or ecr, and a list of pairs.")
+        if lattice:
+            object.__setattr__(self, "coupling", lattice)
+        else:
             self._store_pairs(self.coupling)
 
     def _store_pairs(self, pairs: Any) -> None:
         try:
-            edges = {(whole_number("", min(a, b)), whole_number("", max(a, b))) for a, b in pairs}
+            edges = {(whole_number("", a), whole_number("", b)) for a, b in pairs}
         except (TypeError, ValueError):
             edges = set()
         if not edges or any(a == b for a, b in edges):
             raise ThermocError(
-                "coupling must be 'all', 'line', 'grid' or a list of pairs of different qubits."
+                f"coupling must be {', '.join(map(repr, LATTICES))} or a list of pairs of "
+                "different qubits."
             )
-        needed = max(b for _, b in edges) + 1
+        needed = max(map(max, edges)) + 1
         if self.qubits is not None and self.qubits < needed:
             raise ThermocError(f"coupling uses qubit {needed - 1}, but qubits is {self.qubits}.")
+        if not self.directed:
+            edges = {(min(edge), max(edge)) for edge in edges}
         object.__setattr__(self, "coupling", tuple(sorted(edges)))
         object.__setattr__(self, "qubits", self.qubits or needed)
 
     @property
     def any_angle(self) -> bool:
         """Whether a ZZ rotation by any angle costs no more than a CX."""
-        return self.entangler == "rzz"
+        return self.entangler in ("rzz", "ms", "sqrt-iswap")
+
+    @property
+    def gates(self) -> tuple[str, ...]:
+        """The names of a device's gates."""
+        return ("rz", *ONE_QUBIT_GATES[self.one_qubit], ENTANGLERS[self.entangler])
 
     def edges(self, count: int) -> list[Edge]:
-        """The coupled pairs among the first `count` qubits.
-
-        A grid is numbered in growing squares, so that its first qubits are always a compact patch.
-        """
-        if self.coupling == "all":
-            return [(a, b) for b in range(count) for a in range(b)]
-        if self.coupling == "line":
-            return [(a, a + 1) for a in range(count - 1)]
-        if isinstance(self.coupling, tuple):
-            return [(a, b) for a, b in self.coupling if b < count]
-        cells: list[Edge] = []
-        side = 0
-        while len(cells) < count:
-            shell = [(i, side) for i in range(side)] + [(side, i) for i in range(side, -1, -1)]
-            cells += shell if side % 2 else [(col, row) for row, col in shell]
-            side += 1
-        number = {cell: q for q, cell in enumerate(cells[:count])}
-        return sorted(
-            (min(q, number[near]), max(q, number[near]))
-            for (row, col), q in number.items()
-            for near in ((row + 1, col), (row, col + 1))
-            if near in number
-        )
+        """The coupled pairs among the first `count` qubits, each with its lower qubit first."""
+        if isinstance(self.coupling, str):
+            return LATTICES[self.coupling](count)
+        return sorted({(min(edge), max(edge)) for edge in self.coupling if max(edge) < count})
 
 
 def _ion_trap(name: str, qubits: int) -> Target:

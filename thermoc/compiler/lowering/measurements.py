@@ -36,8 +36,9 @@ def measure_to_uncompute(program: Program) -> Program:
         for op in body:
             if isinstance(op, o.Gate) and op.name == "unand":
                 a, b, work = op.qubits
-                repair = o.Conditional(UNCOMPUTE_KEY, (o.gate("cz", a, b), o.gate("x", work)))
-                ops += [o.gate("h", work), o.Measure((work,), UNCOMPUTE_KEY), repair]
+                repair = o.Conditional(UNCOMPUTE_KEY, (o.gate("cz", a, b),))
+                ops += [o.gate("h", work), o.Measure((work,), UNCOMPUTE_KEY)]
+                ops += [o.Reset((work,)), repair]
             elif isinstance(op, o.Block):
                 key = (id(op.body), op.inverse)
                 if key not in shared:

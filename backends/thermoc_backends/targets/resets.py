@@ -1,0 +1,91 @@
+"""The rule that a measured qubit is reset before any further use."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from thermoc_backends.targets.target import Target
+from thermoc_ir import ops as o
+from thermoc_ir.errors import ThermocError
+from thermoc_ir.program import Program
+from thermoc_ir.rewrite import flatten, qubits_of, walk
+from thermoc_ir.text import op_heading
+
+_FLIPS = {"phasedx": (math.pi, 0.0), "u3": (math.pi, 0.0, math.pi)}
+
+
+def _restore(op: o.Measure | o.PostSelect, needed: set[int], target: Target) -> list[o.Op]:
+    """Reset the `needed` qubits that `op` measured, and give each its value back."""
+    again = [(bit, q) for bit, q in enumerate(op.qubits) if q in needed]
+    ops: list[o.Op] = [o.Reset(tuple(q for _, q in again))] if again else []
+    if isinstance(op, o.PostSelect):  # an accepted shot read 0
+        return ops
+    for bit, q in again:
+        if not target.branching:
+            raise ThermocError(
+                f"The program uses qubit {q} after measuring it. {target.name} must reset it "
+                "first, and cannot branch to give it its value back. Reset it, or use a new qubit."
+            )
+        angles = _FLIPS.get(target.one_qubit, ())
+        flip = o.Gate(target.one_qubit if angles else "x", (q,), angles)
+        ops.append(o.Conditional(op.key, (flip,), (bit,)))
+    return ops
+
+
+def insert_resets(program: Program, target: Target) -> Program:
+    """The same gate-level program, keeping the target's rule. Shared blocks stay shared."""
+    if not target.reset_after_measure:
+        return program
+    bodies: dict[int, tuple[set[int], set[int]]] = {}
+    rewritten: dict[tuple[int, frozenset[int]], tuple[tuple[o.Op, ...], set[int]]] = {}
+
+    def block(op: o.Block, needed: set[int]) -> o.Block:
+        if id(op.body) not in bodies:
+            measuring = [x for x in walk(op.body) if isinstance(x, o.Measure | o.PostSelect)]
+            bodies[id(op.body)] = qubits_of(op.body), qubits_of(measuring)
+        qubits, measured = bodies[id(op.body)]
+        key = id(op.body), frozenset(needed & measured)
+        if key not in rewritten:
+            inside = set(key[1])
+            body = backwards(op.body, inside)
+            rewritten[key] = body if measured else op.body, inside
+        needed -= qubits
+        needed |= rewritten[key][1]
+        return replace(op, body=rewritten[key][0])
+
+    def backwards(ops: Sequence[o.Op], needed: set[int]) -> tuple[o.Op, ...]:
+        """`needed` holds the qubits whose next operation is not a reset."""
+        out: list[o.Op] = []
+        for op in reversed(ops):
+            if isinstance(op, o.Block):
+                op = block(op, needed)
+            elif isinstance(op, o.Reset):
+                needed.difference_update(op.qubits)
+            else:
+                if isinstance(op, o.Measure | o.PostSelect):
+                    out += reversed(_restore(op, needed, target))
+                needed |= qubits_of([op])
+            out.append(op)
+        return tuple(reversed(out))
+
+    if not any(isinstance(op, o.Measure | o.PostSelect) for op in walk(program.ops)):
+        return program
+    return replace(program, ops=backwards(program.ops, set()))
+
+
+def check_resets(program: Program, target: Target) -> None:
+    """Refuse a circuit that breaks the target's rule."""
+    measured: set[int] = set()
+    for op in flatten(program.ops) if target.reset_after_measure else ():
+        if isinstance(op, o.Reset):
+            measured.difference_update(op.qubits)
+        elif measured and (again := measured & qubits_of([op])):
+            raise ThermocError(
+                f"'{op_heading(op)}' uses qubit {min(again)} after it was measured, and "
+                f"{target.name} needs a reset between the two. Compile with the pass "
+                "insert_resets after any pass of your own."
+            )
+        elif isinstance(op, o.Measure | o.PostSelect | o.RandomMeasurement):
+            measured.update(op.qubits)
