@@ -17,7 +17,7 @@ from thermoc.compiler.optimisation.passes import native_gates
 from thermoc.compiler.options import Options
 from thermoc.tables import text_table
 from thermoc_backends.targets import Target
-from thermoc_backends.targets.resets import check_resets
+from thermoc_backends.targets.resets import check_resets, insert_resets
 from thermoc_ir import ops as o
 from thermoc_ir.angles import Angle
 from thermoc_ir.program import Program
@@ -57,6 +57,7 @@ class Compiled:
         A measured stabilizer group comes back with the generators that the bits belong to.
         """
         program, used = fill_layers(self.program, settings, self.options)
+        program = insert_resets(program, self.target)
         return replace(self._flat(program), metadata=self.source.metadata), used
 
     def _flat(self, program: Program) -> Program:
