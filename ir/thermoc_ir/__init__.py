@@ -2,6 +2,7 @@
 
 from thermoc_ir.dense import matrix, state_vector
 from thermoc_ir.errors import ThermocError
+from thermoc_ir.operation import Composite, Traits
 from thermoc_ir.ops import (
     Amplify,
     Block,
@@ -34,6 +35,7 @@ __all__ = [
     "Block",
     "BlockEncoding",
     "Clifford",
+    "Composite",
     "Conditional",
     "Controlled",
     "Gate",
@@ -51,6 +53,7 @@ __all__ = [
     "Reset",
     "Settings",
     "ThermocError",
+    "Traits",
     "adjoint",
     "fixed_point_rounds",
     "flatten",

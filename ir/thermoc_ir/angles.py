@@ -40,6 +40,16 @@ def is_symbolic(angle: Angle) -> bool:
     return type(angle) is not float
 
 
+def number(angle: Angle) -> float:
+    if is_symbolic(angle):
+        raise ThermocError(f"The angle {angle} has no value yet. Bind the parameters first.")
+    return float(angle)
+
+
+def angle_text(angle: Angle) -> str:
+    return str(angle) if is_symbolic(angle) else f"{angle:.6g}"
+
+
 def symbol_names(angle: Angle) -> set[str]:
     return {s.name for s in angle.free_symbols} if is_symbolic(angle) else set()
 

@@ -8,6 +8,16 @@ class ThermocError(ValueError):
     """Bad input or an impossible request. The message names the cause and the fix."""
 
 
+def require(condition: object, message: str) -> None:
+    if not condition:
+        raise ThermocError(message)
+
+
+def printable(text: object) -> str:
+    """Users' text with control characters escaped, so that it cannot drive a terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
+
+
 def missing_extra(extra: str, purpose: str) -> ThermocError:
     """The error for an optional dependency that is not installed."""
     return ThermocError(

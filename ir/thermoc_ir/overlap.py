@@ -8,17 +8,6 @@ from thermoc_ir.ops import Block, Controlled, Gate, Measure, Op, OverlapTest, Re
 from thermoc_ir.program import Program
 from thermoc_ir.rewrite import adjoint, relabel
 
-KINDS = ("swap", "destructive", "uncompute", "hadamard")
-
-
-def kept_qubits(test: OverlapTest) -> tuple[int, ...]:
-    return test.keep or tuple(range(test.states[0].num_qubits))
-
-
-def overlap_bits(test: OverlapTest) -> int:
-    """The width of the register that the test writes."""
-    return {"destructive": 2, "uncompute": 1}.get(test.kind, 0) * len(kept_qubits(test)) or 1
-
 
 def _shared_start(a: Sequence[Op], b: Sequence[Op]) -> int:
     shortest = min(len(a), len(b))
@@ -44,7 +33,7 @@ def _branches(control: int, a: Sequence[Op], b: Sequence[Op]) -> list[Op]:
 
 
 def _circuit(test: OverlapTest, first: int, reuse: bool) -> tuple[list[Op], int]:
-    keep = kept_qubits(test)
+    keep = test.kept
     width = max(state.num_qubits for state in test.states)
 
     def prepare(index: int, slot: int) -> tuple[Op, ...]:

@@ -6,16 +6,20 @@ import functools
 import hashlib
 import html
 import json
-import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
-from thermoc_ir import rewrite
+from thermoc_ir import rewrite, storage
 from thermoc_ir.angles import Angle, as_angle
 from thermoc_ir.errors import ThermocError, whole_number
 from thermoc_ir.frozen import FrozenDict, freeze
-from thermoc_ir.ops import Controlled, Op, spread
+from thermoc_ir.operation import Op, spread
+from thermoc_ir.ops import Controlled
+from thermoc_ir.program_file import VERSION, program_from_data, program_to_data
+from thermoc_ir.text import program_text
+from thermoc_ir.verifier import verify
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -63,26 +67,27 @@ class Program:
     @functools.cached_property
     def fingerprint(self) -> str:
         """The SHA-256 of the saved form."""
-        from thermoc_ir.program_file import program_to_data
+        text = json.dumps(program_to_data(self), sort_keys=True)
+        return hashlib.sha256(text.encode()).hexdigest()
 
-        return hashlib.sha256(
-            json.dumps(program_to_data(self), sort_keys=True).encode()
-        ).hexdigest()
-
-    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        from thermoc_ir.program_file import save_program
-
-        save_program(self, path, overwrite)
+    def save(self, path: storage.PathLike, *, overwrite: bool = False) -> None:
+        """Write versioned JSON, which `load` reads."""
+        verify(self)  # a file that cannot be loaded again is never written
+        text = json.dumps(storage.header("program", VERSION) | program_to_data(self))
+        with storage.atomic_write(path, overwrite) as file:
+            file.write(text.encode() + b"\n")
 
     @staticmethod
-    def load(path: str | os.PathLike[str]) -> Program:
-        from thermoc_ir.program_file import load_program
-
-        return load_program(path)
+    def load(path: storage.PathLike) -> Program:
+        """Read a file that `save` wrote, in this or any earlier release."""
+        with storage.reading(path, "program"):
+            data = json.loads(Path(path).read_bytes())
+            storage.check_header(data, "program", VERSION)
+            program = program_from_data(data, Program)
+            verify(program)
+        return program
 
     def __str__(self) -> str:
-        from thermoc_ir.text import program_text
-
         return program_text(self)
 
     def __repr__(self) -> str:

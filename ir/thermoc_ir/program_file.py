@@ -1,34 +1,38 @@
-"""The stored form of a program: versioned JSON."""
+"""The stored form of a program: versioned JSON. Each field is stored as its type says."""
 
 from __future__ import annotations
 
 import dataclasses
+import functools
 import json
+import types
 import typing
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
-from thermoc_ir import storage
-from thermoc_ir.angles import angle_from_data, angle_to_data
-from thermoc_ir.errors import ThermocError
-from thermoc_ir.ops import Block, Op
-from thermoc_ir.pauli import PauliSum, pauli_label
-from thermoc_ir.program import Program
-from thermoc_ir.verifier import verify
+from thermoc_ir.angles import Angle, angle_from_data, angle_to_data
+from thermoc_ir.errors import require
+from thermoc_ir.operation import OPERATIONS, Block, Op, Ops, ProgramLike
+from thermoc_ir.pauli import Pauli, PauliSum, pauli_label
 
 VERSION = 1
-_CLASSES = {cls.__name__: cls for cls in typing.get_args(Op)}
+AnyProgram = TypeVar("AnyProgram")
 
 
-def program_to_data(program: Program) -> dict[str, Any]:
+@functools.cache
+def _field_types(cls: type) -> dict[str, Any]:
+    return typing.get_type_hints(cls, localns={"Op": Op})
+
+
+def program_to_data(program: Any) -> dict[str, Any]:
     """JSON data. Each block's body is stored once under `blocks`, and referred to by position."""
     blocks: list[Any] = []
     by_content: dict[str, int] = {}
     by_identity: dict[int, int] = {}
 
-    def shared(body: tuple[Op, ...]) -> int:
+    def shared(body: Ops) -> int:
         if id(body) not in by_identity:
             data = value(body)
             by_identity[id(body)] = by_content.setdefault(json.dumps(data), len(blocks))
@@ -36,30 +40,30 @@ def program_to_data(program: Program) -> dict[str, Any]:
                 blocks.append(data)
         return by_identity[id(body)]
 
-    def field(op: Op, name: str) -> Any:
-        item = getattr(op, name)
-        if name == "angles":
-            return [angle_to_data(a) for a in item]
-        if name == "angle":
-            return angle_to_data(item)
-        if name == "pauli":
-            return pauli_label(item)
-        return shared(item) if name == "body" and isinstance(op, Block) else value(item)
+    def field(owner: Any, name: str) -> Any:
+        item = getattr(owner, name)
+        if isinstance(owner, Block) and name == "body":
+            return shared(item)
+        return pauli_label(item) if _field_types(type(owner))[name] == Pauli else value(item)
 
     def value(item: Any) -> Any:
         if isinstance(item, tuple):
             return [value(x) for x in item]
+        if isinstance(item, np.generic):
+            return item.item()
+        if item is None or isinstance(item, str | int | float):
+            return item
         if isinstance(item, PauliSum):
             return {"num_qubits": item.num_qubits, "terms": value(item.terms)}
-        if isinstance(item, Program):
+        if hasattr(item, "free_symbols"):
+            return angle_to_data(item)
+        if not isinstance(item, Op):
             return program_to_data(item)
-        if isinstance(item, Op):
-            return {"op": type(item).__name__} | {
-                f.name: field(item, f.name)
-                for f in dataclasses.fields(item)
-                if getattr(item, f.name) != f.default
-            }
-        return item.item() if isinstance(item, np.generic) else item
+        return {"op": type(item).__name__} | {
+            f.name: field(item, f.name)
+            for f in dataclasses.fields(item)
+            if getattr(item, f.name) != f.default
+        }
 
     ops = value(program.ops)
     return {
@@ -70,48 +74,32 @@ def program_to_data(program: Program) -> dict[str, Any]:
     }
 
 
-def program_from_data(data: dict[str, Any]) -> Program:
-    blocks: list[tuple[Op, ...]] = []
+def program_from_data(data: dict[str, Any], build: Callable[..., AnyProgram]) -> AnyProgram:
+    """`build` makes a program from its number of qubits, operations and metadata."""
+    blocks: list[Ops] = []
 
-    def field(name: str, item: Any) -> Any:
-        if item is None:
-            return None
-        if name == "angles":
-            return tuple(map(angle_from_data, item))
-        if name == "angle":
+    def value(item: Any, kind: Any) -> Any:
+        if item is None or kind == Pauli:
+            return item
+        if isinstance(kind, types.UnionType):
+            kind = typing.get_args(kind)[0]
+        if kind == tuple[Op, ...] and isinstance(item, int):
+            return blocks[item]
+        if typing.get_origin(kind) is tuple:
+            return tuple(value(x, typing.get_args(kind)[0]) for x in item)
+        if kind is Angle:
             return angle_from_data(item)
-        if name == "operator":
+        if kind is PauliSum:
             return PauliSum(item["terms"], item["num_qubits"])
-        if name == "states":
-            return tuple(map(program_from_data, item))
-        if name == "encoding":
-            return operation(item)
-        if name in ("body", "circuit"):
-            return blocks[item] if isinstance(item, int) else tuple(map(operation, item))
-        return item
-
-    def operation(item: dict[str, Any]) -> Op:
-        if item["op"] not in _CLASSES:
-            raise ThermocError(f"the operation {item['op']!r:.40} is unknown. Upgrade thermoc.")
-        fields = {name: field(name, x) for name, x in item.items() if name != "op"}
-        return typing.cast(Op, _CLASSES[item["op"]](**fields))
+        if kind is ProgramLike:
+            return program_from_data(item, build)
+        if not issubclass(kind, Op):
+            return item
+        name = item["op"]
+        require(name in OPERATIONS, f"the operation {name!r:.40} is unknown. Upgrade thermoc.")
+        kinds = _field_types(OPERATIONS[name])
+        return OPERATIONS[name](**{f: value(x, kinds[f]) for f, x in item.items() if f != "op"})
 
     for body in data["blocks"]:
-        blocks.append(tuple(map(operation, body)))
-    return Program(data["num_qubits"], map(operation, data["ops"]), data["metadata"])
-
-
-def save_program(program: Program, path: storage.PathLike, overwrite: bool) -> None:
-    verify(program)  # a file that cannot be loaded again is never written
-    text = json.dumps(storage.header("program", VERSION) | program_to_data(program))
-    with storage.atomic_write(path, overwrite) as file:
-        file.write(text.encode() + b"\n")
-
-
-def load_program(path: storage.PathLike) -> Program:
-    with storage.reading(path, "program"):
-        data = json.loads(Path(path).read_bytes())
-        storage.check_header(data, "program", VERSION)
-        program = program_from_data(data)
-        verify(program)
-    return program
+        blocks.append(tuple(value(op, Op) for op in body))
+    return build(data["num_qubits"], [value(op, Op) for op in data["ops"]], data["metadata"])

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from thermoc_ir import storage
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.frozen import freeze
 from thermoc_ir.layers import setting_shape
@@ -17,7 +18,11 @@ from thermoc_ir.ops import block_size
 from thermoc_ir.stabilizers import Bits
 from thermoc_ir.storage import PathLike
 
+VERSION = 1
 Indices = NDArray[np.int64]
+Arrays = dict[str, NDArray[Any]]
+
+_EXPERIMENT = ("program", "backend", "target", "noise")
 
 
 def _array(name: str, values: Any, dtype: type, shape: tuple[int, ...], below: float) -> Any:
@@ -153,22 +158,22 @@ class Record:
         )
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        from thermoc_ir.record_file import save_record
-
-        save_record(self, path, overwrite)
+        """Write a zip of JSON and plain arrays, which `load` reads."""
+        arrays: Arrays = {}
+        description = storage.header("record", VERSION) | _describe(self, "", arrays)
+        storage.write_archive(path, description, arrays, overwrite)
 
     @staticmethod
     def load(path: PathLike) -> Record:
-        from thermoc_ir.record_file import load_record
-
-        return load_record(path)
+        """Read a file that `save` wrote, in this or any earlier release."""
+        with storage.reading(path, "record"):
+            description, arrays = storage.read_archive(path, "record", VERSION)
+            return _rebuild(description, "", arrays)
 
     @staticmethod
     def merge(records: Iterable[Record]) -> Record:
         """Pool independent runs of the same experiment. Anything else is refused."""
-        from thermoc_ir.record_merge import merge
-
-        return merge(list(records))
+        return _merge(list(records))
 
     def __repr__(self) -> str:
         registers = ", ".join(f"{key}[{bits.shape[1]}]" for key, bits in self.bits.items())
@@ -205,4 +210,92 @@ def concatenate(records: Sequence[Record], provenance: Mapping[str, Any]) -> Rec
         metadata=first.metadata,
         provenance=provenance,
         rejected=concatenate(rejected, {}) if rejected else None,
+    )
+
+
+def _identity(record: Record) -> dict[str, Any]:
+    return {name: record.provenance.get(name) for name in _EXPERIMENT} | {
+        "registers": {key: bits.shape[1] for key, bits in record.bits.items()},
+        "random layers": {k: (s.role, s.ensemble, s.qubits) for k, s in record.settings.items()},
+        "metadata": record.metadata,
+    }
+
+
+def _runs(record: Record) -> Sequence[Mapping[str, Any]]:
+    runs: Sequence[Mapping[str, Any]] = record.provenance.get("runs", [record.provenance])
+    return runs
+
+
+def _merge(records: Sequence[Record]) -> Record:
+    if not records or not all(isinstance(record, Record) for record in records):
+        raise ThermocError("merge needs a list of one or more records.")
+    first = _identity(records[0])
+    seeds: dict[Any, int] = {}
+    for position, record in enumerate(records):
+        for name, value in _identity(record).items():
+            if value != first[name]:
+                raise ThermocError(
+                    f"Records 0 and {position} are not of the same experiment: they differ in "
+                    f"{name}. Estimate from each on its own."
+                )
+        for earlier in range(position):
+            if records[earlier] == record:
+                raise ThermocError(f"Records {earlier} and {position} are the same run. Drop one.")
+        for seed in (run.get("seed") for run in _runs(record)):
+            if seed is not None and seeds.setdefault(seed, position) != position:
+                raise ThermocError(
+                    f"Records {seeds[seed]} and {position} both used seed {seed}, so their shots "
+                    "are not independent. Run one again with another seed."
+                )
+    shared = {name: first[name] for name in _EXPERIMENT if first[name] is not None}
+    return concatenate(records, shared | {"runs": [run for r in records for run in _runs(r)]})
+
+
+def _describe(record: Record, prefix: str, arrays: Arrays) -> dict[str, Any]:
+    arrays[f"{prefix}groups"] = record.groups
+    arrays[f"{prefix}attempts"] = record.attempts
+    for i, bits in enumerate(record.bits.values()):
+        arrays[f"{prefix}bits{i}"] = np.packbits(bits, axis=1)
+    for i, layer in enumerate(record.settings.values()):
+        arrays[f"{prefix}table{i}"] = layer.table
+        arrays[f"{prefix}index{i}"] = layer.index
+    rejected = record.rejected
+    return {
+        "registers": [{"key": key, "width": bits.shape[1]} for key, bits in record.bits.items()],
+        "layers": [
+            {"key": key, "role": layer.role, "ensemble": layer.ensemble, "qubits": layer.qubits}
+            for key, layer in record.settings.items()
+        ],
+        "metadata": record.metadata,
+        "provenance": record.provenance,
+        "rejected": None if rejected is None else _describe(rejected, f"{prefix}rejected/", arrays),
+    }
+
+
+def _rebuild(data: dict[str, Any], prefix: str, arrays: Arrays) -> Record:
+    bits = {}
+    for i, register in enumerate(data["registers"]):
+        packed = arrays[f"{prefix}bits{i}"]
+        if packed.shape[1] != -(-register["width"] // 8):
+            raise ValueError("a register does not have its declared width")
+        bits[register["key"]] = np.unpackbits(packed, axis=1, count=register["width"])
+    settings = {
+        layer["key"]: Settings(
+            layer["role"],
+            layer["ensemble"],
+            layer["qubits"],
+            arrays[f"{prefix}table{i}"],
+            arrays[f"{prefix}index{i}"],
+        )
+        for i, layer in enumerate(data["layers"])
+    }
+    rejected = data["rejected"]
+    return Record(
+        bits,
+        settings,
+        arrays[f"{prefix}groups"],
+        arrays[f"{prefix}attempts"],
+        data["metadata"],
+        data["provenance"],
+        None if rejected is None else _rebuild(rejected, f"{prefix}rejected/", arrays),
     )

@@ -5,12 +5,12 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from thermoc_ir.errors import ThermocError, real_number
-from thermoc_ir.ops import QSPSequence
 
 MAX_ROUNDS = 100_000
 
@@ -33,12 +33,8 @@ def phase_polynomial(phases: Sequence[float]) -> NDArray[np.float64]:
     return coefficients
 
 
-def sequence_polynomial(op: QSPSequence) -> NDArray[np.float64]:
-    """The Chebyshev coefficients of the polynomial that `op` applies to its block."""
-    coefficients = (1 - op.lower_weight) * phase_polynomial(op.phases)
-    if op.lower_phases:
-        coefficients[:-1] += op.lower_weight * phase_polynomial(op.lower_phases)
-    return coefficients
+def sequence_polynomial(op: Any) -> Any:
+    return op.polynomial()
 
 
 def amplification_gain(rounds: Sequence[tuple[float, float]], acceptance: float) -> complex:

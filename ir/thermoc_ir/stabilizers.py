@@ -12,8 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from thermoc_ir.errors import ThermocError
-from thermoc_ir.ops import Clifford, Gate, gate
+from thermoc_ir.ops import Clifford
 
 if TYPE_CHECKING:
     import stim
@@ -91,37 +90,4 @@ def group_tableau(group: Bits) -> stim.Tableau:
     return stim.Tableau.from_stabilizers([stim.PauliString(p) for p in group_labels(group)])
 
 
-def to_tableau(op: Clifford) -> stim.Tableau:
-    import stim
-
-    try:
-        tableau = stim.Tableau.from_conjugated_generators(
-            xs=[stim.PauliString(p) for p in op.x_images],
-            zs=[stim.PauliString(p) for p in op.z_images],
-        )
-    except (TypeError, ValueError):
-        tableau = None
-    if tableau is None or len(tableau) != len(op.qubits):
-        raise ThermocError(
-            "its images are not those of a Clifford. Give one signed dense label per qubit for X "
-            "and for Z, with the commutation relations of X and Z."
-        )
-    return tableau
-
-
-def from_tableau(tableau: stim.Tableau, qubits: Iterable[int]) -> Clifford:
-    rows = range(len(tableau))
-    return Clifford(
-        tuple(qubits),
-        tuple(str(tableau.x_output(j)).replace("_", "I") for j in rows),
-        tuple(str(tableau.z_output(j)).replace("_", "I") for j in rows),
-    )
-
-
-def clifford_gates(op: Clifford) -> list[Gate]:
-    """A plain circuit for `op`, by Gaussian elimination. The compiler finds shorter ones."""
-    return [
-        gate(step.name.lower(), *(op.qubits[t.value] for t in targets))
-        for step in to_tableau(op).to_circuit("elimination")
-        for targets in step.target_groups()
-    ]
+to_tableau, from_tableau, clifford_gates = Clifford.tableau, Clifford.from_tableau, Clifford.steps

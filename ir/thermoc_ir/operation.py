@@ -1,0 +1,321 @@
+"""What every operation declares, and the walks that need nothing else."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, ClassVar, Protocol, Self, TypeAlias, runtime_checkable
+
+from thermoc_ir.angles import Angle, bind_angle, symbol_names
+from thermoc_ir.errors import ThermocError, require
+from thermoc_ir.gates import Matrix
+
+Qubits: TypeAlias = tuple[int, ...]
+Ops: TypeAlias = tuple["Op", ...]
+Places: TypeAlias = Sequence[int] | Mapping[int, int]
+
+OPERATIONS: dict[str, type[Op]] = {}
+"""Every class of operation, by the name that it is stored under."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Traits:
+    """What is true of an operation itself. Those nested in it speak for themselves."""
+
+    unitary: bool = False
+    controllable: bool = False  # its global phase is defined
+    heralded: bool = False  # it applies an operator with the help of ancillas, or rejects the shot
+    rejects: bool = False
+    measures: bool = False  # it reads or discards qubits
+    top_level: bool = False  # it cannot be nested
+    primitive: bool = False  # it may remain in a compiled program
+
+    @property
+    def invertible(self) -> bool:
+        return self.unitary or self.heralded
+
+
+UNITARY = Traits(unitary=True, controllable=True)
+HERALDED = Traits(heralded=True, rejects=True, controllable=True)
+
+
+@runtime_checkable
+class ProgramLike(Protocol):
+    """A `Program`, as the modules that it is built from see it."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    @property
+    def num_qubits(self) -> int: ...
+
+    @property
+    def ops(self) -> Ops: ...
+
+
+@dataclass
+class Scope:
+    """What the operations so far have done, against which the next one is checked."""
+
+    registers: dict[str, int] = field(default_factory=dict)
+    exclusive_keys: set[str] = field(default_factory=set)
+    touched: set[int] = field(default_factory=set)
+    finished: set[int] = field(default_factory=set)
+
+    def register(self, key: str, width: int, exclusive: bool) -> None:
+        require(
+            isinstance(key, str) and key.isascii() and key.isidentifier() and len(key) <= 64,
+            "its key must be up to 64 ASCII letters, digits and underscores, with no digit first.",
+        )
+        require(
+            key not in self.exclusive_keys and not (exclusive and key in self.registers),
+            f"the key {key!r} is already in use. Choose another.",
+        )
+        require(
+            self.registers.setdefault(key, width) == width,
+            f"the register {key!r} already holds {self.registers[key]} bits. Choose another key.",
+        )
+        if exclusive:
+            self.exclusive_keys.add(key)
+
+
+class Op:
+    """An operation: a frozen dataclass that declares everything the tools need to know."""
+
+    # This is no ABC, whose isinstance is several times slower; __init_subclass__ does its job.
+    __slots__ = ()
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    def __init_subclass__(cls) -> None:
+        members = {name: getattr(cls, name, None) for name in dir(cls)}
+        missing = {name for name, m in members.items() if getattr(m, "__isabstractmethod__", False)}
+        cls.__abstractmethods__ = frozenset(missing)  # type: ignore[attr-defined]
+        if not missing:
+            OPERATIONS[cls.__name__] = cls
+
+    @property
+    @abstractmethod
+    def traits(self) -> Traits: ...
+
+    @property
+    @abstractmethod
+    def own_qubits(self) -> Qubits:
+        """The qubits that it names itself, leaving out those of its children."""
+
+    @abstractmethod
+    def moved(self, places: Places) -> Op:
+        """The same with each of its own qubits q at `places[q]`. Bodies stay as they are."""
+
+    @property
+    @abstractmethod
+    def children(self) -> Ops:
+        """The operations directly inside it that use the same qubit numbers."""
+
+    @abstractmethod
+    def map_bodies(self, rewrite: Callable[[Ops], Ops]) -> Self:
+        """The same with each list of operations directly inside it rewritten."""
+
+    @abstractmethod
+    def heading(self) -> str:
+        """One line that identifies it, without its children."""
+
+    def check(self, scope: Scope) -> None:
+        """Raise a ThermocError if it breaks a rule of its own, given what came before it."""
+
+    def adjoint(self) -> Op:
+        """The operation that applies the conjugate transpose."""
+        name = type(self).__name__
+        raise ThermocError(f"{name} has no adjoint. Take the adjoint of the gates alone.")
+
+    def apply(self, state: Matrix) -> Matrix:
+        """Its reference meaning, on an array with one axis per qubit and then any batch axes."""
+        name = type(self).__name__
+        raise ThermocError(f"{name} is not linear, so it has no matrix. Run the program.")
+
+    @property
+    def borrowed(self) -> Qubits:
+        """Those of its own qubits that start in 0, and that an accepted shot leaves in 0."""
+        return ()
+
+    @property
+    def programs(self) -> tuple[ProgramLike, ...]:
+        """The programs that it runs on qubits of their own."""
+        return ()
+
+    def _symbolic_fields(self) -> dict[str, Angle]:
+        values = {f.name: getattr(self, f.name) for f in fields(self)}
+        return {name: value for name, value in values.items() if hasattr(value, "free_symbols")}
+
+    @property
+    def symbols(self) -> set[str]:
+        """The names of its own parameters."""
+        return set().union(*map(symbol_names, self._symbolic_fields().values()))
+
+    def bound(self, values: Mapping[str, Angle]) -> Op:
+        """The same with values in place of its own parameters."""
+        changes = {name: bind_angle(a, values) for name, a in self._symbolic_fields().items()}
+        return replace(self, **changes) if changes else self
+
+    def _freeze(self, *names: str) -> None:
+        """Store lists, ranges and single qubits as tuples, so that operations are immutable."""
+        for name in names:
+            value = getattr(self, name)
+            if type(value) is not tuple:
+                many = isinstance(value, Iterable) and not isinstance(value, str)
+                object.__setattr__(self, name, tuple(value) if many else (value,))
+
+
+class Leaf(Op):
+    """An operation with nothing nested in it."""
+
+    __slots__ = ()
+    children = ()
+
+    def map_bodies(self, rewrite: Callable[[Ops], Ops]) -> Self:
+        return self
+
+
+@dataclass(frozen=True)
+class OnQubits(Leaf):
+    """A leaf whose first field lists all its qubits."""
+
+    qubits: Qubits
+
+    def __post_init__(self) -> None:
+        self._freeze("qubits")
+
+    @property
+    def own_qubits(self) -> Qubits:
+        return self.qubits
+
+    def moved(self, places: Places) -> Self:
+        return replace(self, qubits=move(self.qubits, places))
+
+    def heading(self) -> str:
+        return f"{type(self).__name__.lower()} {qubit_text(self.qubits)}"
+
+    def check(self, scope: Scope) -> None:
+        require(self.qubits, "it has no qubits.")
+
+
+class Composite(OnQubits):
+    """An operation that is defined by its `steps`, which is all that compilers and backends see."""
+
+    @abstractmethod
+    def steps(self) -> Ops: ...
+
+    def adjoint(self) -> Op:
+        return Block(type(self).__name__.lower(), self.steps()).adjoint()
+
+    def apply(self, state: Matrix) -> Matrix:
+        return apply(self.steps(), state)
+
+
+class Container(Op):
+    """An operation with a `body`. Unless it says otherwise, it names no qubits of its own."""
+
+    body: Ops
+
+    def __post_init__(self) -> None:
+        # A tuple is kept as it is, since blocks that share one are compiled once.
+        if type(self.body) is not tuple:
+            object.__setattr__(self, "body", tuple(spread(self.body)))
+
+    @property
+    def own_qubits(self) -> Qubits:
+        return ()
+
+    def moved(self, places: Places) -> Self:
+        return self
+
+    @property
+    def children(self) -> Ops:
+        return self.body
+
+    def map_bodies(self, rewrite: Callable[[Ops], Ops]) -> Self:
+        return replace(self, body=rewrite(self.body))
+
+
+@dataclass(frozen=True)
+class Block(Container):
+    """A named group of operations, run backwards if `inverse`.
+
+    Blocks that share one `body` tuple are compiled once, and costs are broken down by name.
+    """
+
+    name: str
+    body: Ops
+    inverse: bool = False
+    traits = replace(UNITARY, primitive=True)
+
+    def heading(self) -> str:
+        return f"block {self.name}" + (" inverse" if self.inverse else "")
+
+    def check(self, scope: Scope) -> None:
+        if self.inverse:
+            allow_only(self.body, "an inverse block", "invertible")
+
+    def adjoint(self) -> Block:
+        return Block(self.name, self.body, not self.inverse)
+
+    def apply(self, state: Matrix) -> Matrix:
+        return apply(adjoint(self.body) if self.inverse else self.body, state)
+
+
+def spread(items: Any) -> Iterator[Op]:
+    """The operations in an operation, a program, or nested lists of either."""
+    if isinstance(items, Op):
+        yield items
+    elif isinstance(inner := getattr(items, "ops", items), Iterable) and not isinstance(inner, str):
+        for item in inner:
+            yield from spread(item)
+    else:
+        raise ThermocError(f"{items!r:.60} is not an operation; see thermoc.ir for them.")
+
+
+def walk(ops: Iterable[Op], _seen: set[int] | None = None) -> Iterator[Op]:
+    """Every operation, nested ones too. A body that several blocks share is visited once."""
+    seen = set() if _seen is None else _seen
+    for op in ops:
+        yield op
+        if inner := op.children:
+            if isinstance(op, Block):
+                if id(inner) in seen:
+                    continue
+                seen.add(id(inner))
+            yield from walk(inner, seen)
+
+
+def qubits_of(ops: Iterable[Op]) -> set[int]:
+    return {q for op in walk(ops) for q in op.own_qubits}
+
+
+def adjoint(ops: Sequence[Op]) -> Ops:
+    """The operations that apply the conjugate transpose of `ops`."""
+    return tuple(op.adjoint() for op in reversed(ops))
+
+
+def apply(ops: Iterable[Op], state: Matrix) -> Matrix:
+    """The state after `ops`. It is not normalised: its squared norm is the acceptance."""
+    for op in ops:
+        state = op.apply(state)
+    return state
+
+
+def allow_only(ops: Iterable[Op], place: str, *traits: str) -> None:
+    """Refuse any operation, nested ones too, that lacks one of the named traits."""
+    for op in walk(ops):
+        for trait in traits:
+            if not getattr(op.traits, trait):
+                fix = "Write it as gates." if op.traits.unitary else "Move it outside."
+                raise ThermocError(f"{type(op).__name__} is not allowed in {place}. {fix}")
+
+
+def move(qubits: Iterable[int], places: Places) -> Qubits:
+    return tuple([places[q] for q in qubits])
+
+
+def qubit_text(qubits: Qubits) -> str:
+    if len(qubits) > 3 and qubits == tuple(range(qubits[0], qubits[0] + len(qubits))):
+        return f"q{qubits[0]}..q{qubits[-1]}"
+    return " ".join(f"q{q}" for q in qubits)

@@ -1,0 +1,32 @@
+"""The operations of a program. `thermoc_ir.operation` says what each must declare."""
+
+from thermoc_ir.operation import Block, Op, Qubits
+from thermoc_ir.ops.amplify import Amplify
+from thermoc_ir.ops.encoding import BlockEncoding, EncodedPolynomial, QSPSequence
+from thermoc_ir.ops.measurement import Conditional, Measure, PostSelect, Reset
+from thermoc_ir.ops.overlap import OverlapTest
+from thermoc_ir.ops.random import RandomMeasurement, RandomState, block_size
+from thermoc_ir.ops.unitary import Clifford, Controlled, Gate, PauliRotation, gate
+
+__all__ = [
+    "Amplify",
+    "Block",
+    "BlockEncoding",
+    "Clifford",
+    "Conditional",
+    "Controlled",
+    "EncodedPolynomial",
+    "Gate",
+    "Measure",
+    "Op",
+    "OverlapTest",
+    "PauliRotation",
+    "PostSelect",
+    "QSPSequence",
+    "Qubits",
+    "RandomMeasurement",
+    "RandomState",
+    "Reset",
+    "block_size",
+    "gate",
+]

@@ -1,0 +1,51 @@
+"""Amplitude amplification."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from thermoc_ir.errors import ThermocError, real_number, require
+from thermoc_ir.gates import Matrix
+from thermoc_ir.operation import Container, Ops, Scope, Traits, allow_only, apply, qubits_of
+from thermoc_ir.signal import amplification_gain
+from thermoc_ir.tensors import weight
+
+
+@dataclass(frozen=True)
+class Amplify(Container):
+    """Prepares the same state as `body` does from untouched qubits, but is rejected less often.
+
+    Each round is a pair of angles (a, b): the accepted part gains the phase e^(i a), then the
+    state that `body` prepares gains e^(i b). Grover's rounds are (pi, pi).
+    """
+
+    body: Ops
+    rounds: tuple[tuple[float, float], ...]
+    traits = Traits()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        try:
+            rounds = tuple((real_number("a", a), real_number("b", b)) for a, b in self.rounds)
+        except (TypeError, ValueError):
+            raise ThermocError(
+                "rounds must be pairs of angles, as from grover_rounds() or fixed_point_rounds()."
+            ) from None
+        object.__setattr__(self, "rounds", rounds)
+
+    def heading(self) -> str:
+        return f"amplify rounds={len(self.rounds)}"
+
+    def check(self, scope: Scope) -> None:
+        allow_only(self.body, "an amplified body", "invertible")
+        used = sorted(scope.touched & qubits_of(self.body))
+        require(
+            not used,
+            f"its body must start from 0, but earlier operations act on qubits {used}. "
+            "Move them into the body; for a mixed state, prepare a purification.",
+        )
+
+    def apply(self, state: Matrix) -> Matrix:
+        # The body's qubits are untouched, so its acceptance is the same for the whole batch.
+        out = apply(self.body, state)
+        return out * amplification_gain(self.rounds, weight(out) / (weight(state) or 1.0))

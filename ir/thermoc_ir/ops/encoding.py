@@ -1,0 +1,231 @@
+"""Block-encodings, and the polynomials that QSP applies to them."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from thermoc_ir import operation as base
+from thermoc_ir import tensors
+from thermoc_ir.errors import ThermocError, real_number, require
+from thermoc_ir.gates import Matrix
+from thermoc_ir.operation import Op, Ops, Places, Qubits, Scope, move, qubit_text
+from thermoc_ir.pauli import PauliSum
+from thermoc_ir.rewrite import parameters_of, relabel
+from thermoc_ir.signal import phase_polynomial
+
+_CHECKED_QUBITS = 9
+
+
+@dataclass(frozen=True, init=False)
+class BlockEncoding(Op):
+    """Applies (operator - shift) / alpha to `qubits`, or rejects the shot.
+
+    Without a `circuit`, the compiler builds one and adds the ancillas that it needs; `shift`
+    defaults to the constant term and `alpha` to the one-norm of the rest. With your own unitary
+    `circuit`, the meaning is its block where the `ancillas` start and end in 0. That block must be
+    Hermitian, and `operator` is optional.
+    """
+
+    operator: PauliSum | None
+    qubits: Qubits
+    alpha: float
+    shift: float
+    ancillas: Qubits
+    circuit: Ops | None
+    traits = base.HERALDED
+
+    def __init__(
+        self,
+        operator: PauliSum | None = None,
+        qubits: Iterable[int] | None = None,
+        alpha: float | None = None,
+        shift: float | None = None,
+        ancillas: Iterable[int] = (),
+        circuit: Iterable[Op] | None = None,
+    ) -> None:
+        if operator is None and (circuit is None or qubits is None):
+            raise ThermocError("A block-encoding needs an operator, or a circuit and its qubits.")
+        if operator is not None and not isinstance(operator, PauliSum):
+            raise ThermocError(f"The operator must be a PauliSum, not {type(operator).__name__}.")
+        if operator is not None and circuit is None:
+            shift = operator.constant if shift is None else real_number("shift", shift)
+            if alpha is None:
+                alpha = operator.one_norm + abs(operator.constant - shift) or 1.0
+        if qubits is None:
+            assert operator is not None
+            qubits = range(operator.num_qubits)
+        vars(self).update(
+            operator=operator,
+            qubits=tuple(qubits),
+            alpha=real_number("alpha", 1.0 if alpha is None else alpha),
+            shift=real_number("shift", shift or 0.0),
+            ancillas=tuple(ancillas),
+            circuit=None if circuit is None else tuple(base.spread(circuit)),
+        )
+
+    @property
+    def own_qubits(self) -> Qubits:
+        return self.qubits + self.ancillas
+
+    @property
+    def borrowed(self) -> Qubits:
+        return self.ancillas
+
+    def moved(self, places: Places) -> BlockEncoding:
+        return replace(self, qubits=move(self.qubits, places), ancillas=move(self.ancillas, places))
+
+    @property
+    def children(self) -> Ops:
+        return self.circuit or ()
+
+    def map_bodies(self, rewrite: Callable[[Ops], Ops]) -> Self:
+        return self if self.circuit is None else replace(self, circuit=rewrite(self.circuit))
+
+    def heading(self) -> str:
+        terms = "" if self.operator is None else f" terms={len(self.operator)}"
+        ancillas = f" ancillas {qubit_text(self.ancillas)}" if self.ancillas else ""
+        scale = f"alpha={self.alpha:.6g} shift={self.shift:.6g}"
+        return f"block_encoding {qubit_text(self.qubits)}{terms} {scale}{ancillas}"
+
+    def check(self, scope: Scope) -> None:
+        require(self.qubits, "it has no qubits.")
+        used = sorted(scope.touched.intersection(self.ancillas))
+        require(not used, f"its ancillas {used} must be 0, but earlier operations use them.")
+        require(self.alpha > 0, f"alpha must be positive, not {self.alpha:g}.")
+        h = self.operator
+        if h is not None and h.num_qubits != len(self.qubits):
+            raise ThermocError(
+                f"its operator has {h.num_qubits} qubits, but {len(self.qubits)} are given."
+            )
+        if self.circuit is not None:
+            self._check_circuit(self.circuit)
+        elif h is not None:
+            require(not self.ancillas, "the compiler picks the ancillas unless you give a circuit.")
+            norm = h.one_norm + abs(h.constant - self.shift)
+            enough = self.alpha >= norm * (1 - 1e-12)
+            require(enough, f"alpha must be at least the one-norm, {norm:.9g}.")
+
+    def _check_circuit(self, circuit: Ops) -> None:
+        base.allow_only(circuit, "a block-encoding's circuit", "unitary", "controllable")
+        stray = sorted(base.qubits_of(circuit) - set(self.own_qubits))
+        require(not stray, f"its circuit uses qubits {stray}. List them under qubits or ancillas.")
+        if len(self.own_qubits) > _CHECKED_QUBITS or parameters_of(circuit):
+            return
+        (local,) = relabel([self], {q: i for i, q in enumerate(self.own_qubits)})
+        block = tensors.block_of(local.apply, len(self.own_qubits), len(self.qubits))
+        require(
+            np.allclose(block, block.conj().T, rtol=0, atol=1e-7),
+            "the block of its circuit is not Hermitian. Check the circuit and its global phase.",
+        )
+        if self.operator is not None:
+            gap = np.abs(block - (self.operator - self.shift).to_matrix() / self.alpha).max()
+            require(
+                gap < 1e-7,
+                f"its circuit differs from (operator - shift) / alpha by {gap:.2g}. "
+                "Check alpha, shift and the circuit.",
+            )
+
+    def adjoint(self) -> BlockEncoding:
+        return self
+
+    def apply(self, state: Matrix) -> Matrix:
+        if self.circuit is not None:
+            return tensors.project(base.apply(self.circuit, state), self.ancillas)
+        assert self.operator is not None
+        total = -self.shift * state
+        for coefficient, pauli in self.operator.items():
+            total = total + coefficient * tensors.apply_pauli(pauli, self.qubits, state)
+        return total / self.alpha
+
+
+@dataclass(frozen=True)
+class EncodedPolynomial(Op):
+    """Applies a polynomial of the encoded block, or rejects the shot."""
+
+    encoding: BlockEncoding
+    traits = base.HERALDED
+    own_qubits = ()
+
+    @property
+    @abstractmethod
+    def degree(self) -> int:
+        """The number of block-encoding calls."""
+
+    @abstractmethod
+    def polynomial(self) -> NDArray[Any]:
+        """The Chebyshev coefficients, real or complex, of what it applies to the block."""
+
+    def moved(self, places: Places) -> Self:
+        return replace(self, encoding=self.encoding.moved(places))
+
+    @property
+    def children(self) -> Ops:
+        return (self.encoding,)
+
+    def map_bodies(self, rewrite: Callable[[Ops], Ops]) -> Self:
+        encoding = self.encoding.map_bodies(rewrite)
+        return self if encoding is self.encoding else replace(self, encoding=encoding)
+
+    def apply(self, state: Matrix) -> Matrix:
+        coefficients = self.polynomial()
+        total, before, now = coefficients[0] * state, state, state
+        for k, coefficient in enumerate(coefficients[1:]):
+            step = self.encoding.apply(now)
+            before, now = now, 2 * step - before if k else step
+            total = total + coefficient * now
+        return np.asarray(total)
+
+
+@dataclass(frozen=True)
+class QSPSequence(EncodedPolynomial):
+    """Applies a real polynomial of the encoded block, or rejects the shot.
+
+    `phases` p_0..p_d give Re <0| e^(i p_0 Z) W e^(i p_1 Z) ... W e^(i p_d Z) |0>, with
+    W = exp(i arccos(x) X). For mixed parity, `lower_phases` is a sequence of degree d - 1 that
+    shares the same d calls; it gets `lower_weight`, and `phases` the rest of 1.
+    """
+
+    phases: tuple[float, ...]
+    lower_phases: tuple[float, ...] = ()
+    lower_weight: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("phases", "lower_phases"):
+            self._freeze(name)
+            values = tuple(real_number("A QSP phase", p) for p in getattr(self, name))
+            object.__setattr__(self, name, values)
+        object.__setattr__(self, "lower_weight", real_number("lower_weight", self.lower_weight))
+
+    @property
+    def degree(self) -> int:
+        return len(self.phases) - 1
+
+    def polynomial(self) -> NDArray[np.float64]:
+        coefficients = (1 - self.lower_weight) * phase_polynomial(self.phases)
+        if self.lower_phases:
+            coefficients[:-1] += self.lower_weight * phase_polynomial(self.lower_phases)
+        return coefficients
+
+    def heading(self) -> str:
+        mixed = f" mixed_parity lower_weight={self.lower_weight:.4g}" if self.lower_phases else ""
+        return f"qsp degree={self.degree}{mixed}"
+
+    def check(self, scope: Scope) -> None:
+        require(isinstance(self.encoding, BlockEncoding), "its encoding must be a BlockEncoding.")
+        require(self.phases, "it has no phases. Degree d takes d + 1.")
+        require(0 <= self.lower_weight <= 1, "lower_weight must be between 0 and 1.")
+        require(
+            len(self.lower_phases) == self.degree or not (self.lower_phases or self.lower_weight),
+            f"lower_phases must hold {self.degree} phases, one fewer than phases, but holds "
+            f"{len(self.lower_phases)}.",
+        )
+        require(self.lower_phases or not self.lower_weight, "lower_weight needs lower_phases.")
+
+    def adjoint(self) -> QSPSequence:
+        return self

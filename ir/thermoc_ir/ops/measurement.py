@@ -1,0 +1,79 @@
+"""Measurement, reset, post-selection, and gates that depend on an outcome."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from thermoc_ir import tensors
+from thermoc_ir.errors import require
+from thermoc_ir.gates import Matrix
+from thermoc_ir.operation import Container, OnQubits, Ops, Scope, Traits, allow_only, qubit_text
+from thermoc_ir.ops.unitary import check_values
+
+
+@dataclass(frozen=True)
+class Measure(OnQubits):
+    """Measure in the Z basis into the register `key`, replacing what it held.
+
+    Registers whose key starts with an underscore are scratch, and stay out of records.
+    """
+
+    key: str = "m"
+    traits = Traits(measures=True, primitive=True)
+
+    def heading(self) -> str:
+        return f"measure {qubit_text(self.qubits)} -> {self.key}"
+
+    def check(self, scope: Scope) -> None:
+        super().check(scope)
+        scope.register(self.key, len(self.qubits), exclusive=False)
+
+
+@dataclass(frozen=True)
+class Reset(OnQubits):
+    """Discard the qubits and leave them in 0."""
+
+    traits = Traits(measures=True, primitive=True)
+
+
+@dataclass(frozen=True)
+class PostSelect(OnQubits):
+    """Measure the qubits, and reject the shot unless all are 0."""
+
+    traits = Traits(measures=True, rejects=True, primitive=True)
+
+    def apply(self, state: Matrix) -> Matrix:
+        return tensors.project(state, self.qubits)
+
+
+@dataclass(frozen=True)
+class Conditional(Container):
+    """Unitary `body`, applied when the `bits` of register `key` hold `values` (by default 1)."""
+
+    key: str
+    body: Ops
+    bits: tuple[int, ...] = (0,)
+    values: tuple[int, ...] = ()
+    traits = Traits(primitive=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._freeze("bits", "values")
+        object.__setattr__(self, "values", self.values or (1,) * len(self.bits))
+
+    def heading(self) -> str:
+        tests = (f"{self.key}[{b}]=={v}" for b, v in zip(self.bits, self.values, strict=False))
+        return "if " + " and ".join(tests)
+
+    def check(self, scope: Scope) -> None:
+        require(
+            self.key in scope.registers and self.key not in scope.exclusive_keys,
+            f"no Measure has written the register {self.key!r} yet.",
+        )
+        width = scope.registers[self.key]
+        require(
+            self.bits and len(set(self.bits) & set(range(width))) == len(self.bits),
+            f"its bits must be distinct positions below {width}, the register's width.",
+        )
+        check_values(self.values, len(self.bits))
+        allow_only(self.body, "a conditional", "unitary")

@@ -1,0 +1,257 @@
+"""Gates, Pauli rotations, Cliffords, and control."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from thermoc_ir import operation as base
+from thermoc_ir import tensors
+from thermoc_ir.angles import Angle, angle_text, as_angle, bind_angle, number, symbol_names
+from thermoc_ir.errors import ThermocError, require
+from thermoc_ir.gates import GATES, Matrix
+from thermoc_ir.operation import Ops, Places, Qubits, Scope, Traits, move, qubit_text
+from thermoc_ir.pauli import Pauli, parse_pauli, pauli_label
+
+if TYPE_CHECKING:
+    import stim
+
+
+def check_values(values: Sequence[int], count: int) -> None:
+    require(
+        len(values) == count and all(v in (0, 1) for v in values),
+        f"it needs {count} values, each 0 or 1, but has {list(values)}.",
+    )
+
+
+def _control_text(controls: Qubits, values: tuple[int, ...]) -> str:
+    return " ".join(f"{'' if v else '!'}q{q}" for q, v in zip(controls, values, strict=False))
+
+
+@dataclass(frozen=True, slots=True)
+class Gate(base.Leaf):
+    """A gate from the table, applied when each control has its value (by default 1)."""
+
+    name: str
+    qubits: Qubits
+    angles: tuple[Angle, ...] = ()
+    controls: Qubits = ()
+    values: tuple[int, ...] = ()
+    traits = replace(base.UNITARY, primitive=True)
+
+    def __post_init__(self) -> None:
+        self._freeze("qubits", "angles", "controls", "values")
+        if self.angles:
+            object.__setattr__(self, "angles", tuple(map(as_angle, self.angles)))
+        if self.controls and not self.values:
+            object.__setattr__(self, "values", (1,) * len(self.controls))
+
+    @property
+    def own_qubits(self) -> Qubits:
+        return self.controls + self.qubits
+
+    def moved(self, places: Places) -> Gate:
+        qubits, controls = move(self.qubits, places), move(self.controls, places)
+        return Gate(self.name, qubits, self.angles, controls, self.values)
+
+    @property
+    def symbols(self) -> set[str]:
+        return set().union(*map(symbol_names, self.angles))
+
+    def bound(self, values: Mapping[str, Angle]) -> Gate:
+        angles = tuple([bind_angle(a, values) for a in self.angles])
+        if angles == self.angles:
+            return self
+        return Gate(self.name, self.qubits, angles, self.controls, self.values)
+
+    def heading(self) -> str:
+        name = "c" * len(self.controls) + self.name
+        if self.angles:
+            name += f"({', '.join(map(angle_text, self.angles))})"
+        parts = [name, _control_text(self.controls, self.values), qubit_text(self.qubits)]
+        return " ".join(filter(None, parts))
+
+    def check(self, scope: Scope) -> None:
+        kind = GATES.get(self.name)
+        if kind is None:
+            raise ThermocError(
+                f"the gate is unknown. Use one of {', '.join(GATES)}; gate('cx', 0, 1) adds "
+                "controls."
+            )
+        if (len(self.qubits), len(self.angles)) != (kind.qubits, kind.angles):
+            raise ThermocError(
+                f"{self.name} takes {kind.qubits} qubit(s) and {kind.angles} angle(s), but has "
+                f"{len(self.qubits)} and {len(self.angles)}."
+            )
+        if self.values != (1,) * len(self.controls):
+            check_values(self.values, len(self.controls))
+
+    def adjoint(self) -> Gate:
+        name, angles = GATES[self.name].inverse(*self.angles)
+        if name == self.name and not angles:
+            return self
+        return Gate(name, self.qubits, angles, self.controls, self.values)
+
+    def steps(self) -> list[Gate]:
+        """The table's decomposition, without the controls."""
+        steps = GATES[self.name].steps
+        assert steps is not None
+        return [
+            gate(name, *move(positions, self.qubits), angles=angles)
+            for name, positions, angles in steps(*self.angles)
+        ]
+
+    def apply(self, state: Matrix) -> Matrix:
+        if self.controls:
+            bare = Gate(self.name, self.qubits, self.angles)
+            return Controlled(self.controls, (bare,), self.values).apply(state)
+        matrix = GATES[self.name].matrix(*map(number, self.angles))
+        return tensors.multiply(matrix, self.qubits, state)
+
+
+def gate(name: str, *qubits: int, angle: Angle = None, angles: Iterable[Angle] = ()) -> Gate:
+    """A gate by its usual name. Each leading `c` takes one control: `gate("ccx", 0, 1, 2)`."""
+    bare = name.lstrip("c")
+    if bare not in GATES:
+        raise ThermocError(
+            f"Unknown gate {name!r}. The gates are {', '.join(GATES)}; put one 'c' in front "
+            "per control."
+        )
+    count = len(name) - len(bare)
+    return Gate(bare, qubits[count:], tuple(angles) if angle is None else (angle,), qubits[:count])
+
+
+@dataclass(frozen=True, init=False)
+class PauliRotation(base.Leaf):
+    """exp(-i angle P / 2). With P the identity, this is a global phase."""
+
+    pauli: Pauli
+    angle: Angle
+    traits = base.UNITARY
+
+    def __init__(self, pauli: str | Pauli, angle: Angle) -> None:
+        object.__setattr__(self, "pauli", parse_pauli(pauli)[0])
+        object.__setattr__(self, "angle", as_angle(angle))
+
+    @property
+    def own_qubits(self) -> Qubits:
+        return tuple(q for q, _ in self.pauli)
+
+    def moved(self, places: Places) -> PauliRotation:
+        return PauliRotation(tuple((places[q], letter) for q, letter in self.pauli), self.angle)
+
+    def heading(self) -> str:
+        return f"rotate({angle_text(self.angle)}) {pauli_label(self.pauli) or 'I'}"
+
+    def adjoint(self) -> PauliRotation:
+        return PauliRotation(self.pauli, -self.angle)
+
+    def apply(self, state: Matrix) -> Matrix:
+        half = number(self.angle) / 2
+        turned = tensors.apply_pauli(self.pauli, range(state.ndim), state)
+        return math.cos(half) * state - 1j * math.sin(half) * turned
+
+
+@dataclass(frozen=True)
+class Clifford(base.OnQubits):
+    """The Clifford that maps each X_j and Z_j to a signed dense label, such as `-XZ`.
+
+    A tableau leaves the global phase open, so this operation cannot be controlled.
+    """
+
+    x_images: tuple[str, ...]
+    z_images: tuple[str, ...]
+    traits = Traits(unitary=True)
+
+    def __post_init__(self) -> None:
+        self._freeze("qubits", "x_images", "z_images")
+
+    @staticmethod
+    def from_tableau(tableau: stim.Tableau, qubits: Iterable[int]) -> Clifford:
+        rows = range(len(tableau))
+        return Clifford(
+            tuple(qubits),
+            tuple(str(tableau.x_output(j)).replace("_", "I") for j in rows),
+            tuple(str(tableau.z_output(j)).replace("_", "I") for j in rows),
+        )
+
+    def tableau(self) -> stim.Tableau:
+        import stim
+
+        try:
+            tableau = stim.Tableau.from_conjugated_generators(
+                xs=[stim.PauliString(p) for p in self.x_images],
+                zs=[stim.PauliString(p) for p in self.z_images],
+            )
+        except (TypeError, ValueError):
+            tableau = None
+        require(
+            tableau is not None and len(tableau) == len(self.qubits),
+            "its images are not those of a Clifford. Give one signed dense label per qubit for X "
+            "and for Z, with the commutation relations of X and Z.",
+        )
+        return tableau
+
+    def steps(self) -> list[Gate]:
+        """A plain circuit, by Gaussian elimination. The compiler finds shorter ones."""
+        return [
+            gate(step.name.lower(), *(self.qubits[t.value] for t in targets))
+            for step in self.tableau().to_circuit("elimination")
+            for targets in step.target_groups()
+        ]
+
+    def heading(self) -> str:
+        images = f"X->{','.join(self.x_images)} Z->{','.join(self.z_images)}"
+        return f"clifford {qubit_text(self.qubits)} {images}"
+
+    def check(self, scope: Scope) -> None:
+        super().check(scope)
+        self.tableau()
+
+    def adjoint(self) -> Clifford:
+        return Clifford.from_tableau(self.tableau().inverse(), self.qubits)
+
+    def apply(self, state: Matrix) -> Matrix:
+        return base.apply(self.steps(), state)
+
+
+@dataclass(frozen=True)
+class Controlled(base.Container):
+    """`body`, applied when each control qubit has its value (by default 1)."""
+
+    controls: Qubits
+    body: Ops
+    values: tuple[int, ...] = ()
+    traits = base.UNITARY
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._freeze("controls", "values")
+        object.__setattr__(self, "values", self.values or (1,) * len(self.controls))
+
+    @property
+    def own_qubits(self) -> Qubits:
+        return self.controls
+
+    def moved(self, places: Places) -> Controlled:
+        return replace(self, controls=move(self.controls, places))
+
+    def heading(self) -> str:
+        return f"control {_control_text(self.controls, self.values)}"
+
+    def check(self, scope: Scope) -> None:
+        check_values(self.values, len(self.controls))
+        base.allow_only(self.body, "a controlled body", "controllable")
+        shared = sorted(base.qubits_of(self.body) & set(self.controls))
+        require(not shared, f"its body acts on its own controls, qubits {shared}.")
+
+    def adjoint(self) -> Controlled:
+        return self.map_bodies(base.adjoint)
+
+    def apply(self, state: Matrix) -> Matrix:
+        index = tensors.where(state, self.controls, self.values)
+        out = state.copy()
+        out[index] = base.apply(self.body, state[index])
+        return out
