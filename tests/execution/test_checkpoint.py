@@ -11,15 +11,15 @@ from pathlib import Path
 import pytest
 
 import thermoc as tc
-from thermoc.execution import pooling
 from thermoc.execution.checkpoint import Checkpoint
+from thermoc_backends.simulators import pooling
 from thermoc_backends.simulators.experiment import Experiment
 
 PROGRAM = tc.thermal_shadow_program(tc.models.xxz(3), 0.5)
 KILLED = """
 import itertools, os, signal
 import thermoc as tc
-from thermoc.execution import pooling
+from thermoc_backends.simulators import pooling
 
 pooling._BATCH_SHOTS, writes = 200, itertools.count()
 os.fsync = lambda file: next(writes) == 5 and os.kill(os.getpid(), signal.SIGKILL)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import thermoc as tc
-from thermoc.execution.pooling import truncate
 from thermoc.execution.preparation import acceptances
+from thermoc_backends.simulators.pooling import truncate
 from thermoc_ir import (
     Measure,
     PostSelect,

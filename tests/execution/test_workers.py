@@ -11,14 +11,16 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import thermoc as tc
-from thermoc.execution import pool, pooling
+from thermoc.execution import pool
 from thermoc.execution.runner import run_many
+from thermoc_backends.simulators import pooling
 
 PROGRAM = tc.thermal_shadow_program(tc.models.xxz(3), 0.5)
 SCRIPT = """
 import sys
 import thermoc as tc
-from thermoc.execution import dispatch, pooling
+from thermoc.execution import dispatch
+from thermoc_backends.simulators import pooling
 
 pooling._BATCH_SHOTS, dispatch.PROCESS_SECONDS = 200, 0
 program = tc.thermal_shadow_program(tc.models.xxz(3), 0.5)

@@ -5,9 +5,9 @@ import pytest
 
 import thermoc as tc
 from tests.hardware import loopback_nexus, nexus_clients
-from thermoc.hardware import sending
+from thermoc.execution.remote import sending
 from thermoc.ir import Program, RandomMeasurement, gate
-from thermoc_backends.nexus import Nexus
+from thermoc_backends.quantinuum.nexus import Nexus
 
 
 @pytest.fixture(scope="session")

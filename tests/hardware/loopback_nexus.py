@@ -20,8 +20,8 @@ from pytket import Circuit, OpType
 from pytket.backends.backendresult import BackendResult
 from pytket.utils.outcomearray import OutcomeArray
 
-from thermoc_backends.pecos import run_pecos
-from thermoc_backends.selene import run_selene
+from thermoc_backends.quantinuum.pecos import run_pecos
+from thermoc_backends.quantinuum.selene import run_selene
 
 REFRESH_TOKEN = "refresh-secret-7f3a"
 ACCESS_TOKEN = "access-secret-91bc"
@@ -144,7 +144,7 @@ class Service:
         seed = len(self.results)
         if isinstance(program, Circuit):
             readout = run_pecos(program, shots, seed, None)
-            columns = [readout.registers[b.reg_name] >> b.index[0] & 1 for b in program.bits]
+            columns = [readout.values[b.reg_name] >> b.index[0] & 1 for b in program.bits]
             outcomes = OutcomeArray.from_readouts(np.array(columns).T)
             data = {"counts": outcomes.counts()} if self.counts_only else {"shots": outcomes}
             result = BackendResult(c_bits=program.bits, **data).to_dict()

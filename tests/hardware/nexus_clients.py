@@ -36,7 +36,7 @@ def submit_and_fetch(variables, run, plan, fatal_write):
     """One program per job, and death just before the write with that number."""
     os.environ.update(variables)
     fresh_client(variables["NEXUS_PORT"])
-    from thermoc.hardware import fetch, submission
+    from thermoc.execution.remote import submission, tracking
 
     writes, replace = itertools.count(), os.replace
 
@@ -48,4 +48,4 @@ def submit_and_fetch(variables, run, plan, fatal_write):
     os.replace = dying_replace
     submission.MAX_PROGRAMS_PER_JOB = 1
     submission.submit(run, plan, budget=plan.credits)
-    fetch(run)
+    tracking.fetch(run)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import thermoc as tc
 from tests.hardware.checks import assert_thermal
-from thermoc.hardware import emulation
+from thermoc.execution.preparation import make_request
 from thermoc.ir import (
     Conditional,
     Measure,
@@ -24,8 +24,9 @@ from thermoc.ir import (
     ThermocError,
     gate,
 )
-from thermoc_backends.pecos import run_pecos
-from thermoc_backends.tket_emitter import to_tket
+from thermoc_backends.emitters.tket import to_tket
+from thermoc_backends.quantinuum import emulators
+from thermoc_backends.quantinuum.pecos import run_pecos
 from thermoc_ir.reference import distribution
 
 EMULATORS = ["H2-1LE", "Helios-1LE"]
@@ -111,7 +112,7 @@ def test_pecos_gives_native_gates_their_meaning(steps):
     ]
     turns = [gate("phasedx", q, angles=(1.0, q)) for q in range(3)]
     program = Program(3, [turns, ops, turns, Measure(range(3))])
-    found = run_pecos(to_tket(program), 600, 1, None).registers["m"]
+    found = run_pecos(to_tket(program), 600, 1, None).values["m"]
     for ((_, bits),), probability in distribution(program).items():
         assert_frequency((found == int(bits[::-1], 2)).sum(), 600, probability)
 
@@ -215,24 +216,24 @@ def test_the_seed_fixes_the_record_whatever_the_workers():
 
 
 def test_an_interrupted_run_resumes(tmp_path, monkeypatch):
-    whole, real, numbers = run(THERMAL, shots=100), emulation._run_batch, []
+    whole, real, numbers = run(THERMAL, shots=100), emulators.run_pecos, []
 
     def interrupted(*arguments):
-        numbers.append(arguments[-1])
+        numbers.append(arguments[2])
         if len(numbers) == 3:
             raise KeyboardInterrupt
         return real(*arguments)
 
-    monkeypatch.setattr(emulation, "_run_batch", interrupted)
+    monkeypatch.setattr(emulators, "run_pecos", interrupted)
     with pytest.raises(KeyboardInterrupt):
         run(THERMAL, shots=100, out=tmp_path / "run.zip")
     assert run(THERMAL, shots=100, seed=None, out=tmp_path / "run.zip") == whole
-    assert numbers[:4] == [0, 1, 2, 2] and tc.Record.load(tmp_path / "run.zip") == whole
+    assert numbers[2] == numbers[3] != numbers[1] and tc.Record.load(tmp_path / "run.zip") == whole
 
 
 def test_a_wide_circuit_is_narrowed_when_that_is_quicker():
     wide = tc.compile(tc.thermal_shadow_program(tc.models.xxz(5), 0.1), "H2-1", encoding="one-hot")
-    assert emulation._quickest(wide).cost.qubits <= 14 < wide.cost.qubits
+    assert emulators._quickest(wide, make_request(wide)).cost.qubits <= 14 < wide.cost.qubits
 
 
 def test_hopeless_runs_are_refused():

@@ -10,10 +10,10 @@ import thermoc as tc
 from tests.hardware import nexus_clients
 from tests.hardware.checks import assert_paid_once, assert_tagged
 from tests.hardware.loopback_nexus import Fault, Service
-from thermoc.hardware import sending, submission
-from thermoc.hardware.directory import locked
+from thermoc.execution.remote import sending, submission
+from thermoc.execution.remote.directory import locked
 from thermoc.ir import ThermocError
-from thermoc_backends.nexus import TRIES, Nexus
+from thermoc_backends.quantinuum.nexus import TRIES, Nexus
 
 START = "POST /api/jobs/v1beta3$"
 ROUTES = [
@@ -174,7 +174,7 @@ def test_a_second_client_is_kept_out(service, run, tagged_plan):
 @pytest.fixture
 def client_process(loopback, service, tagged_plan, monkeypatch):
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["qnexus", "thermoc.hardware"])
+    context.set_forkserver_preload(["qnexus", "thermoc.execution.remote.submission"])
     monkeypatch.setattr(submission, "MAX_PROGRAMS_PER_JOB", 1)
 
     def make(run, fatal_write=None):

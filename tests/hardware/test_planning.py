@@ -8,8 +8,8 @@ from qiskit import qasm2
 import thermoc as tc
 from tests.hardware.loopback_nexus import price
 from thermoc.backends import TARGETS
-from thermoc.hardware.coins import self_randomise, settings_of
 from thermoc.ir import Measure, PostSelect, Program, RandomMeasurement, RandomState, gate, verify
+from thermoc_backends.circuits.coins import self_randomise, settings_of
 from thermoc_ir import ThermocError
 from thermoc_ir.reference import distribution
 
@@ -69,7 +69,7 @@ def test_an_unclaimed_acceptance_is_simulated_or_asked_for():
     ("options", "message"),
     [
         ({"backend": "nexus:H2-1SC", "shots": 1}, "not a Quantinuum backend"),
-        ({"backend": "H2-1", "shots": 1}, "nexus:H2-1"),
+        ({"backend": "qsim", "shots": 1}, "nexus:H2-1"),
         ({}, "either shots"),
         ({"shots": 1, "attempts": 1}, "either shots"),
         ({"shots": 0}, "at least 1"),

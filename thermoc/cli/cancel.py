@@ -11,7 +11,7 @@ configure = add_run
 
 
 def execute(args: Namespace) -> Report:
-    from thermoc.hardware import cancel
+    from thermoc.execution.remote.tracking import cancel
 
     state = cancel(args.run, timeout=args.timeout)
     return Report(state.to_dict(), str(state))

@@ -25,8 +25,8 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> Report:
-    from thermoc.hardware import fetch
-    from thermoc.hardware.directory import RECORD
+    from thermoc.execution.remote.directory import RECORD
+    from thermoc.execution.remote.tracking import fetch
 
     record = fetch(
         args.run, wait=args.wait, partial=args.partial, timeout=args.timeout, progress=True

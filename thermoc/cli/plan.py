@@ -10,7 +10,7 @@ from thermoc.cli.report import Report
 from thermoc_ir import storage
 
 if TYPE_CHECKING:
-    from thermoc.hardware import Plan
+    from thermoc.execution.remote.planning import Plan
 
 
 def add_plan(parser: ArgumentParser) -> None:
@@ -36,10 +36,9 @@ def add_plan(parser: ArgumentParser) -> None:
 
 def make_plan(args: Namespace) -> Plan:
     from thermoc.compiler.driver import compile
-    from thermoc.hardware import plan
-    from thermoc.hardware.devices import get_device
+    from thermoc.execution.remote.planning import plan, planned_backend
 
-    target = get_device(args.backend).target
+    target = planned_backend(args.backend).target
     program = thermal.program(args, options.hamiltonian(args), args.beta)
     return plan(
         compile(program, target, **compiling.compiler_options(args)),

@@ -26,7 +26,7 @@ configure = add_run
 
 
 def execute(args: Namespace) -> Report:
-    from thermoc.hardware import status
+    from thermoc.execution.remote.tracking import status
 
     state = status(args.run, timeout=args.timeout)
     return Report(state.to_dict(), str(state))

@@ -28,7 +28,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> Report:
-    from thermoc.hardware import submit
+    from thermoc.execution.remote.submission import submit
 
     if (args.hamiltonian is None) != (args.beta is None):
         raise ThermocError("A new run needs both H and --beta. To resume one, give neither.")

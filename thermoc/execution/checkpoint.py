@@ -41,10 +41,14 @@ class Checkpoint:
     def open(self, run: Mapping[str, Any]) -> None:
         """Resume if the directory holds this very run, and otherwise start it."""
         run = json.loads(json.dumps(run))
-        if self.stored == run:
+        # Batches are independent, so those of another version or another compilation still count,
+        # unless noise fell on their gates.
+        ignored = ("versions",) if run.get("noise") else ("versions", "circuit")
+        stored = self.stored or {}
+        name = next((k for k in run if k not in ignored and run[k] != stored.get(k)), None)
+        if name is None:
             return
         if self.stored is not None and not self.overwrite:
-            name = next(key for key in (*run, *self.stored) if run.get(key) != self.stored.get(key))
             raise ThermocError(
                 f"{self.directory} holds an unfinished run that differs from this one in {name}. "
                 "Repeat that run to finish it, choose another name, or ask to overwrite it."

@@ -1,4 +1,4 @@
-"""Handing an experiment's batches to this thread, more threads, processes or an executor."""
+"""Handing a run's batches to this thread, more threads, processes or an executor."""
 
 from __future__ import annotations
 
@@ -7,55 +7,44 @@ import pickle
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any
 
 from thermoc.execution.pool import ordered_map, worker_count
-from thermoc_backends.simulators.draws import Batch
-from thermoc_backends.simulators.experiment import Experiment
-
-Result = TypeVar("Result")
 
 # Below these times on one core, more workers would cost more to start than they save.
 THREAD_SECONDS = 0.05
 PROCESS_SECONDS = 4.0
+_CLUSTER_CORES = 64  # an executor's size is unknown, so it gets the benefit of the doubt
+
+_unpacked = functools.lru_cache(maxsize=1)(pickle.loads)
+"""A worker keeps its task, and so translates the circuit once for all its batches."""
 
 
-@functools.lru_cache(maxsize=1)
-def _unpacked(packed: bytes) -> Experiment:
-    """A worker keeps its experiment, and so translates the circuit once for all its batches."""
-    experiment: Experiment = pickle.loads(packed)
-    return experiment
-
-
-def _on_packed(task: Callable[[Experiment, Batch], Result], packed: bytes, batch: Batch) -> Result:
-    return task(_unpacked(packed), batch)
+def _on_packed(packed: bytes, item: Any) -> Any:
+    return _unpacked(packed)(item)
 
 
 @dataclass(frozen=True)
 class Dispatcher:
-    """`fitting` is the number of local workers that memory allows."""
+    """The `Workers` of a run. With `threads`, local workers need not be processes."""
 
-    experiment: Experiment
-    workers: int | None
-    executor: Executor | None
-    fitting: int
+    workers: int | None = 1
+    executor: Executor | None = None
+    threads: bool = False
 
-    @functools.cached_property
-    def _packed(self) -> bytes:
-        return pickle.dumps(self.experiment)
+    def cores(self, fitting: int) -> int:
+        if self.executor is not None:
+            return self.workers or _CLUSTER_CORES
+        return min(worker_count(self.workers), fitting)
 
     def map(
-        self, task: Callable[[Experiment, Batch], Result], batches: Iterable[Batch], seconds: float
-    ) -> Generator[Result, None, None]:
+        self, task: Callable[[Any], Any], items: Iterable[Any], seconds: float, fitting: int
+    ) -> Generator[Any, None, None]:
         """The results in order. `seconds` is the nominal time of the run that they belong to."""
-        workers, threads = self.workers, self.experiment.engine.threads
-        if self.executor is None:
+        workers, executor, threads = self.workers, self.executor, self.threads
+        if executor is None:
             worthwhile = seconds > (THREAD_SECONDS if threads else PROCESS_SECONDS)
-            workers = min(worker_count(workers), self.fitting) if worthwhile else 1
-        if self.executor is None and (threads or workers == 1):
-            function = functools.partial(task, self.experiment)
-        else:
-            function = functools.partial(_on_packed, task, self._packed)
-        return ordered_map(
-            function, batches, workers=workers, executor=self.executor, threads=threads
-        )
+            workers = self.cores(fitting) if worthwhile else 1
+        if executor is not None or (workers != 1 and not threads):
+            task = functools.partial(_on_packed, pickle.dumps(task))
+        return ordered_map(task, items, workers=workers, executor=executor, threads=threads)

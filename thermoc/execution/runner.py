@@ -2,60 +2,54 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
-import math
 import time
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from thermoc.execution import limits, pooling
-from thermoc.execution.batches import collect
+from thermoc.compiler.compiled import Compiled
 from thermoc.execution.checkpoint import Checkpoint
 from thermoc.execution.dispatch import PROCESS_SECONDS, Dispatcher
+from thermoc.execution.loop import sample
 from thermoc.execution.pool import ordered_map, worker_count
-from thermoc.execution.preparation import as_noise, prepare
-from thermoc.progress import progress_bar
+from thermoc.execution.preparation import as_noise, make_request
+from thermoc.execution.remote.planning import plan
+from thermoc.execution.remote.submission import submit
+from thermoc.execution.remote.tracking import fetch
 from thermoc.seeds import choose_seed
+from thermoc_backends.backend import Backend
 from thermoc_backends.noise import Noise
-from thermoc_backends.simulators.engine import ENGINES, engine_class
-from thermoc_backends.simulators.experiment import Experiment
-from thermoc_backends.target import Target
-from thermoc_ir import Program, RandomState, Record, ThermocError
+from thermoc_backends.registry import BackendLike, get_backend
+from thermoc_backends.targets import Target
+from thermoc_ir import Program, Record, ThermocError
 from thermoc_ir.errors import whole_number
-from thermoc_ir.layers import setting_shape
-from thermoc_ir.record import concatenate
 from thermoc_ir.storage import PathLike
 
-if TYPE_CHECKING:
-    from thermoc.compiler.compiled import Compiled
+_REMOTE_WAIT = 3600.0
 
 
-def _is_device(backend: str) -> bool:
-    if isinstance(backend, str) and backend in ENGINES:
-        return False
-    from thermoc.hardware.devices import LOCAL_EMULATORS, is_device
-
-    if not is_device(backend):
-        raise ThermocError(
-            f"Unknown backend {backend!r:.40}. The backends are "
-            f"{', '.join([*ENGINES, *LOCAL_EMULATORS])} and nexus:DEVICE."
-        )
-    return True
-
-
-def check_width(backend: str, qubits: int) -> None:
+def check_width(backend: BackendLike, qubits: int) -> None:
     """Refuse an unknown backend, or a system too wide for it, before its program is built."""
-    if not _is_device(backend):
-        limits.workers_that_fit(engine_class(backend)(qubits), backend, system_only=True)
+    get_backend(backend).check_width(qubits)
+
+
+def _check_options(backend: Backend, **given: object) -> None:
+    can = backend.capabilities
+    for name, allowed, reason in (
+        ("whole", can.pools, "always runs whole circuits"),
+        ("states", can.pools, "draws a fresh initial state each time"),
+        ("noise", can.noise, "has its own noise; rehearse with noise on qsim or H2-1LE"),
+        ("budget", can.metered, "costs no credits, as only nexus:DEVICE does"),
+    ):
+        if given.get(name) is not None and not allowed:
+            raise ThermocError(f"{backend.name} {reason}. Drop {name}.")
 
 
 def run(
     program: Program | Compiled,
-    backend: str = "qsim",
+    backend: BackendLike = "qsim",
     *,
     shots: int,
     seed: int | None = None,
@@ -86,76 +80,43 @@ def run(
     shots_per_setting = whole_number("shots_per_setting", shots_per_setting, 1)
     states = None if states is None else whole_number("states", states, 1)
     workers = None if workers is None else worker_count(workers)
-    noise = as_noise(noise)
-    if _is_device(backend):
-        if whole:
-            raise ThermocError(f"{backend} always runs whole circuits. Drop whole.")
-        if states is not None:
-            raise ThermocError(f"{backend} draws a fresh initial state each time. Drop states.")
-        from thermoc.hardware import run_on_device
-
-        return run_on_device(
-            program,
-            backend,
-            shots=shots,
-            seed=seed,
-            workers=workers,
-            executor=executor,
-            shots_per_setting=shots_per_setting,
-            noise=noise,
-            out=out,
-            overwrite=overwrite,
-            progress=progress,
-            budget=budget,
-        )
-    if budget is not None:
-        raise ThermocError(f"{backend} costs no credits. A budget is only for nexus:DEVICE.")
+    backend, noise = get_backend(backend), as_noise(noise)
+    _check_options(backend, whole=whole or None, states=states, noise=noise, budget=budget)
+    if backend.capabilities.metered:
+        if out is None:
+            raise ThermocError(
+                f"{backend.name} needs out, a directory for the run, so that no paid shot is lost."
+            )
+        priced = plan(program, backend, shots=shots, shots_per_setting=shots_per_setting, seed=seed)
+        submit(out, priced, budget=budget, progress=progress)
+        return fetch(out, wait=_REMOTE_WAIT, progress=progress)
 
     checkpoint = None if out is None else Checkpoint(out, overwrite)
-    seed = choose_seed(checkpoint.seed if checkpoint and seed is None else seed)
-    prepared = prepare(program, backend, shots, noise, whole)
-    experiment = prepared.experiment
-    fitting = limits.workers_that_fit(experiment.sampler.engine, backend)
-    dispatcher = Dispatcher(experiment, workers, executor, fitting)
-    limits.check_record_size(shots, _bytes_per_shot(experiment, shots_per_setting))
-    options: dict[str, Any] = {
-        "seed": seed,
-        "states": states,
-        "shots_per_setting": shots_per_setting,
-    }
-    plan = pooling.make_plan(dispatcher, backend, prepared.predicted, shots=shots, **options)
-    provenance = prepared.provenance | options
-    if checkpoint:
-        circuit = experiment.program.fingerprint
-        checkpoint.open(provenance | {"shots": shots, "circuit": circuit, "plan": vars(plan)})
-
-    with progress_bar(progress, shots, "shots") as advance:
-        batches = collect(dispatcher, plan, shots, checkpoint, advance)
-    record = dataclasses.replace(concatenate(batches, provenance), metadata=prepared.metadata)
-    if plan.one_state:
-        record = pooling.as_one_state(record)
-    if checkpoint:
-        checkpoint.finish(record)
-    return record
-
-
-def _bytes_per_shot(experiment: Experiment, shots_per_setting: int) -> int:
-    total = 16 + sum(experiment.sampler.schedule.registers.values())
-    for layer in experiment.layers:
-        setting = math.prod(setting_shape(layer.ensemble, len(layer.qubits)))
-        total += 8 + (0 if isinstance(layer, RandomState) else setting // shots_per_setting)
-    return total
+    request = make_request(
+        program,
+        workers=Dispatcher(workers, executor, backend.capabilities.threads),
+        noise=noise,
+        shots=shots,
+        seed=choose_seed(checkpoint.seed if checkpoint and seed is None else seed),
+        states=states,
+        shots_per_setting=shots_per_setting,
+        whole=whole,
+    )
+    return sample(backend, request, checkpoint, progress)
 
 
 def _run_each(
-    backend: str, shots: int, noise: Noise | None, jobs: Sequence[tuple[Program | Compiled, int]]
+    backend: Backend,
+    shots: int,
+    noise: Noise | None,
+    jobs: Sequence[tuple[Program | Compiled, int]],
 ) -> list[Record]:
     return [run(job, backend, shots=shots, seed=seed, workers=1, noise=noise) for job, seed in jobs]
 
 
 def run_many(
     programs: Iterable[Program | Compiled],
-    backend: str = "qsim",
+    backend: BackendLike = "qsim",
     *,
     shots: int,
     seed: int | None = None,
@@ -168,7 +129,7 @@ def run_many(
     workers = None if workers is None else worker_count(workers)
     seeds = np.random.default_rng(choose_seed(seed)).integers(1 << 62, size=len(programs)).tolist()
     jobs = list(zip(programs, seeds, strict=True))
-    run_each = functools.partial(_run_each, backend, shots, as_noise(noise))
+    run_each = functools.partial(_run_each, get_backend(backend), shots, as_noise(noise))
     records: list[Record] = []
     if executor is None:
         # The first run pays for imports, so the second tells whether workers would pay off.

@@ -21,9 +21,9 @@ from typing import Any
 
 import numpy as np
 
-from thermoc.hardware.decoder import Decoder, Task
-from thermoc_backends.nexus import Upload
-from thermoc_backends.readout import Readout
+from thermoc_backends.circuits.decoder import Decoder, Task
+from thermoc_backends.circuits.registers import Registers
+from thermoc_backends.quantinuum.nexus import Upload
 from thermoc_ir import ThermocError, storage
 
 VERSION = 1
@@ -33,7 +33,7 @@ _LOCK = "nexus.lock"
 
 
 @dataclass(frozen=True)
-class Job:
+class StoredJob:
     """`shots` has one entry per program; the programs are numbered from `first`."""
 
     number: int
@@ -117,7 +117,9 @@ def make_room(path: Path) -> None:
             )
 
 
-def write_programs(path: Path, job: Job, uploads: Sequence[Upload], tasks: Sequence[Task]) -> None:
+def write_programs(
+    path: Path, job: StoredJob, uploads: Sequence[Upload], tasks: Sequence[Task]
+) -> None:
     for folder in _FOLDERS:
         (path / folder).mkdir(exist_ok=True)
     arrays: dict[str, Any] = {}
@@ -134,7 +136,7 @@ def write_programs(path: Path, job: Job, uploads: Sequence[Upload], tasks: Seque
     _sync(path / "programs")
 
 
-def write_run(path: Path, description: Mapping[str, Any], jobs: Sequence[Job]) -> None:
+def write_run(path: Path, description: Mapping[str, Any], jobs: Sequence[StoredJob]) -> None:
     data = {**description, "jobs": [dataclasses.asdict(job) for job in jobs]}
     _write_json(path / "run.json", "nexus-run", data)
 
@@ -154,13 +156,14 @@ class RunDirectory:
             self.planned_credits = float(data["plan"]["credits"])
             self.budget = float(data["budget"])
             self.decoder = Decoder.from_data(data["decoder"])
-            self.jobs = [Job(**job) for job in data["jobs"]]
+            self.metadata: dict[str, Any] = dict(data["decoder"]["metadata"])
+            self.jobs = [StoredJob(**job) for job in data["jobs"]]
 
     def _file(self, folder: str, name: str) -> Path:
         (self.path / folder).mkdir(exist_ok=True)  # copying a run may drop its empty folders
         return self.path / folder / name
 
-    def programs(self, job: Job) -> list[tuple[Upload, Task]]:
+    def programs(self, job: StoredJob) -> list[tuple[Upload, Task]]:
         path = self.path / "programs" / f"{job.number}.zip"
         drawn = [layer.key for layer in self.decoder.layers if not layer.coins]
         with storage.reading(path, "programs"):
@@ -175,19 +178,19 @@ class RunDirectory:
                 for i, (name, cost) in enumerate(zip(job.programs, data["max_cost"], strict=True))
             ]
 
-    def journal(self, job: Job) -> Journal:
+    def journal(self, job: StoredJob) -> Journal:
         path = self.path / "jobs" / f"{job.number}.json"
         if not path.exists():
             return Journal()
         with storage.reading(path, "job"):
             return Journal(**_read_json(path, "nexus-job"))
 
-    def note(self, job: Job, **changes: Any) -> None:
+    def note(self, job: StoredJob, **changes: Any) -> None:
         journal = dataclasses.replace(self.journal(job), **changes)
         path = self._file("jobs", f"{job.number}.json")
         _write_json(path, "nexus-job", dataclasses.asdict(journal))
 
-    def results(self, job: Job) -> dict[int, tuple[str, Readout]]:
+    def results(self, job: StoredJob) -> dict[int, tuple[str, Registers]]:
         """By program number, the service's id of each result that is here, and its shots.
 
         A damaged result counts as absent, so that it is downloaded again.
@@ -199,11 +202,11 @@ class RunDirectory:
                 data, arrays = storage.read_archive(path, "nexus-result", VERSION)
                 if data["program"] == name:
                     registers = {key: arrays[key] for key in self.decoder.layout.registers}
-                    found[number] = data["id"], Readout(data["shots"], registers)
+                    found[number] = data["id"], Registers(data["shots"], registers)
         return found
 
-    def keep(self, job: Job, program: str, result_id: str, readout: Readout) -> None:
+    def keep(self, job: StoredJob, program: str, result_id: str, readout: Registers) -> None:
         description = storage.header("nexus-result", VERSION)
         description |= {"program": program, "id": result_id, "shots": readout.shots}
         path = self._file("results", f"{job.programs[program]}.zip")
-        storage.write_archive(path, description, readout.registers, overwrite=True)
+        storage.write_archive(path, description, readout.values, overwrite=True)

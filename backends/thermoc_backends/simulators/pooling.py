@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from thermoc.execution import limits
-from thermoc.execution.dispatch import THREAD_SECONDS, Dispatcher
+from thermoc_backends.backend import Request, Workers
+from thermoc_backends.simulators import limits
 from thermoc_backends.simulators.draws import Batch
 from thermoc_backends.simulators.experiment import Experiment
 from thermoc_ir import RandomState, Record, ThermocError
@@ -22,6 +22,7 @@ _BATCH_SECONDS = 0.4
 _BATCH_SHOTS = 1 << 15
 _ONE_STATE_SHOTS = 1 << 20
 _FILL_SECONDS = 3e-3
+_SHARED_PILOT_SECONDS = 0.05
 _PILOT_SHOTS = 32
 _PILOT_SECONDS = 10
 _PILOT_GROUPS = 1 << 14
@@ -94,9 +95,11 @@ def _state_count(experiment: Experiment, shots: int) -> int:
     return min(shots, max(8 * fewest, affordable))
 
 
-def _pilot(dispatcher: Dispatcher, plan: Plan, groups: int, guess: float) -> float:
+def _pilot(
+    experiment: Experiment, workers: Workers, plan: Plan, groups: int, guess: float
+) -> float:
     """The acceptance, from ever more attempts on a few groups, whose shots are not kept."""
-    experiment = dispatcher.experiment
+    fitting = limits.machine_memory() // experiment.sampler.engine.memory
     varied = bool(_state_layers(experiment)) and not plan.one_state
     groups = 2 * min(max(groups // 128, 2), 32) if varied else 1
     attempts = math.ceil(2 * _PILOT_SHOTS / groups / guess)
@@ -104,10 +107,10 @@ def _pilot(dispatcher: Dispatcher, plan: Plan, groups: int, guess: float) -> flo
     if _seconds(experiment, groups, _PILOT_ATTEMPTS) <= 2 * start:
         attempts = _PILOT_ATTEMPTS  # they cost nothing, and make the answer exact
     while True:
-        parts = 2 if varied and start > THREAD_SECONDS else 1
+        parts = 2 if varied and start > _SHARED_PILOT_SECONDS else 1
         part = replace(plan.batch(0), groups=groups // parts, attempts=attempts)
         batches = [replace(part, seed=(plan.seed, _PILOT, groups + k)) for k in range(parts)]
-        found = sum(dispatcher.map(Experiment.acceptance, batches, plan.seconds)) / parts
+        found = sum(workers.map(experiment.acceptance, batches, plan.seconds, fitting)) / parts
         tried = groups * attempts
         # No number of attempts helps if each of these initial states is always rejected.
         if varied and not found and groups < _PILOT_GROUPS:
@@ -124,17 +127,15 @@ def _pilot(dispatcher: Dispatcher, plan: Plan, groups: int, guess: float) -> flo
     return found
 
 
-def _acceptance(
-    dispatcher: Dispatcher, plan: Plan, shots: int, each: float, predicted: float | None
-) -> float:
+def _acceptance(experiment: Experiment, request: Request, plan: Plan, each: float) -> float:
     """The prediction, unless a pilot contradicts it. It sizes the groups and biases nothing."""
-    experiment = dispatcher.experiment
+    shots, predicted = request.shots, request.acceptance
     if not experiment.sampler.rejects:
         return 1.0
     guess, groups = predicted or 1.0, math.ceil(shots / each)
     seconds = _seconds(experiment, groups, math.ceil(each / guess))
     limits.check_time(seconds, guess)
-    found = _pilot(dispatcher, replace(plan, seconds=seconds), groups, guess)
+    found = _pilot(experiment, request.workers, replace(plan, seconds=seconds), groups, guess)
     if plan.one_state or not _state_layers(experiment):
         return found
     # A small pilot tends to miss the few states that carry most of the acceptance.
@@ -158,18 +159,10 @@ def _batch_groups(experiment: Experiment, groups: int, attempts: int, each: floa
     return size if size == groups or size < unit // 2 else -(-size // unit) * unit
 
 
-def make_plan(
-    dispatcher: Dispatcher,
-    backend: str,
-    predicted: float | None,
-    *,
-    shots: int,
-    seed: int,
-    states: int | None,
-    shots_per_setting: int,
-) -> Plan:
+def make_plan(experiment: Experiment, backend: str, request: Request) -> Plan:
     """`each` below is the number of shots that a group is expected to give."""
-    experiment = dispatcher.experiment
+    shots, seed, states = request.shots, request.seed, request.states
+    shots_per_setting = request.shots_per_setting
     measured = len(experiment.layers) > len(_state_layers(experiment))
     shared = measured and (shots_per_setting > 1 or experiment.fill is not None)
     if states and not _state_layers(experiment):
@@ -186,7 +179,7 @@ def make_plan(
     else:
         each = shots / min(states or _state_count(experiment, shots), shots)
     plan = Plan(seed, one_state=states == 1)
-    acceptance = _acceptance(dispatcher, plan, shots, each, predicted)
+    acceptance = _acceptance(experiment, request, plan, each)
     limits.check_acceptance(acceptance, experiment.engine, backend, shots)
 
     attempts = max(round(each / acceptance), 1) if acceptance < 1 else math.ceil(each)

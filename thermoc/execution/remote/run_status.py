@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from thermoc.tables import html_table, text_table
-from thermoc_backends.nexus import ENDED
+from thermoc_backends.quantinuum.nexus import ENDED
 
 UNSENT = "UNSENT"
 UNCONFIRMED = "UNCONFIRMED"

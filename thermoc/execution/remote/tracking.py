@@ -6,14 +6,15 @@ import contextlib
 import time
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 
-from thermoc.hardware.decoder import Task, post_select
-from thermoc.hardware.directory import RECORD, Job, RunDirectory, locked
-from thermoc.hardware.run_status import UNCONFIRMED, UNSENT, JobStatus, Status
-from thermoc.hardware.sending import locate
+from thermoc.execution.remote.directory import RECORD, RunDirectory, StoredJob, locked
+from thermoc.execution.remote.run_status import UNCONFIRMED, UNSENT, JobStatus, Status
+from thermoc.execution.remote.sending import locate
 from thermoc.progress import progress_bar
-from thermoc_backends.nexus import ENDED, MISSING, Nexus, RemoteJob, ServiceError
-from thermoc_backends.readout import Readout
+from thermoc_backends.circuits.decoder import Task, post_select
+from thermoc_backends.circuits.registers import Registers
+from thermoc_backends.quantinuum.nexus import ENDED, MISSING, Nexus, RemoteJob, ServiceError
 from thermoc_ir import Record, ThermocError
 from thermoc_ir.errors import real_number
 from thermoc_ir.storage import PathLike
@@ -37,7 +38,7 @@ def resumable(run: RunDirectory, otherwise: str = "") -> Iterator[None]:
         ) from None
 
 
-def _shortfall(run: RunDirectory, job: Job) -> tuple[set[str], int]:
+def _shortfall(run: RunDirectory, job: StoredJob) -> tuple[set[str], int]:
     """The ids of the results that are here in full, and the attempts that are not here."""
     whole, missing = set(), sum(job.shots)
     for number, (result_id, readout) in run.results(job).items():
@@ -48,7 +49,7 @@ def _shortfall(run: RunDirectory, job: Job) -> tuple[set[str], int]:
     return whole, missing
 
 
-def _job_status(run: RunDirectory, job: Job, remote: RemoteJob | None) -> JobStatus:
+def _job_status(run: RunDirectory, job: StoredJob, remote: RemoteJob | None) -> JobStatus:
     attempts = sum(job.shots)
     counts = len(job.shots), attempts, attempts - _shortfall(run, job)[1]
     if remote is not None:
@@ -92,7 +93,9 @@ def cancel(run: PathLike, *, timeout: float = TIMEOUT) -> Status:
         return survey(stored, nexus)[0]
 
 
-def _download(run: RunDirectory, job: Job, remote: RemoteJob, nexus: Nexus, progress: bool) -> None:
+def _download(
+    run: RunDirectory, job: StoredJob, remote: RemoteJob, nexus: Nexus, progress: bool
+) -> None:
     """A result is filed under the program that it names, so its place in the list is irrelevant."""
     whole, missing = _shortfall(run, job)
     if not missing or remote.state == MISSING:
@@ -160,7 +163,7 @@ def _explain(state: Status) -> str:
     return "; ".join(notes + more) or "Nexus returned fewer than were asked for"
 
 
-def _results(run: RunDirectory) -> list[tuple[Task, Readout]]:
+def _results(run: RunDirectory) -> list[tuple[Task, Registers]]:
     results = []
     for job in run.jobs:
         if found := run.results(job):
@@ -215,6 +218,7 @@ def fetch(
             f"Only {attempts.shots:,} of {planned:,} attempts have come back: {cause}.",
             stacklevel=2,
         )
-    record = post_select(attempts, stored.provenance | {"planned_attempts": planned})
+    provenance = stored.provenance | {"planned_attempts": planned}
+    record = replace(post_select(attempts), metadata=stored.metadata, provenance=provenance)
     record.save(stored.path / RECORD, overwrite=True)
     return record

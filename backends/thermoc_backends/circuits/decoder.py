@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from thermoc.hardware.coins import settings_of
-from thermoc_backends.classical import Layout
-from thermoc_backends.readout import Readout
+from thermoc_backends.circuits.coins import settings_of
+from thermoc_backends.circuits.registers import Registers
+from thermoc_backends.emitters.classical import Layout
 from thermoc_ir import Record, Settings
 from thermoc_ir.record import Indices
 from thermoc_ir.stabilizers import Bits
@@ -46,20 +46,19 @@ class Decoder:
     layers: tuple[Layer, ...]
     layout: Layout
     group_size: int
-    metadata: Mapping[str, Any]
 
-    def attempts(self, results: Sequence[tuple[Task, Readout]]) -> Record:
+    def attempts(self, results: Sequence[tuple[Task, Registers]]) -> Record:
         """Every attempt that came back, in order, with its verdict in the register `ACCEPTED`."""
         numbers = [task.attempts[: readout.shots] for task, readout in results]
         sizes = [len(part) for part in numbers]
         order = np.argsort(np.concatenate(numbers))
         registers = {
             name: np.concatenate(
-                [r.registers[name][:size] for (_, r), size in zip(results, sizes, strict=True)]
+                [r.values[name][:size] for (_, r), size in zip(results, sizes, strict=True)]
             )[order]
             for name in self.layout.registers
         }
-        readout = Readout(len(order), registers)
+        readout = Registers(len(order), registers)
         _, first, groups, attempts = np.unique(
             np.concatenate(numbers)[order] // self.group_size,
             return_index=True,
@@ -79,15 +78,7 @@ class Decoder:
         keys = self.layout.keys
         bits = {key: readout.bits(keys[key]) for key in keys if not key.startswith("_")}
         bits[ACCEPTED] = 1 - readout.bits(self.layout.flags).max(axis=1, initial=0, keepdims=True)
-        return Record(bits, settings, groups, attempts, self.metadata)
-
-    def to_data(self) -> dict[str, Any]:
-        return {
-            "layers": [dataclasses.asdict(layer) for layer in self.layers],
-            "layout": dataclasses.asdict(self.layout),
-            "group_size": self.group_size,
-            "metadata": self.metadata,
-        }
+        return Record(bits, settings, groups, attempts)
 
     @staticmethod
     def from_data(data: Mapping[str, Any]) -> Decoder:
@@ -96,13 +87,10 @@ class Decoder:
             tuple(Layer(**layer) for layer in data["layers"]),
             Layout(layout["registers"], layout["keys"], layout["flags"]),
             int(data["group_size"]),
-            data["metadata"],
         )
 
 
-def post_select(
-    attempts: Record, provenance: Mapping[str, Any], shots: int | None = None
-) -> Record:
+def post_select(attempts: Record, shots: int | None = None) -> Record:
     """Part the accepted from the rejected. With `shots`, the run stops at that accepted one."""
     accepted = attempts.bits[ACCEPTED][:, 0].astype(bool)
     if shots is not None:
@@ -118,9 +106,4 @@ def post_select(
         bits = {key: value[rows] for key, value in attempts.bits.items() if key != ACCEPTED}
         return Record(bits, settings, attempts.groups[rows], tried)
 
-    return dataclasses.replace(
-        chosen(accepted),
-        metadata=attempts.metadata,
-        provenance=provenance,
-        rejected=chosen(~accepted),
-    )
+    return dataclasses.replace(chosen(accepted), rejected=chosen(~accepted))

@@ -5,17 +5,19 @@ from __future__ import annotations
 import json
 import math
 import secrets
+from dataclasses import asdict
 from pathlib import Path
 
-from thermoc.hardware import directory
-from thermoc.hardware.devices import MAX_PROGRAMS_PER_JOB
-from thermoc.hardware.directory import Job, RunDirectory
-from thermoc.hardware.planning import Plan
-from thermoc.hardware.run_status import Status
-from thermoc.hardware.sending import send
-from thermoc.hardware.tracking import TIMEOUT, connect, resumable, survey
+from thermoc.execution.preparation import record_metadata, record_provenance
+from thermoc.execution.remote import directory
+from thermoc.execution.remote.directory import RunDirectory, StoredJob
+from thermoc.execution.remote.planning import Plan
+from thermoc.execution.remote.run_status import Status
+from thermoc.execution.remote.sending import send
+from thermoc.execution.remote.tracking import TIMEOUT, connect, resumable, survey
 from thermoc.progress import progress_bar
-from thermoc_backends.nexus import Upload
+from thermoc_backends.quantinuum.devices import MAX_PROGRAMS_PER_JOB
+from thermoc_backends.quantinuum.nexus import Upload
 from thermoc_ir import ThermocError
 from thermoc_ir.errors import real_number
 from thermoc_ir.storage import PathLike
@@ -38,10 +40,10 @@ def _check_budget(plan: Plan, budget: float | None) -> float:
 def _identity(plan: Plan) -> dict[str, object]:
     return {
         "backend": plan.backend,
-        "program": plan._experiment.template.source.fingerprint,
-        "circuit": plan._experiment.template.program.fingerprint,
+        "program": plan._request.source.fingerprint,
+        "circuit": plan._splitter.template.program.fingerprint,
         "attempts": plan.attempts,
-        "shots_per_setting": plan._experiment.shots_per_setting,
+        "shots_per_setting": plan._request.shots_per_setting,
         "seed": plan.seed,
     }
 
@@ -52,15 +54,17 @@ def _create(path: Path, plan: Plan, budget: float, project: str) -> None:
     work = plan._work
     total = sum(part.cents for part in work)
     allowed = max(total, math.floor(round(budget * 100, 6)))
-    jobs: list[Job] = []
+    jobs: list[StoredJob] = []
     for first in range(0, len(work), MAX_PROGRAMS_PER_JOB):
         parts = work[first : first + MAX_PROGRAMS_PER_JOB]
-        job = Job(len(jobs), f"{name}-{len(jobs)}", first, [len(p.task.attempts) for p in parts])
+        job = StoredJob(
+            len(jobs), f"{name}-{len(jobs)}", first, [len(p.task.attempts) for p in parts]
+        )
         uploads = [
             Upload(
                 program,
                 plan.to_qir(number)
-                if plan._experiment.device.takes_qir
+                if plan._backend.takes_qir
                 else json.dumps(plan.to_tket(number).to_dict()),
                 len(work[number].task.attempts),
                 work[number].cents * allowed // total / 100,
@@ -69,13 +73,15 @@ def _create(path: Path, plan: Plan, budget: float, project: str) -> None:
         ]
         directory.write_programs(path, job, uploads, [part.task for part in parts])
         jobs.append(job)
+    backend, request = plan._backend, plan._request
+    provenance = record_provenance(backend, request, plan._splitter.template, backend.libraries)
     description = {
         "identity": _identity(plan),
         "project": project,
         "budget": budget,
         "plan": plan.to_dict(),
-        "provenance": plan._experiment.provenance(None, "qnexus") | {"run": name},
-        "decoder": plan._experiment.decoder.to_data(),
+        "provenance": provenance | {"run": name},
+        "decoder": asdict(plan._splitter.decoder) | {"metadata": record_metadata(request.source)},
     }
     directory.write_run(path, description, jobs)
 
@@ -117,9 +123,9 @@ def submit(
             raise ThermocError(
                 "submit takes a Plan. Make one with plan(program, backend, shots=N)."
             )
-        if not plan._experiment.device.remote:
+        if not plan._backend.capabilities.metered:
             raise ThermocError(f"{plan.backend} is on this machine. Use run, or a nexus: backend.")
-        if not plan._experiment.decoder.layout.registers:
+        if not plan._splitter.decoder.layout.registers:
             raise ThermocError("The program measures nothing. Add a measurement before paying.")
         if not isinstance(project, str) or not project.strip():
             raise ThermocError("project must be the name of a Nexus project.")

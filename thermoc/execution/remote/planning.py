@@ -11,12 +11,18 @@ from typing import TYPE_CHECKING, Any
 
 from thermoc.compiler.compiled import Compiled
 from thermoc.compiler.cost import Cost, cost_of
-from thermoc.hardware.decoder import Task
-from thermoc.hardware.devices import MAX_PROGRAMS_PER_JOB, get_device
-from thermoc.hardware.experiment import MAX_ATTEMPTS, Experiment, compile_for, expected_acceptance
+from thermoc.execution.loop import with_acceptance
+from thermoc.execution.preparation import make_request
 from thermoc.seeds import choose_seed
 from thermoc.tables import html_table, text_table
 from thermoc_backends import qasm_emitter, qir_emitter, tket_emitter
+from thermoc_backends.backend import Request
+from thermoc_backends.circuits.backend import CircuitBackend
+from thermoc_backends.circuits.decoder import Task
+from thermoc_backends.circuits.splitting import MAX_ATTEMPTS, Splitter
+from thermoc_backends.quantinuum.devices import MAX_PROGRAMS_PER_JOB, QuantinuumBackend
+from thermoc_backends.registry import BackendLike, get_backend
+from thermoc_backends.targets import Target
 from thermoc_ir import Program, ThermocError
 from thermoc_ir.errors import whole_number
 
@@ -67,7 +73,9 @@ class Plan:
     credits_one_circuit_per_shot: float
     seed: int
     _seed_given: bool = field(kw_only=True)
-    _experiment: Experiment = field(kw_only=True)
+    _backend: QuantinuumBackend = field(kw_only=True)
+    _request: Request = field(kw_only=True)
+    _splitter: Splitter = field(kw_only=True)
     _work: Sequence[Work] = field(kw_only=True)
 
     def circuit(self, number: int = 0) -> Program:
@@ -118,29 +126,38 @@ def _attempts(shots: int | None, attempts: int | None, acceptance: float | None)
     return math.ceil(min(whole_number("shots", shots, 1) / acceptance, 1e300))
 
 
-def _priced(experiment: Experiment, attempts: int) -> list[Work]:
+def _priced(splitter: Splitter, target: Target, attempts: int) -> list[Work]:
     if attempts > MAX_ATTEMPTS:
-        about = credits_for(experiment.template.cost, attempts)
+        about = credits_for(splitter.template.cost, attempts)
         raise ThermocError(
             f"This run needs {attempts:.2g} attempts and over {about:.2g} credits, and the limit "
             f"is {MAX_ATTEMPTS:,} attempts. Ask for fewer shots, lower beta, or use fewer qubits."
         )
-    if (count := experiment.most_settings(attempts)) > MAX_PROGRAMS:
+    if (count := splitter.most_settings(attempts)) > MAX_PROGRAMS:
         raise ThermocError(
             f"This run needs a program for each of {count:,} settings, at 5 credits each, and the "
             f"limit is {MAX_PROGRAMS:,}. Raise shots_per_setting, or use the pauli ensemble."
         )
     work = []
-    for task, program in experiment.circuits(0, attempts):
-        cost = cost_of(program, experiment.device.target)
+    for task, program in splitter.circuits(0, 0, attempts):
+        cost = cost_of(program, target)
         cents = math.ceil(round(100 * credits_for(cost, len(task.attempts)), 6))
         work.append(Work(task, program, cost, cents))
     return work
 
 
+def planned_backend(backend: BackendLike) -> QuantinuumBackend:
+    """A plan sends nothing, so `H2-1` may stand for `nexus:H2-1`."""
+    if isinstance(backend, str) and backend.startswith("H") and not backend.endswith("LE"):
+        backend = f"nexus:{backend}"
+    if not isinstance(found := get_backend(backend), QuantinuumBackend):
+        raise ThermocError(f"{found.name} has no price. Plan for a machine such as nexus:H2-1.")
+    return found
+
+
 def plan(
     program: Program | Compiled,
-    backend: str = "nexus:H2-1",
+    backend: BackendLike = "nexus:H2-1",
     *,
     shots: int | None = None,
     attempts: int | None = None,
@@ -153,22 +170,22 @@ def plan(
     flips and Pauli bases are drawn inside the circuit. Other layers take one program per setting,
     drawn from `seed`, with about `shots_per_setting` accepted shots each.
     """
-    device = get_device(backend)
-    shots_per_setting = whole_number("shots_per_setting", shots_per_setting, 1)
-    compiled = compile_for(device, program)
-    acceptance = expected_acceptance(compiled.source)
+    device = planned_backend(backend)
+    sharing = whole_number("shots_per_setting", shots_per_setting, 1)
+    request = make_request(program, shots_per_setting=sharing, seed=choose_seed(seed))
+    compiled = CircuitBackend.lower(device, request)
+    request = with_acceptance(dataclasses.replace(request, compiled=compiled))
+    acceptance = request.acceptance
     total = _attempts(shots, attempts, acceptance)
-    experiment = Experiment.of(
-        device, compiled, acceptance or 1.0, shots_per_setting, choose_seed(seed)
-    )
-    total += -total % experiment.decoder.group_size
-    work = _priced(experiment, total)
+    splitter = device.splitter(request)
+    total += -total % splitter.decoder.group_size
+    work = _priced(splitter, device.target, total)
     singly = statistics.fmean(
         credits_for(cost_of(compiled.fill(compiled.draw(i))[0], device.target), 1)
         for i in range(_SAMPLED_SETTINGS)
     )
     return Plan(
-        backend=backend,
+        backend=device.name,
         programs=len(work),
         jobs=-(-len(work) // MAX_PROGRAMS_PER_JOB),
         attempts=total,
@@ -179,8 +196,10 @@ def plan(
         fidelity=sum((p.cost.fidelity or 0.0) * len(p.task.attempts) for p in work) / total,
         credits=sum(part.cents for part in work) / 100,
         credits_one_circuit_per_shot=round(total * singly, 2),
-        seed=experiment.seed,
+        seed=splitter.seed,
         _seed_given=seed is not None,
-        _experiment=experiment,
+        _backend=device,
+        _request=request,
+        _splitter=splitter,
         _work=work,
     )

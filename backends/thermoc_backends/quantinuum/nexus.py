@@ -14,8 +14,8 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from thermoc_backends.qir_emitter import qir_bitcode
-from thermoc_backends.readout import Readout
+from thermoc_backends.circuits.registers import Registers
+from thermoc_backends.emitters.qir import qir_bitcode
 from thermoc_ir import ThermocError
 from thermoc_ir.errors import missing_extra
 from thermoc_ir.text import printable
@@ -276,16 +276,16 @@ class Nexus:
             and (job.state in ENDED or ref.last_status_detail.status.value in ENDED)
         }
 
-    def download(self, ref: Any, registers: Collection[str]) -> tuple[str, Readout]:
+    def download(self, ref: Any, registers: Collection[str]) -> tuple[str, Registers]:
         """The name of the program that a result belongs to, and its shots."""
 
-        def read() -> tuple[str, Readout]:
+        def read() -> tuple[str, Registers]:
             if ref.result_type.value == "QSYS":
                 # The default version is text, and qnexus repeats shots when it joins its chunks.
                 raw = ref.download_result(self._qnx.models.references.ResultVersions.RAW)
-                readout = Readout.from_tagged((shot.entries for shot in raw.results), registers)
+                readout = Registers.from_tagged((shot.entries for shot in raw.results), registers)
             else:
-                readout = Readout.from_tket(ref.download_result(), registers)
+                readout = Registers.from_tket(ref.download_result(), registers)
             return ref.get_input().annotations.name, readout
 
         return self._retrying(f"send the result {ref.id}", read)

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from thermoc_backends.circuits.registers import Registers
+from thermoc_backends.emitters.tket import REGISTER_WIDTH
 from thermoc_backends.noise import Noise
-from thermoc_backends.readout import Readout
-from thermoc_backends.tket_emitter import REGISTER_WIDTH
 from thermoc_ir import Measure, PostSelect, Program, Reset, ThermocError
 from thermoc_ir.rewrite import flatten, qubits_of
 
@@ -71,7 +71,7 @@ def _bit_by_bit(text: str, sizes: dict[str, int]) -> str:
     return text.replace("\ncreg ", f"\ncreg {flag}[1];\ncreg ", 1)
 
 
-def run_pecos(circuit: Circuit, shots: int, seed: int, noise: Noise | None) -> Readout:
+def run_pecos(circuit: Circuit, shots: int, seed: int, noise: Noise | None) -> Registers:
     """Every shot runs the whole circuit, exactly as given: nothing recompiles it."""
     from pecos_rslib import Qasm, qasm_engine, state_vector
     from pytket.qasm.qasm import circuit_to_qasm_str
@@ -83,4 +83,4 @@ def run_pecos(circuit: Circuit, shots: int, seed: int, noise: Noise | None) -> R
     if noise is not None:
         emulator = emulator.noise(_noise_model(noise))
     registers = emulator.run(shots).to_dict()
-    return Readout(shots, {name: np.array(registers[name], np.int64) for name in sizes})
+    return Registers(shots, {name: np.array(registers[name], np.int64) for name in sizes})

@@ -12,14 +12,16 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from thermoc.hardware.devices import get_device
-from thermoc.hardware.directory import Job, RunDirectory
-from thermoc_backends.nexus import ENDED, TRIES, Nexus, RemoteJob, ServiceError
+from thermoc.execution.remote.directory import RunDirectory, StoredJob
+from thermoc_backends.quantinuum.devices import NexusBackend
+from thermoc_backends.quantinuum.nexus import ENDED, TRIES, Nexus, RemoteJob, ServiceError
 
 SETTLING = 4  # in timeouts
 
 
-def locate(run: RunDirectory, job: Job, nexus: Nexus, *, settle: bool = False) -> RemoteJob | None:
+def locate(
+    run: RunDirectory, job: StoredJob, nexus: Nexus, *, settle: bool = False
+) -> RemoteJob | None:
     """The job on the service, if it is there. With `settle`, wait for a send under way."""
     journal = run.journal(job)
     if journal.id is not None and len(journal.sends) <= 1:
@@ -52,10 +54,10 @@ def locate(run: RunDirectory, job: Job, nexus: Nexus, *, settle: bool = False) -
 
 
 def send(
-    run: RunDirectory, job: Job, nexus: Nexus, project: Any, advance: Callable[[], None]
+    run: RunDirectory, job: StoredJob, nexus: Nexus, project: Any, advance: Callable[[], None]
 ) -> None:
     """Make sure that the job is on the service and its id in the journal. Needs the lock."""
-    device = get_device(run.backend)
+    device = NexusBackend(run.backend)
     uploads = [upload for upload, _ in run.programs(job)]
     refs: list[Any] = []
     pauses = nexus.pauses()
@@ -70,7 +72,7 @@ def send(
         sends = run.journal(job).sends
         run.note(job, sends=[*sends, time.time()])
         try:
-            remote = nexus.start(project, job.name, device.name, uploads, refs, run.qubits)
+            remote = nexus.start(project, job.name, device.device, uploads, refs, run.qubits)
             break
         except ServiceError as error:
             if not error.unsure:

@@ -1,0 +1,177 @@
+"""The interface behind every simulator, emulator and device."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol
+
+from numpy.typing import ArrayLike, NDArray
+
+from thermoc_backends.noise import Noise
+from thermoc_backends.targets import Target
+from thermoc_ir import Program, QSPSequence, Record, ThermocError
+from thermoc_ir.stabilizers import Bits
+
+Array = NDArray[Any]
+MAX_AMPLITUDES = 1 << 28
+"""The most amplitudes that exact states and gradients may hold at once."""
+
+
+@dataclass(frozen=True)
+class Capabilities:
+    """What a backend can do. What its circuits may hold is in its target."""
+
+    exact: bool = False
+    """It gives exact acceptances and states, without shots."""
+    gradients: bool = False
+    """It gives exact derivatives."""
+    pools: bool = False
+    """Shots share a simulation, and rejected attempts cost nothing."""
+    gates: bool = True
+    """It runs compiled gates, ancillas included, rather than the program itself."""
+    clifford_only: bool = False
+    noise: bool = False
+    """It can add the noise that a run asks for."""
+    parallel: bool = False
+    """Its batches may go to other threads and processes."""
+    threads: bool = False
+    """It releases Python's lock, so threads can share its work."""
+    metered: bool = False
+    """It queues jobs and bills them in credits, so its runs are planned and submitted."""
+
+
+class Template(Protocol):
+    """What a backend needs of a `Compiled`."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    @property
+    def source(self) -> Program: ...
+    @property
+    def program(self) -> Program: ...
+    @property
+    def target(self) -> Target: ...
+    @property
+    def cost(self) -> Any: ...
+    def draw(self, seed: int = 0) -> dict[str, Bits]: ...
+    def fill(self, settings: Mapping[str, Bits]) -> tuple[Program, dict[str, Bits]]: ...
+
+
+class Differentiable(Protocol):
+    """A unitary program, prepared once and evaluated at many parameter vectors."""
+
+    num_qubits: int
+    parameters: tuple[str, ...]
+
+    def state(self, values: ArrayLike, *, start: Array | None = None) -> Array: ...
+    def gradient(self, values: ArrayLike, state: Array, cotangent: Array) -> Array: ...
+    def derivatives(self, values: ArrayLike, along: Array | None = None) -> tuple[Array, Array]: ...
+
+
+class Workers(Protocol):
+    """Whoever shares out a run's work. `fitting` is how many local workers memory allows."""
+
+    def cores(self, fitting: int) -> int: ...
+    def map(
+        self, task: Callable[[Any], Any], items: Iterable[Any], seconds: float, fitting: int
+    ) -> Generator[Any, None, None]: ...
+
+
+@dataclass(frozen=True)
+class Request:
+    """What `run` was asked for. `compiled` is the user's own, and `compile` the compiler."""
+
+    source: Program
+    compiled: Template | None
+    compile: Callable[..., Template]
+    workers: Workers
+    noise: Noise | None = None
+    shots: int = 1
+    seed: int = 0
+    acceptance: float | None = None
+    states: int | None = None
+    shots_per_setting: int = 1
+    whole: bool = False
+    max_attempts: int | None = None
+
+
+class Sampling(ABC):
+    """A run that a backend has planned. It is pickled, to reach the workers."""
+
+    template: Template | None
+    """What runs, unless that is the source itself."""
+    provenance: dict[str, Any]
+    libraries: tuple[str, ...] = ()
+    seconds: float = 0.0
+    """The nominal time of the whole run on one core."""
+    fitting: int = 1
+    """How many workers memory allows."""
+
+    @abstractmethod
+    def wanted(self, taken: Sequence[Record], missing: int) -> Iterable[Any]:
+        """The batches to sample next, or none to give up. They must not depend on the workers."""
+
+    @abstractmethod
+    def sample(self, batch: Any) -> Record: ...
+
+    @abstractmethod
+    def join(self, taken: Sequence[Record], shots: int) -> Record:
+        """The batches as one record, which stops at accepted shot number `shots`."""
+
+    def accepted(self, batch: Record) -> int:
+        return batch.shots
+
+
+class Backend(ABC):
+    """Where programs run: a `name`, a `target` to compile for, and `capabilities`.
+
+    To add a device, subclass `CircuitBackend`.
+    """
+
+    name: str
+    target: Target
+    capabilities = Capabilities()
+
+    @abstractmethod
+    def lower(self, request: Request) -> Template | None:
+        """The compiled program that would run, or None if the source runs as it is."""
+
+    @abstractmethod
+    def start(self, request: Request) -> Sampling:
+        """Refuse the request, or plan its batches."""
+
+    def check_width(self, qubits: int) -> None:  # noqa: B027
+        """Refuse a system that is too wide, before its program is built."""
+
+    def check_acceptance(self, acceptance: float, shots: int = 1) -> None:  # noqa: B027
+        """Refuse an acceptance that is too small to resolve."""
+
+    def require(self, capability: str, purpose: str) -> None:
+        """Refuse `purpose` unless the backend has the capability `exact` or `gradients`."""
+        if not getattr(self.capabilities, capability):
+            raise self._inexact(purpose)
+
+    def _inexact(self, purpose: str) -> ThermocError:
+        return ThermocError(
+            f"{self.name} gives no exact expectation values or derivatives, as {purpose} needs. "
+            "Give shots, or use direct or qsim."
+        )
+
+    def acceptances(self, request: Request, settings: Mapping[str, Bits]) -> Array:
+        """`exact`: the chance of acceptance, for each row of the initial states' `settings`."""
+        raise self._inexact("an acceptance")
+
+    def filtered_states(self, sequence: QSPSequence, groups: Bits) -> Array:
+        """`exact`: `sequence` applied to stabilizer states. Squared norms are acceptances."""
+        raise self._inexact("a state vector")
+
+    def differentiable(
+        self, program: Program, parameters: Sequence[str] | None = None
+    ) -> Differentiable:
+        """`gradients`: the program, ready to be evaluated and differentiated."""
+        raise self._inexact("a gradient")
+
+    def __repr__(self) -> str:
+        return f"<Backend {self.name}>"

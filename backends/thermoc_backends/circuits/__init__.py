@@ -1,0 +1,1 @@
+"""Backends that only run circuits, and all that they inherit."""

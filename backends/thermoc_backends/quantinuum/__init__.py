@@ -1,0 +1,1 @@
+"""Quantinuum's machines, their emulators and the Nexus service."""

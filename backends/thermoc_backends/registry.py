@@ -1,0 +1,32 @@
+"""From what the user passed as `backend` to a Backend."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from thermoc_backends.backend import Backend
+from thermoc_backends.quantinuum.devices import LOCAL_EMULATORS, NexusBackend
+from thermoc_backends.quantinuum.emulators import Emulator
+from thermoc_backends.simulators.backend import Simulator
+from thermoc_backends.simulators.engine import ENGINES
+from thermoc_ir import ThermocError
+
+BackendLike = str | Backend | Any
+"""A name, a Backend, a `cirq.Sampler` or a pytket `Backend`."""
+
+
+def get_backend(backend: BackendLike) -> Backend:
+    """The backend for a name, a `Backend`, a `cirq.Sampler` or a pytket `Backend`."""
+    if isinstance(backend, Backend):
+        return backend
+    if isinstance(backend, str):
+        if backend in ENGINES:
+            return Simulator(backend)
+        if backend in LOCAL_EMULATORS:
+            return Emulator(backend)
+        if backend.startswith("nexus:"):
+            return NexusBackend(backend)
+    raise ThermocError(
+        f"Unknown backend {backend!r:.40}. The backends are "
+        f"{', '.join([*ENGINES, *LOCAL_EMULATORS])} and nexus:DEVICE."
+    )

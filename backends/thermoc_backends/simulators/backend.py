@@ -1,0 +1,171 @@
+"""The built-in simulators as backends."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from thermoc_backends.backend import (
+    MAX_AMPLITUDES,
+    Array,
+    Backend,
+    Capabilities,
+    Differentiable,
+    Request,
+    Sampling,
+    Template,
+)
+from thermoc_backends.noise import Noise, affects_gates, affects_readout
+from thermoc_backends.simulators import limits, pooling
+from thermoc_backends.simulators.draws import Batch
+from thermoc_backends.simulators.engine import engine_class
+from thermoc_backends.simulators.experiment import Experiment
+from thermoc_backends.simulators.schedule import is_clifford_layer, is_heralded
+from thermoc_backends.targets import TARGETS
+from thermoc_ir import Program, QSPSequence, RandomState, Record, ThermocError
+from thermoc_ir.layers import RandomLayer, resolve_auto, setting_shape
+from thermoc_ir.overlap import expand_overlaps
+from thermoc_ir.record import concatenate
+from thermoc_ir.rewrite import qubits_of
+from thermoc_ir.stabilizers import Bits
+
+_LIBRARIES = {"qsim": ("qsimcirq",), "stim": ("stim",)}
+_POOLING = Capabilities(pools=True, noise=True, parallel=True, gates=False)
+_CAPABILITIES = {
+    "qsim": replace(_POOLING, exact=True, gradients=True, gates=True),
+    "direct": replace(_POOLING, exact=True, gradients=True, threads=True),
+    "stim": replace(_POOLING, clifford_only=True),
+}
+
+
+@dataclass
+class _PooledSampling(Sampling):
+    experiment: Experiment
+    plan: pooling.Plan
+    template: Template | None
+    provenance: dict[str, Any]
+    libraries: tuple[str, ...]
+    seconds: float
+    fitting: int
+
+    def wanted(self, taken: Sequence[Record], missing: int) -> Iterable[Batch]:
+        # A batch that has started cannot be cancelled, so ask only for those that seem needed.
+        done = len(taken)
+        each = (sum(batch.shots for batch in taken) + self.plan.batch_shots) / (done + 1)
+        return map(self.plan.batch, range(done, done + math.ceil(missing / each)))
+
+    def sample(self, batch: Batch) -> Record:
+        return self.experiment.sample(batch)
+
+    def join(self, taken: Sequence[Record], shots: int) -> Record:
+        *whole, last = taken
+        last = pooling.truncate(last, shots - sum(b.shots for b in whole), self.plan.seed)
+        record = concatenate([*whole, last], {})
+        return pooling.as_one_state(record) if self.plan.one_state else record
+
+
+class Simulator(Backend):
+    """One of `ENGINES`. Memory, not the target's qubit count, is what limits it."""
+
+    def __init__(self, name: str) -> None:
+        self.name, self.capabilities = name, _CAPABILITIES[name]
+        self.target = replace(TARGETS["qsim"], qubits=None)
+
+    def check_width(self, qubits: int) -> None:
+        limits.workers_that_fit(engine_class(self.name)(qubits), self.name, system_only=True)
+
+    def check_acceptance(self, acceptance: float, shots: int = 1) -> None:
+        limits.check_acceptance(acceptance, engine_class(self.name), self.name, shots)
+
+    def lower(self, request: Request) -> Template | None:
+        source, compiled, noise = request.source, request.compiled, request.noise or Noise()
+        if not engine_class(self.name).gate_noise and (request.whole or affects_gates(noise)):
+            raise ThermocError(
+                f"The backend {self.name} runs no gates, so it has no gate noise and no whole "
+                "circuits. Use qsim, or stim for a Clifford program."
+            )
+        needs_gates = request.whole or self.capabilities.gates or affects_gates(noise)
+        if not needs_gates and affects_readout(noise) and is_heralded(source.ops):
+            raise ThermocError(
+                f"The backend {self.name} has no ancillas to misread, so it cannot apply noise to "
+                "a block-encoding. Use qsim."
+            )
+        if compiled is None or not needs_gates:
+            self.check_width(len(qubits_of(expand_overlaps(source).ops)) or 1)
+        if request.acceptance is not None:
+            self.check_acceptance(request.acceptance, request.shots)
+        if not needs_gates:
+            return None
+        if compiled is None:
+            # A simulator's many-controlled gates have no error rate, so gate noise needs a device.
+            usual = "cx-all" if affects_gates(noise) else self.target
+            return request.compile(source, noise.target or usual)
+        if noise.target is not None and noise.target != compiled.target:
+            raise ThermocError(
+                f"The noise is that of {noise.target.name}, but the circuit was compiled for "
+                f"{compiled.target.name}. Compile it for {noise.target.name}, or pass the program."
+            )
+        return compiled
+
+    def _experiment(self, request: Request, compiled: Template | None) -> Experiment:
+        source, noise = request.source, request.noise or Noise()
+        runnable = compiled.program if compiled else resolve_auto(source, simulator=True)
+        ensembles = {op.key: op.ensemble for op in runnable.ops if isinstance(op, RandomLayer)}
+        layers = tuple(
+            replace(op, ensemble=ensembles[op.key])
+            for op in source.ops
+            if isinstance(op, RandomLayer)
+        )
+        whole = request.whole or (affects_gates(noise) and any(map(is_clifford_layer, layers)))
+        fill = compiled.fill if compiled and layers and whole else None
+        return Experiment(runnable, engine_class(self.name), layers, noise, fill)
+
+    def start(self, request: Request) -> Sampling:
+        compiled = self.lower(request)
+        experiment = self._experiment(request, compiled)
+        fitting = limits.workers_that_fit(experiment.sampler.engine, self.name)
+        limits.check_record_size(request.shots, _bytes_per_shot(experiment, request))
+        plan = pooling.make_plan(experiment, self.name, request)
+        provenance = {"whole": experiment.fill is not None, "states": request.states}
+        libraries = _LIBRARIES.get(self.name, ())
+        return _PooledSampling(
+            experiment, plan, compiled, provenance, libraries, plan.seconds, fitting
+        )
+
+    def acceptances(self, request: Request, settings: Mapping[str, Bits]) -> Array:
+        sampler = self._experiment(request, self.lower(request)).sampler
+        limits.workers_that_fit(sampler.engine, self.name)
+        return sampler.accepted(
+            dict(settings), max(map(len, settings.values()), default=1), 1, None
+        )
+
+    def filtered_states(self, sequence: QSPSequence, groups: Bits) -> Array:
+        from thermoc_backends.simulators.chebyshev import Series
+        from thermoc_backends.simulators.vector_kernels import stabilizer_vectors
+        from thermoc_ir.signal import sequence_polynomial
+
+        self.require("exact", "a state vector")
+        encoding, count, n = sequence.encoding, len(groups), len(sequence.encoding.qubits)
+        assert encoding.operator is not None
+        if count << n > MAX_AMPLITUDES >> 2:
+            raise ThermocError(f"{count} states of {n} qubits are too large. Use fewer of either.")
+        block = (encoding.operator - encoding.shift) * (1 / encoding.alpha)
+        return Series(block, sequence_polynomial(sequence)).apply(stabilizer_vectors(groups))
+
+    def differentiable(
+        self, program: Program, parameters: Sequence[str] | None = None
+    ) -> Differentiable:
+        from thermoc_backends.differentiable import DifferentiableProgram
+
+        self.require("gradients", "a gradient")
+        return DifferentiableProgram(program, parameters)
+
+
+def _bytes_per_shot(experiment: Experiment, request: Request) -> int:
+    total = 16 + sum(experiment.sampler.schedule.registers.values())
+    for layer in experiment.layers:
+        setting = math.prod(setting_shape(layer.ensemble, len(layer.qubits)))
+        total += 8 + (0 if isinstance(layer, RandomState) else setting // request.shots_per_setting)
+    return total

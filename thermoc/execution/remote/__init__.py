@@ -1,0 +1,1 @@
+"""Runs on Quantinuum Nexus: price, submit, status and fetch."""
