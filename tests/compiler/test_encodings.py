@@ -10,15 +10,14 @@ from tests.compiler.hamiltonians import grid, random_sum, spin_model
 from thermoc import ir
 from thermoc.compiler.conjunction import conjunction
 from thermoc.compiler.encodings.encoding import linear_combination
-from thermoc.compiler.encodings.layouts import Layout
+from thermoc.compiler.encodings.layouts import IndexLayout
 from thermoc.compiler.encodings.prepare import walsh_series
+from thermoc.compiler.encodings.sequences import qsp_circuit
 from thermoc.compiler.encodings.structures import as_given, structures
 from thermoc.compiler.encodings.terms import encoded_terms
 from thermoc.compiler.options import STRATEGIES
-from thermoc.compiler.sequences import qsp_circuit
 from thermoc_backends.differentiable import DifferentiableProgram
-from thermoc_backends.target import TARGETS
-from thermoc_ir.rewrite import own_qubits
+from thermoc_backends.targets import TARGETS
 
 pytestmark = pytest.mark.filterwarnings("ignore:The degree")
 
@@ -68,7 +67,7 @@ def test_every_strategy_on_every_target(target, strategy, h, degree, measured, c
     for op in compiled.circuit().ops:
         if isinstance(op, ir.Gate) and not device.simulator:
             assert "c" * len(op.controls) + op.name in ("rz", device.one_qubit, device.entangler)
-            assert len(own_qubits(op)) == 1 or tuple(sorted(own_qubits(op))) in edges
+            assert len(op.own_qubits) == 1 or tuple(sorted(op.own_qubits)) in edges
 
 
 def assert_sequence_matches(h, layout, structure=None):
@@ -89,15 +88,15 @@ def assert_sequence_matches(h, layout, structure=None):
 @pytest.mark.parametrize(
     ("terms", "layout"),
     [
-        *((count, Layout("binary", 0, 4, k)) for count in (9, 11, 14, 15) for k in (0, 1, 2)),
-        (4, Layout("binary", 0, 2, 2)),
-        (7, Layout("binary", 0, 3, 3)),
-        (7, Layout("two-level", 5, 1, 1)),
-        (12, Layout("two-level", 3, 2, 2)),
-        (9, Layout("two-level", 4, 2, 2)),
-        (7, Layout("two-level", 3, 2, 2)),
-        (7, Layout("two-level", 3, 2, 2, whole=True)),
-        (14, Layout("binary", 0, 4, 2, whole=True)),
+        *((count, IndexLayout("binary", 0, 4, k)) for count in (9, 11, 14, 15) for k in (0, 1, 2)),
+        (4, IndexLayout("binary", 0, 2, 2)),
+        (7, IndexLayout("binary", 0, 3, 3)),
+        (7, IndexLayout("two-level", 5, 1, 1)),
+        (12, IndexLayout("two-level", 3, 2, 2)),
+        (9, IndexLayout("two-level", 4, 2, 2)),
+        (7, IndexLayout("two-level", 3, 2, 2)),
+        (7, IndexLayout("two-level", 3, 2, 2, whole=True)),
+        (14, IndexLayout("binary", 0, 4, 2, whole=True)),
     ],
 )
 def test_layouts_with_ragged_rows(terms, layout):
@@ -113,9 +112,9 @@ def test_frames_with_random_signs_and_missing_partners(seed):
         count = frames.count
         digits = (count - 1).bit_length()
         for layout in (
-            Layout("one-hot", count, 0),
-            Layout("two-level", count - 2, 1, 1),
-            Layout("binary", 0, digits, 1),
+            IndexLayout("one-hot", count, 0),
+            IndexLayout("two-level", count - 2, 1, 1),
+            IndexLayout("binary", 0, digits, 1),
         ):
             assert_sequence_matches(h, layout, frames)
 
@@ -125,8 +124,8 @@ def test_anticommuting_pairs_beside_rows_of_other_terms(seed):
     h = random_sum(3, 7, seed)
     (paired,) = [s for s in structures(encoded_terms(ir.BlockEncoding(h)), first=5) if s.turned]
     rows = len(paired.turned) + (len(paired.terms) + 1) // 2
-    assert_sequence_matches(h, Layout("two-level", rows, 1, 1), paired)
-    assert_sequence_matches(h, Layout("two-level", 2, 2, 2, whole=True), paired)
+    assert_sequence_matches(h, IndexLayout("two-level", rows, 1, 1), paired)
+    assert_sequence_matches(h, IndexLayout("two-level", 2, 2, 2, whole=True), paired)
 
 
 @pytest.mark.parametrize("count", [1, 3, 8, 11, 21, 32])

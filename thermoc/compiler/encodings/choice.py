@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from thermoc.compiler.encodings.counting import (
-    Use,
+    Usage,
     cancelled_per_call,
     reflection_work,
     sequence_cost,
 )
 from thermoc.compiler.encodings.encoding import Encoding, linear_combination
-from thermoc.compiler.encodings.layouts import Layout, layouts
+from thermoc.compiler.encodings.layouts import IndexLayout, layouts
 from thermoc.compiler.encodings.structures import Structure, as_given, structures
 from thermoc.compiler.encodings.terms import encoded_terms
 from thermoc.compiler.options import Options
@@ -27,7 +27,7 @@ _CLOSE = 1.3
 
 @dataclass(frozen=True)
 class _Plan:
-    layout: Layout
+    layout: IndexLayout
     structure: Structure
 
     @property
@@ -38,7 +38,7 @@ class _Plan:
     def ancillas(self) -> int:
         return self.structure.qubits + self.layout.hot + self.layout.digits
 
-    def work(self, use: Use, options: Options) -> int:
+    def work(self, use: Usage, options: Options) -> int:
         if self.layout.strategy == "multiplexed":
             return 0
         types = self.structure.qubits if self.structure.frames else 0
@@ -61,7 +61,7 @@ def _plans(structure: Structure, fits: Callable[[_Plan], bool]) -> Iterator[_Pla
 
 
 def choose(
-    op: BlockEncoding, use: Use, options: Options, shortfall: Callable[[int, int], int]
+    op: BlockEncoding, use: Usage, options: Options, shortfall: Callable[[int, int], int]
 ) -> tuple[Encoding, dict[str, Any]]:
     """The best encoding of `op`, and a report on the choice.
 

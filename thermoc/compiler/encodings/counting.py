@@ -5,26 +5,26 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from thermoc.compiler.controls import lower_controls
 from thermoc.compiler.cost import two_qubit_breakdown
 from thermoc.compiler.encodings.encoding import Encoding
-from thermoc.compiler.measurements import measure_to_uncompute
-from thermoc.compiler.optimise import native_gates
+from thermoc.compiler.lowering.controls import lower_controls
+from thermoc.compiler.lowering.measurements import measure_to_uncompute
+from thermoc.compiler.lowering.rotations import lower_rotations
+from thermoc.compiler.optimisation.passes import native_gates
 from thermoc.compiler.options import Options
-from thermoc.compiler.rotations import lower_rotations
 from thermoc_ir.ops import Block, Controlled, Gate, Op, PauliRotation
 from thermoc_ir.program import Program
 
 
 @dataclass(frozen=True)
-class Use:
+class Usage:
     """How an encoding is used: the number of calls, and of signal qubits (the second controls)."""
 
     calls: int
     signals: int
 
 
-def reflection_work(flags: int, use: Use, options: Options) -> int:
+def reflection_work(flags: int, use: Usage, options: Options) -> int:
     """One work qubit is enough, but only ANDs onto work qubits can be undone by measuring."""
     if use.calls < 2 or flags < 3 or options.target.simulator:
         return 0
@@ -39,9 +39,9 @@ def _entanglers(ops: Iterable[Op], options: Options, spare: int) -> int:
             if len(op.qubits) == 3:
                 count += 1 if op.name == "unand" and options.measured else 3
             elif op.controls:
-                count += 2 if op.name == "ry" and options.target.entangler != "rzz" else 1
+                count += 2 if op.name == "ry" and not options.target.any_angle else 1
         elif isinstance(op, PauliRotation) and len(op.pauli) == 2:
-            count += 1 if options.target.entangler == "rzz" else 2
+            count += 1 if options.target.any_angle else 2
         elif isinstance(op, Block):
             count += _entanglers(op.body, options, spare)
         elif isinstance(op, Controlled) and not options.target.simulator:
@@ -52,10 +52,10 @@ def _entanglers(ops: Iterable[Op], options: Options, spare: int) -> int:
     return count
 
 
-def sequence_cost(encoding: Encoding, use: Use, options: Options, spare: int) -> int:
+def sequence_cost(encoding: Encoding, use: Usage, options: Options, spare: int) -> int:
     flags = len(encoding.flags)
     if flags < 2 or options.target.simulator:
-        reflection = use.signals * (1 if options.target.entangler == "rzz" else 2)
+        reflection = use.signals * (1 if options.target.any_angle else 2)
     elif encoding.work or spare:
         reflection = 4 * use.signals + (flags - 2) * (4 if options.measured else 6)
     else:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from thermoc.compiler.encodings.layouts import Index, Layout
+from thermoc.compiler.encodings.layouts import Index, IndexLayout
 from thermoc.compiler.encodings.structures import Structure
 from thermoc_ir.ops import Block, Controlled, Gate, Op, Qubits
 from thermoc_ir.rewrite import Ops, adjoint
@@ -32,7 +32,7 @@ class Encoding:
 
 
 def linear_combination(
-    layout: Layout, structure: Structure, first: int, work: int, control: int | None
+    layout: IndexLayout, structure: Structure, first: int, work: int, control: int | None
 ) -> Encoding:
     """PREPARE, SELECT and PREPARE undone, on ancillas from `first` up and then `work` more."""
     frames = structure.frames

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from thermoc.compiler.encodings import select
 from thermoc.compiler.encodings.prepare import binary_amplitudes, multiplexed_ry, spread
@@ -17,7 +17,7 @@ _MAX_COLUMN_DIGITS = 6
 
 
 @dataclass(frozen=True)
-class Layout:
+class IndexLayout:
     """An index of `hot` one-hot qubits and `digits` binary ones.
 
     - `one-hot`: a qubit per term. No AND anywhere, and the reflection reads one qubit.
@@ -49,49 +49,49 @@ class Layout:
         }[self.strategy]
 
 
-Fits = Callable[[Layout], bool]
+Fits = Callable[[IndexLayout], bool]
 
 
-def _two_level(count: int, alone: int, whole: bool, fits: Fits) -> Iterator[Layout]:
+def _two_level(count: int, alone: int, whole: bool, fits: Fits) -> Iterator[IndexLayout]:
     for k in range(1 + whole, _MAX_COLUMN_DIGITS + 1):
         if count - alone <= 1 << (k - 1) or count <= 1 << k:
             return
-        fewest = alone + math.ceil((count - alone) / (1 << k))
-        yield Layout("two-level", fewest, k, k, whole)
+        full = IndexLayout("two-level", alone + math.ceil((count - alone) / (1 << k)), k, k, whole)
+        yield full
         # A term with a row of its own is cheapest, so also take as many rows as there is room for.
-        if not fits(Layout("one-hot", count, 0)):
-            ragged = (Layout("two-level", r, k, k, whole) for r in range(count - 1, fewest, -1))
+        if not fits(IndexLayout("one-hot", count, 0)):
+            ragged = (replace(full, hot=rows) for rows in range(count - 1, full.hot, -1))
             yield from itertools.islice(filter(fits, ragged), 1)
 
 
-def _binary(digits: int, whole: bool, fits: Fits) -> list[Layout]:
+def _binary(digits: int, whole: bool, fits: Fits) -> list[IndexLayout]:
     # Decoding k digits costs 8 * 2^k gates and saves about 7 * count / 2^k.
     most = min(digits - whole, digits // 2 + 1)
-    found = [Layout("binary", 0, digits, k, whole) for k in range(2 * whole, most + 1)]
+    found = [IndexLayout("binary", 0, digits, k, whole) for k in range(2 * whole, most + 1)]
     return list(filter(fits, found))[-3:] or found[:1]
 
 
-def layouts(count: int, turned: int, fits: Fits) -> Iterator[Layout]:
+def layouts(count: int, turned: int, fits: Fits) -> Iterator[IndexLayout]:
     """The layouts for `count` terms that are worth costing, whether or not they fit.
 
     The last `turned` terms are not Pauli strings, so no difference can be taken from them.
     """
     digits = (count - 1).bit_length()
-    yield (one_hot := Layout("one-hot", count, 0))
+    yield (one_hot := IndexLayout("one-hot", count, 0))
     yield from _two_level(count, turned, False, fits)
     if not fits(one_hot):
         yield from _two_level(count, 0, True, fits)
         yield from _binary(digits, True, fits)
     if not turned:
         yield from _binary(digits, False, fits)
-        yield Layout("multiplexed", 0, digits)
+        yield IndexLayout("multiplexed", 0, digits)
 
 
 class Index:
     """A layout on real qubits, holding these terms."""
 
     def __init__(
-        self, layout: Layout, terms: Sequence[Term], qubits: Sequence[int], work: Sequence[int]
+        self, layout: IndexLayout, terms: Sequence[Term], qubits: Sequence[int], work: Sequence[int]
     ) -> None:
         self.layout, self.work = layout, work
         self.hot, self.digits = qubits[: layout.hot], qubits[layout.hot :]

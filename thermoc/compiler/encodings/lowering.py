@@ -5,36 +5,32 @@ from __future__ import annotations
 import itertools
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from thermoc.compiler.context import Context
 from thermoc.compiler.encodings.choice import choose
-from thermoc.compiler.encodings.counting import Use, reflection_work
+from thermoc.compiler.encodings.counting import Usage, reflection_work
 from thermoc.compiler.encodings.encoding import Encoding, own_circuit
+from thermoc.compiler.encodings.sequences import ZeroTest, amplification_circuit, qsp_circuit
 from thermoc.compiler.options import Options
-from thermoc.compiler.sequences import ZeroTest, amplification_circuit, qsp_circuit
 from thermoc_ir import ops as o
 from thermoc_ir.program import Program
-from thermoc_ir.rewrite import adjoint, children, own_qubits, qubits_of, relabel, walk
-
-Heralded = o.BlockEncoding | o.QSPSequence
+from thermoc_ir.rewrite import adjoint, qubits_of, relabel, walk
 
 
 def _contains_heralded(op: o.Op) -> bool:
-    return any(isinstance(inner, Heralded | o.Amplify) for inner in walk([op]))
+    return any(inner.traits.heralded or isinstance(inner, o.Amplify) for inner in walk([op]))
 
 
 def _occurrences(ops: Sequence[o.Op]) -> Iterator[o.Op]:
     """Each use of an operation, without looking inside block-encodings."""
     for op in ops:
-        if isinstance(op, Heralded):
-            yield op.encoding if isinstance(op, o.QSPSequence) else op
-        elif _contains_heralded(op):
-            yield op
-            yield from _occurrences(children(op))
-        else:
+        if not _contains_heralded(op):
             yield from walk([op])
+        else:
+            yield op
+            yield from () if isinstance(op, o.BlockEncoding) else _occurrences(op.children)
 
 
 @dataclass
@@ -45,7 +41,7 @@ class _Heralds:
     flags: list[int] = field(default_factory=list)
 
 
-class _Lowering:
+class _Encoder:
     def __init__(self, program: Program, options: Options) -> None:
         self.options = options
         self.own = self.width = program.num_qubits
@@ -53,7 +49,7 @@ class _Lowering:
         self.work: list[int] = []
         self.reports: list[dict[str, Any]] = []
         found = list(_occurrences(program.ops))
-        self.uses = Counter(q for op in found for q in own_qubits(op))
+        self.uses = Counter(q for op in found for q in op.own_qubits)
         self.waiting = sum(isinstance(op, o.BlockEncoding) for op in found)
         self.recycles = options.target.mid_circuit
 
@@ -78,7 +74,7 @@ class _Lowering:
         return self.width + extra * (1 if alone else self.waiting) - self.options.limit
 
     def encoding(
-        self, op: o.BlockEncoding, use: Use, alone: bool
+        self, op: o.BlockEncoding, use: Usage, alone: bool
     ) -> tuple[Encoding, o.Qubits, Sequence[int]]:
         """An encoding and its signal qubits in their own numbering, and where each qubit goes."""
         n = len(op.qubits)
@@ -101,12 +97,14 @@ class _Lowering:
         encoding = own_circuit(relabel(op.circuit, places), ancillas, spare, control)
         return encoding, signals, (*op.qubits, *added, *work)
 
-    def heralded(self, op: Heralded, heralds: _Heralds, alone: bool) -> Sequence[o.Op]:
+    def heralded(
+        self, op: o.BlockEncoding | o.QSPSequence, heralds: _Heralds, alone: bool
+    ) -> Sequence[o.Op]:
         if isinstance(op, o.BlockEncoding):
-            encoding, signals, places = self.encoding(op, Use(1, 0), alone)
+            encoding, signals, places = self.encoding(op, Usage(1, 0), alone)
             ops: Sequence[o.Op] = encoding.around([o.Block("block-encoding", encoding.call)])
         elif op.degree:
-            use = Use(op.degree, 2 if op.lower_weight else 1)
+            use = Usage(op.degree, 2 if op.lower_weight else 1)
             encoding, signals, places = self.encoding(op.encoding, use, alone)
             ops = qsp_circuit(op, encoding, signals)
         else:
@@ -127,12 +125,11 @@ class _Lowering:
         return amplification_circuit(body, op.rounds, *tests)
 
     def operation(self, op: o.Op, heralds: _Heralds, alone: bool) -> Sequence[o.Op]:
-        if isinstance(op, Heralded):
+        if isinstance(op, o.BlockEncoding | o.QSPSequence):
             return self.heralded(op, heralds, alone)
         if isinstance(op, o.Amplify):
             return self.amplify(op, heralds)
-        assert isinstance(op, o.Controlled)
-        return [replace(op, body=tuple(self.body(op.body, heralds)))]
+        return [op.map_bodies(lambda body: tuple(self.body(body, heralds)))]
 
     def body(self, ops: Sequence[o.Op], heralds: _Heralds | None) -> list[o.Op]:
         """Inside a control or an amplification, post-selection waits, collected in `heralds`."""
@@ -156,7 +153,7 @@ class _Lowering:
 def lower_heralded(program: Program, options: Options, context: Context) -> Program:
     if program.num_qubits > options.limit:
         raise options.too_wide(program.num_qubits + any(map(_contains_heralded, program.ops)))
-    lowering = _Lowering(program, options)
+    lowering = _Encoder(program, options)
     ops = lowering.body(program.ops, None)
     context.encodings += lowering.reports
     return Program(lowering.width, ops, program.metadata)
