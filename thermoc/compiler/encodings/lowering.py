@@ -2,21 +2,32 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from thermoc.compiler.context import Context
 from thermoc.compiler.encodings.choice import choose
 from thermoc.compiler.encodings.counting import Usage, reflection_work
 from thermoc.compiler.encodings.encoding import Encoding, own_circuit
-from thermoc.compiler.encodings.sequences import ZeroTest, amplification_circuit, qsp_circuit
+from thermoc.compiler.encodings.sequences import (
+    ZeroTest,
+    amplification_circuit,
+    qsp_circuit,
+    single_call,
+)
 from thermoc.compiler.options import Options
 from thermoc_ir import ops as o
+from thermoc_ir.errors import ThermocError
+from thermoc_ir.operation import Ops, move
 from thermoc_ir.program import Program
 from thermoc_ir.rewrite import adjoint, qubits_of, relabel, walk
+
+Circuit = Callable[[Encoding, o.Qubits], Sequence[o.Op]]
+"""Builds a circuit from an encoding and the signal qubits."""
 
 
 def _contains_heralded(op: o.Op) -> bool:
@@ -39,6 +50,10 @@ class _Heralds:
 
     qubits: list[int] = field(default_factory=list)
     flags: list[int] = field(default_factory=list)
+
+    def add(self, qubits: o.Qubits, flags: o.Qubits) -> None:
+        self.qubits += qubits
+        self.flags += flags
 
 
 class _Encoder:
@@ -97,23 +112,23 @@ class _Encoder:
         encoding = own_circuit(relabel(op.circuit, places), ancillas, spare, control)
         return encoding, signals, (*op.qubits, *added, *work)
 
-    def heralded(
-        self, op: o.BlockEncoding | o.QSPSequence, heralds: _Heralds, alone: bool
-    ) -> Sequence[o.Op]:
-        if isinstance(op, o.BlockEncoding):
-            encoding, signals, places = self.encoding(op, Usage(1, 0), alone)
-            ops: Sequence[o.Op] = encoding.around([o.Block("block-encoding", encoding.call)])
-        elif op.degree:
-            use = Usage(op.degree, 2 if op.lower_weight else 1)
-            encoding, signals, places = self.encoding(op.encoding, use, alone)
-            ops = qsp_circuit(op, encoding, signals)
-        else:
-            encoding, signals, places = Encoding((), None, (), (), ()), (0,), self.take(1)
-            ops = qsp_circuit(op, None, signals)
+    def sequence(self, op: o.QSPSequence, heralds: _Heralds, alone: bool) -> Ops:
+        if not op.degree:
+            self.waiting -= 1
+            signal = self.take(1)
+            heralds.add(signal, signal)
+            return tuple(qsp_circuit(op, None, signal))
+        use = Usage(op.degree, 2 if op.lower_weight else 1)
+        return self.called(op.encoding, use, functools.partial(qsp_circuit, op), heralds, alone)
+
+    def called(
+        self, op: o.BlockEncoding, use: Usage, circuit: Circuit, heralds: _Heralds, alone: bool
+    ) -> Ops:
+        """The `circuit` of calls to an encoding of `op`, on qubits of the program."""
+        encoding, signals, places = self.encoding(op, use, alone)
         self.waiting -= 1
-        heralds.qubits += [places[q] for q in signals + encoding.ancillas]
-        heralds.flags += [places[q] for q in signals + encoding.flags]
-        return relabel(ops, places)
+        heralds.add(*(move(signals + x, places) for x in (encoding.ancillas, encoding.flags)))
+        return relabel(circuit(encoding, signals), places)
 
     def amplify(self, op: o.Amplify, heralds: _Heralds) -> list[o.Op]:
         wanted = 0 if self.options.target.simulator or not op.rounds else 1
@@ -125,11 +140,16 @@ class _Encoder:
         return amplification_circuit(body, op.rounds, *tests)
 
     def operation(self, op: o.Op, heralds: _Heralds, alone: bool) -> Sequence[o.Op]:
-        if isinstance(op, o.BlockEncoding | o.QSPSequence):
-            return self.heralded(op, heralds, alone)
-        if isinstance(op, o.Amplify):
-            return self.amplify(op, heralds)
-        return [op.map_bodies(lambda body: tuple(self.body(body, heralds)))]
+        match op:
+            case o.BlockEncoding():
+                return self.called(op, Usage(1, 0), single_call, heralds, alone)
+            case o.QSPSequence():
+                return self.sequence(op, heralds, alone)
+            case o.Amplify():
+                return self.amplify(op, heralds)
+            case o.Controlled():
+                return [replace(op, body=tuple(self.body(op.body, heralds)))]
+        raise ThermocError(f"The compiler has no circuit for {type(op).__name__}.")
 
     def body(self, ops: Sequence[o.Op], heralds: _Heralds | None) -> list[o.Op]:
         """Inside a control or an amplification, post-selection waits, collected in `heralds`."""

@@ -36,6 +36,10 @@ def _reflection_phases(phases: Sequence[float]) -> tuple[float, list[float]]:
     return phases[0] + phases[-1] + (degree - 1) * math.pi / 2, inner
 
 
+def single_call(encoding: Encoding, signals: Qubits) -> list[Op]:
+    return encoding.around([Block("block-encoding", encoding.call)])
+
+
 def qsp_circuit(op: QSPSequence, encoding: Encoding | None, signals: Qubits) -> list[Op]:
     """The first signal qubit, in |+>, adds a sequence to its conjugate, which leaves the real part.
 
