@@ -10,7 +10,7 @@ from pytket.passes import DecomposeBoxes
 from pytket.pauli import Pauli
 
 import thermoc as tc
-from thermoc.formats.circuits import state_preparation
+from thermoc.formats.circuits.files import state_preparation
 from thermoc.ir import Measure, gate, matrix
 from thermoc_ir.reference import distribution
 

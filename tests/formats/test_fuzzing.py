@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import thermoc as tc
-from thermoc.formats.shots import load_bitstrings
+from thermoc.formats.shots.bitstrings import load_bitstrings
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 PROGRAM = (FIXTURES / "program-v1.json").read_bytes()

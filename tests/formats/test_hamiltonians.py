@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 from scipy.sparse.linalg import eigsh
 
 import thermoc as tc
-from thermoc.formats import source, terms
-from thermoc.formats.hamiltonians import read_hamiltonian
+from thermoc.formats.hamiltonians import terms
+from thermoc.formats.hamiltonians.files import read_hamiltonian
+from thermoc.formats.reading import source
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*qubit 0 is taken")
 

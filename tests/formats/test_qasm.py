@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from pytket.qasm import circuit_from_qasm_str
 
 import thermoc as tc
-from thermoc.formats.circuits import state_preparation
-from thermoc.formats.qasm_gates import KNOWN
+from thermoc.formats.circuits.files import state_preparation
+from thermoc.formats.circuits.qasm.gates import KNOWN
 from thermoc.ir import Measure, gate, matrix
 from thermoc_backends.qasm_emitter import to_qasm
 from thermoc_ir.reference import distribution

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import thermoc as tc
-from thermoc.formats.shots import load_bitstrings
+from thermoc.formats.shots.bitstrings import load_bitstrings
 
 SHOTS = Counter({("XZY", "001"): 2, ("ZZX", "110"): 1})
 BITS, RECIPES = [[0, 0, 1], [1, 1, 0], [0, 0, 1]], [[0, 2, 1], [2, 2, 0], [0, 2, 1]]

@@ -18,7 +18,7 @@ def configure(parser: ArgumentParser) -> None:
 
 def execute(args: Namespace) -> Report:
     from thermoc.algorithms.spectrum import spectral_bounds
-    from thermoc.formats.hamiltonians import read_hamiltonian
+    from thermoc.formats.hamiltonians.files import read_hamiltonian
 
     reading = read_hamiltonian(args.hamiltonian, args.qubit_order)
     h, order = reading.hamiltonian, reading.qubit_order

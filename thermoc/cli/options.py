@@ -22,7 +22,7 @@ def add_hamiltonian(parser: ArgumentParser, required: bool = True) -> None:
 
 
 def hamiltonian(args: Namespace) -> PauliSum:
-    from thermoc.formats.hamiltonians import load_hamiltonian
+    from thermoc.formats.hamiltonians.files import load_hamiltonian
 
     return load_hamiltonian(args.hamiltonian, qubit_order=args.qubit_order)
 

@@ -5,17 +5,17 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from thermoc.formats import source
-from thermoc.formats.columns import find_header, read_table, split, without_title
-from thermoc.formats.hamiltonians import announce_order, interpret, parse_content
-from thermoc.formats.labels import FACTOR, read_label
-from thermoc.formats.literals import Pairs, read_literal
-from thermoc.formats.numerals import is_number
-from thermoc.formats.openfermion_data import parse_marshalled
-from thermoc.formats.shot_text import qubit_count
-from thermoc.formats.source import Line
-from thermoc.formats.term_tables import COEFFICIENT_NAMES, LABEL_NAMES
-from thermoc.formats.terms import Term, check_order, resolve
+from thermoc.formats.hamiltonians.files import announce_order, interpret, parse_content
+from thermoc.formats.hamiltonians.labels import FACTOR, read_label
+from thermoc.formats.hamiltonians.openfermion_data import parse_marshalled
+from thermoc.formats.hamiltonians.term_tables import COEFFICIENT_NAMES, LABEL_NAMES
+from thermoc.formats.hamiltonians.terms import Term, resolve
+from thermoc.formats.reading import source
+from thermoc.formats.reading.columns import find_header, read_table, split, without_title
+from thermoc.formats.reading.literals import Pairs, read_literal
+from thermoc.formats.reading.numerals import is_number
+from thermoc.formats.reading.qubits import check_order, qubit_count
+from thermoc.formats.reading.source import Line
 from thermoc_ir.pauli import Pauli, PauliSum, pauli_label
 from thermoc_ir.storage import PathLike
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from thermoc.formats import numerals
-from thermoc.formats.columns import Table, find_header, read_table, without_title
-from thermoc.formats.labels import is_label, read_label
-from thermoc.formats.printed_sums import parse_sum
-from thermoc.formats.source import Line, shown
-from thermoc.formats.terms import NOT_QUBITS, Parsed, Term, check_term_count
+from thermoc.formats.hamiltonians.labels import is_label, read_label
+from thermoc.formats.hamiltonians.printed_sums import parse_sum
+from thermoc.formats.hamiltonians.terms import Parsed, Term, check_term_count
+from thermoc.formats.reading import numerals
+from thermoc.formats.reading.columns import Table, find_header, read_table, without_title
+from thermoc.formats.reading.source import NOT_QUBITS, Line, shown
 
 LABEL_NAMES = (
     *("pauli", "paulis", "paulistring", "paulistrings", "pauliword", "paulilabel", "pauliterm"),

@@ -39,7 +39,7 @@ def _rotations(*labels: str) -> Known:
 def _pytket_body(name: str, width: int) -> list[Op]:
     from pytket.qasm.qasm import circuit_from_qasm_str
 
-    from thermoc.formats.tket_circuits import unitary_ops
+    from thermoc.formats.circuits.tket_circuits import unitary_ops
 
     qubits = ",".join(f"q[{i}]" for i in range(width))
     circuit = circuit_from_qasm_str(f'include "qelib1.inc"; qreg q[{width}]; {name} {qubits};')

@@ -7,9 +7,9 @@ import numbers
 from dataclasses import replace
 from typing import Any
 
-from thermoc.formats.source import check_size, content_lines, decode, library_errors, shown
-from thermoc.formats.term_tables import parse_text
-from thermoc.formats.terms import Parsed
+from thermoc.formats.hamiltonians.term_tables import parse_text
+from thermoc.formats.hamiltonians.terms import Parsed
+from thermoc.formats.reading.source import check_size, content_lines, decode, library_errors, shown
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.pauli import MAX_QUBITS
 from thermoc_ir.storage import PathLike

@@ -9,7 +9,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from thermoc.formats.source import shown
+from thermoc.formats.reading.source import shown
 from thermoc_ir.angles import Angle
 from thermoc_ir.errors import ThermocError
 

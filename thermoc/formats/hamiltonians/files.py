@@ -11,14 +11,15 @@ from pathlib import Path
 from typing import Any
 
 from thermoc import models
-from thermoc.formats import source
-from thermoc.formats.hamlib import parse_hdf5
-from thermoc.formats.literals import Pairs, read_literal
-from thermoc.formats.openfermion_data import parse_marshalled
-from thermoc.formats.operators import from_operator, pytket_terms
-from thermoc.formats.term_data import parse_data
-from thermoc.formats.term_tables import parse_text
-from thermoc.formats.terms import Parsed, Term, check_order, dense_terms, pauli_sum
+from thermoc.formats.hamiltonians.hamlib import parse_hdf5
+from thermoc.formats.hamiltonians.openfermion_data import parse_marshalled
+from thermoc.formats.hamiltonians.operators import from_operator, pytket_terms
+from thermoc.formats.hamiltonians.term_data import parse_data
+from thermoc.formats.hamiltonians.term_tables import parse_text
+from thermoc.formats.hamiltonians.terms import Parsed, Term, dense_terms, pauli_sum
+from thermoc.formats.reading import source
+from thermoc.formats.reading.literals import Pairs, read_literal
+from thermoc.formats.reading.qubits import check_order
 from thermoc_ir import storage
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.pauli import Pauli, PauliSum, pauli_label

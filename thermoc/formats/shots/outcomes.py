@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from thermoc.formats import numerals
-from thermoc.formats.columns import Table
-from thermoc.formats.source import Line, shown
+from thermoc.formats.reading import numerals
+from thermoc.formats.reading.columns import Table
+from thermoc.formats.reading.source import Line, shown
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.pauli import MAX_QUBITS
 from thermoc_ir.record import Indices

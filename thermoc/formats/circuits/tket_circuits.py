@@ -11,8 +11,8 @@ from pytket import Circuit, OpType
 from pytket.circuit import Conditional
 from pytket.passes import AutoRebase
 
-from thermoc.formats.circuit_builder import Step, assemble, check_gate_count, radians, swaps
-from thermoc.formats.source import check_nesting
+from thermoc.formats.circuits.builder import Step, assemble, check_gate_count, radians, swaps
+from thermoc.formats.reading.source import check_nesting
 from thermoc_ir import Controlled, Op, PauliRotation, Program, Reset, ThermocError, gate
 
 _SAME = "X Y Z H S Sdg T Tdg SX SXdg Rx Ry Rz U3 PhasedX SWAP CX CY CZ CH CS CSdg CSX CSXdg CRx CRy"

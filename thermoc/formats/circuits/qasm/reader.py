@@ -11,11 +11,11 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from thermoc.formats.circuit_builder import Bit, Step, assemble, check_gate_count
-from thermoc.formats.qasm_angles import evaluate, parse_angles
-from thermoc.formats.qasm_gates import KNOWN, LIBRARIES, Known
-from thermoc.formats.source import Line, check_nesting, shown
-from thermoc.formats.terms import qubit_index
+from thermoc.formats.circuits.builder import Bit, Step, assemble, check_gate_count
+from thermoc.formats.circuits.qasm.angles import evaluate, parse_angles
+from thermoc.formats.circuits.qasm.gates import KNOWN, LIBRARIES, Known
+from thermoc.formats.reading.qubits import qubit_index
+from thermoc.formats.reading.source import Line, check_nesting, shown
 from thermoc_ir import Op, Program, Reset, ThermocError
 from thermoc_ir.angles import Angle, as_angle
 

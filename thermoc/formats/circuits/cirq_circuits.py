@@ -11,8 +11,8 @@ import cirq
 import numpy as np
 import sympy
 
-from thermoc.formats.circuit_builder import Builder, Test, check_gate_count, radians
-from thermoc.formats.source import check_nesting, shown
+from thermoc.formats.circuits.builder import Builder, Test, check_gate_count, radians
+from thermoc.formats.reading.source import check_nesting, shown
 from thermoc_ir import Controlled, Gate, Measure, Op, PauliRotation, Program, Reset, ThermocError
 from thermoc_ir import gate as named_gate
 from thermoc_ir import matrix as matrix_of

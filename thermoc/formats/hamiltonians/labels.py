@@ -5,8 +5,8 @@ from __future__ import annotations
 import functools
 import re
 
-from thermoc.formats.source import shown
-from thermoc.formats.terms import NOT_QUBITS, TRUNCATED, qubit_index
+from thermoc.formats.reading.qubits import qubit_index
+from thermoc.formats.reading.source import NOT_QUBITS, TRUNCATED, shown
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.pauli import Pauli
 

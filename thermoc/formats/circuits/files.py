@@ -6,10 +6,10 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
-from thermoc.formats import source
-from thermoc.formats.literals import load_json
-from thermoc.formats.operators import library_of, number_qubits
-from thermoc.formats.qasm import parse_qasm
+from thermoc.formats.circuits.qasm.reader import parse_qasm
+from thermoc.formats.reading import source
+from thermoc.formats.reading.literals import load_json
+from thermoc.formats.reading.qubits import library_of, number_qubits
 from thermoc_ir import Program, ThermocError, flatten
 from thermoc_ir import ops as o
 from thermoc_ir.rewrite import qubits_of
@@ -24,11 +24,11 @@ def from_circuit(circuit: Any, *, qubits: Sequence[Any] | None = None) -> Progra
     """
     library = library_of(circuit)
     if library == "cirq" and hasattr(circuit, "all_operations"):
-        from thermoc.formats.cirq_circuits import from_cirq
+        from thermoc.formats.circuits.cirq_circuits import from_cirq
 
         return from_cirq(circuit, number_qubits(circuit.all_qubits(), qubits))
     if library == "pytket" and hasattr(circuit, "get_commands"):
-        from thermoc.formats.tket_circuits import from_tket
+        from thermoc.formats.circuits.tket_circuits import from_tket
 
         return from_tket(circuit, number_qubits(circuit.qubits, qubits))
     if not isinstance(circuit, Program | str):

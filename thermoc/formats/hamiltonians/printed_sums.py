@@ -13,10 +13,10 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from thermoc.formats import numerals
-from thermoc.formats.labels import DENSE, FACTOR, read_label, unreadable
-from thermoc.formats.source import Line, check_nesting, shown
-from thermoc.formats.terms import Parsed, Term, check_term_count
+from thermoc.formats.hamiltonians.labels import DENSE, FACTOR, read_label, unreadable
+from thermoc.formats.hamiltonians.terms import Parsed, Term, check_term_count
+from thermoc.formats.reading import numerals
+from thermoc.formats.reading.source import Line, check_nesting, shown
 from thermoc_ir.errors import ThermocError
 
 _TOKEN = re.compile(

@@ -9,9 +9,15 @@ import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from thermoc.formats.columns import MAX_TITLE_LINES, without_title
-from thermoc.formats.source import Line, check_nesting, content_lines, shown
-from thermoc.formats.terms import NOT_QUBITS, TRUNCATED
+from thermoc.formats.reading.columns import MAX_TITLE_LINES, without_title
+from thermoc.formats.reading.source import (
+    NOT_QUBITS,
+    TRUNCATED,
+    Line,
+    check_nesting,
+    content_lines,
+    shown,
+)
 from thermoc_ir.errors import ThermocError
 
 MAX_PYTHON_BYTES = 16 << 20

@@ -6,10 +6,12 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from thermoc.formats import arrays, numerals
-from thermoc.formats.columns import find_header, read_table, without_title
-from thermoc.formats.literals import Pairs, as_cells, expect, read_literal
-from thermoc.formats.outcomes import (
+from thermoc.formats.reading import arrays, numerals
+from thermoc.formats.reading.columns import find_header, read_table, without_title
+from thermoc.formats.reading.literals import Pairs, as_cells, expect, read_literal
+from thermoc.formats.reading.qubits import qubit_count
+from thermoc.formats.reading.source import Line, content_lines, shown
+from thermoc.formats.shots.outcomes import (
     BASIS_NAMES,
     COUNT_NAMES,
     OUTCOME_NAMES,
@@ -17,7 +19,6 @@ from thermoc.formats.outcomes import (
     bit_rows,
     count_column,
 )
-from thermoc.formats.source import Line, content_lines, shown
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.stabilizers import Bits
 
@@ -50,12 +51,6 @@ def pennylane_shots(bits: Any, recipes: Any) -> Shots:
             f"bits has shape {outcomes.shape} and recipes {bases.shape}. They must be equal."
         )
     return Shots("PennyLane bits and recipes", bases, outcomes)
-
-
-def qubit_count(line: Line) -> int | None:
-    """The number that opens each of Huang's files."""
-    match = re.fullmatch(r"\s*+([0-9]{1,9})\s*+", line.text)
-    return int(match[1]) if match else None
 
 
 def _from_huang(lines: Sequence[Line]) -> Shots:

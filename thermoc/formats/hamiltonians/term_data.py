@@ -6,12 +6,18 @@ import numbers
 from dataclasses import replace
 from typing import Any
 
-from thermoc.formats import numerals
-from thermoc.formats.labels import is_label, read_label
-from thermoc.formats.literals import Call, Pairs, expect
-from thermoc.formats.source import Line, shown
-from thermoc.formats.term_tables import COEFFICIENT_NAMES, IMAGINARY_NAMES, LABEL_NAMES, parse_text
-from thermoc.formats.terms import NOT_QUBITS, Parsed, Term, check_term_count, qubit_index
+from thermoc.formats.hamiltonians.labels import is_label, read_label
+from thermoc.formats.hamiltonians.term_tables import (
+    COEFFICIENT_NAMES,
+    IMAGINARY_NAMES,
+    LABEL_NAMES,
+    parse_text,
+)
+from thermoc.formats.hamiltonians.terms import Parsed, Term, check_term_count
+from thermoc.formats.reading import numerals
+from thermoc.formats.reading.literals import Call, Pairs, expect
+from thermoc.formats.reading.qubits import qubit_index
+from thermoc.formats.reading.source import NOT_QUBITS, Line, shown
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.pauli import MAX_QUBITS, Pauli
 

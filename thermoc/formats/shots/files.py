@@ -12,16 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from thermoc.formats import arrays, source
-from thermoc.formats.bitstrings import load_bitstrings
-from thermoc.formats.outcomes import distinct_rows
-from thermoc.formats.shot_text import Shots, parse_shots, pennylane_shots
-from thermoc.formats.terms import check_order
+from thermoc.formats.reading import arrays, source
+from thermoc.formats.reading.qubits import check_order
+from thermoc.formats.shots.outcomes import distinct_rows
+from thermoc.formats.shots.text import Shots, parse_shots, pennylane_shots
 from thermoc_ir import Record, Settings, ThermocError, storage
 from thermoc_ir.record import Indices
 from thermoc_ir.stabilizers import Bits
-
-__all__ = ["from_pennylane_shadow", "load_bitstrings", "load_shots", "save_shots"]
 
 MAX_SHOTS = 50_000_000
 MAX_BITS = 1_000_000_000

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from thermoc.formats.source import Line, shown
+from thermoc.formats.reading.source import Line, shown
 
 _REAL = r"(?:[0-9]++(?:\.[0-9]*+|,[0-9]++)?+|\.[0-9]++)(?:[eEdD][+-]?[0-9]++)?+"
 _COMPLEX = rf"[+-]?{_REAL}(?:[ ]*+[+-][ ]*+{_REAL}(?:[jJi]|im)\b|[jJ]\b)?"

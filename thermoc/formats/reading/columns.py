@@ -8,8 +8,8 @@ import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 
-from thermoc.formats.numerals import is_number
-from thermoc.formats.source import Line, shown
+from thermoc.formats.reading.numerals import is_number
+from thermoc.formats.reading.source import Line, shown
 
 Names = Mapping[str, Collection[str]]
 """For each column that a reader wants, the headings that it may have."""

@@ -17,6 +17,15 @@ from thermoc_ir.storage import PathLike
 MAX_BYTES = 512 << 20
 MAX_NESTING = 50
 
+NOT_QUBITS = (
+    "this is a fermionic or bosonic operator, not a sum of Paulis. Map it to qubits first, for "
+    "example with openfermion.jordan_wigner."
+)
+TRUNCATED = (
+    "'...' shows that this printout was cut short, so terms are missing. Save the whole operator, "
+    "for example with thermoc.save_hamiltonian(operator, path)."
+)
+
 ZIP = b"PK\x03\x04"
 HDF5 = b"\x89HDF\r\n\x1a\n"
 NPY = b"\x93NUMPY"

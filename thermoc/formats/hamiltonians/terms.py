@@ -1,0 +1,87 @@
+"""Terms as a file gives them, and the checks that every form of Hamiltonian shares."""
+
+from __future__ import annotations
+
+import cmath
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from thermoc.formats.reading.qubits import qubit_index
+from thermoc.formats.reading.source import shown
+from thermoc_ir.errors import ThermocError
+from thermoc_ir.pauli import Pauli, PauliSum, parse_pauli
+
+MAX_TERMS = 2_000_000
+
+
+class Term(NamedTuple):
+    """`label` is a dense label as written, or (qubit, letter) factors, identities included."""
+
+    coefficient: complex
+    label: str | Pauli
+    place: str
+
+
+@dataclass(frozen=True)
+class Parsed:
+    """`order` is where this form puts qubit 0 in a dense label; `certain` if the form says so."""
+
+    form: str
+    terms: Sequence[Term]
+    order: str = "left"
+    certain: bool = False
+    num_qubits: int = 1
+
+
+def check_term_count(count: int) -> None:
+    if count > MAX_TERMS:
+        raise ThermocError(f"it has more than {MAX_TERMS:,} terms, the limit. Drop small terms.")
+
+
+def dense_terms(terms: Sequence[Term]) -> list[tuple[str, str]]:
+    """The label and place of each dense term. A lone `I` is the identity at any width."""
+    return [(t.label, t.place) for t in terms if isinstance(t.label, str) and t.label != "I"]
+
+
+def resolve(terms: Sequence[Term], order: str) -> tuple[list[Pauli], int]:
+    """Each term's Pauli string, and the number of qubits that they span."""
+    check_term_count(len(terms))
+    dense = dense_terms(terms)
+    for label, place in dense:
+        if len(label) != len(dense[0][0]):
+            raise ThermocError(
+                f"{place}: {shown(label)} has {len(label)} letter(s), but the label at "
+                f"{dense[0][1]} has {len(dense[0][0])}. Pad dense labels with I to one length."
+            )
+    paulis, span = [], 1
+    for term in terms:
+        written = (
+            term.label[::-1] if order == "right" and isinstance(term.label, str) else term.label
+        )
+        try:
+            if isinstance(written, str):
+                qubit_index(str(len(written) - 1))
+            pauli, reach = parse_pauli(written)
+        except ThermocError as error:
+            raise ThermocError(f"{term.place}: {error}") from None
+        paulis.append(pauli)
+        span = max(span, reach)
+    return paulis, span
+
+
+def pauli_sum(parsed: Parsed, order: str) -> PauliSum:
+    if not parsed.terms:
+        raise ThermocError("it holds no terms.")
+    for term in parsed.terms:
+        if not cmath.isfinite(term.coefficient):
+            raise ThermocError(f"{term.place}: the coefficient is not a finite number. Correct it.")
+    paulis, span = resolve(parsed.terms, order)
+    pairs = [(term.coefficient, pauli) for term, pauli in zip(parsed.terms, paulis, strict=True)]
+    try:
+        return PauliSum(pairs, max(span, parsed.num_qubits))
+    except ThermocError as error:
+        if "Hermitian" not in str(error):
+            raise
+        worst = max(parsed.terms, key=lambda term: abs(term.coefficient.imag))
+        raise ThermocError(f"{error} The largest imaginary part is at {worst.place}.") from None

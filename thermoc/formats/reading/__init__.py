@@ -1,0 +1,1 @@
+"""What every reader shares: decoding, limits, numbers, tables and printed data."""

@@ -1,0 +1,105 @@
+"""Samples or counts of bitstrings, as training data."""
+
+from __future__ import annotations
+
+import functools
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from thermoc.formats.reading import arrays, numerals, source
+from thermoc.formats.reading.columns import find_header, read_table
+from thermoc.formats.reading.literals import Pairs, as_cells, expect, read_literal
+from thermoc.formats.reading.qubits import check_order
+from thermoc.formats.reading.source import Line
+from thermoc.formats.shots.outcomes import (
+    BASIS_NAMES,
+    COUNT_NAMES,
+    OUTCOME_NAMES,
+    ROW_NAMES,
+    bit_rows,
+    count_column,
+    distinct_rows,
+)
+from thermoc_ir.errors import ThermocError
+from thermoc_ir.record import Indices
+from thermoc_ir.stabilizers import Bits
+from thermoc_ir.storage import PathLike
+
+Samples = tuple[Bits, list[int] | None]
+
+_COLUMNS = {"outcome": OUTCOME_NAMES, "count": COUNT_NAMES, "basis": BASIS_NAMES}
+_ONE_BIT: dict[complex, str] = {0: "0", 1: "1", -1: "-1"}
+
+
+@functools.lru_cache(maxsize=64)
+def _bit(cell: str) -> str | None:
+    """One cell of a table with a column per qubit. `numpy.savetxt` writes 1 as 1.000e+00."""
+    if re.fullmatch(r"[+-]?[01](?:[.,]0*(?:[eE][+-]?0+)?)?", cell):
+        return _ONE_BIT[numerals.to_complex(cell)]
+    return None
+
+
+def _from_table(lines: Sequence[Line]) -> Samples:
+    named = find_header(lines, _COLUMNS, ["outcome"]) is not None
+    table = read_table(lines, _COLUMNS, ["outcome"] if named else [])
+    if "basis" in table.positions:
+        raise ThermocError("these are shots in Pauli bases, not plain bitstrings. Use load_shots.")
+    counted = table.positions.get("count")
+    if named:
+        return bit_rows(table.column(table.positions["outcome"])), count_column(table, counted)
+    headings = table.headings or ["bit"] * len(table.rows[0])
+    columns = [i for i, name in enumerate(headings) if i != counted and name not in ROW_NAMES]
+    pair = counted is None and len(columns) == 2
+    if pair and not all(_bit(row[i]) for row in table.rows for i in columns):
+        counted = columns.pop()
+    counts = None if counted is None else count_column(table, counted)
+    if len(columns) == 1:
+        return bit_rows(table.column(columns[0])), counts
+    cells = []
+    for line, row in zip(table.lines, table.rows, strict=True):
+        bits = [_bit(row[column]) or "?" for column in columns]
+        if not bits or "?" in bits:
+            raise line.error(
+                f"{source.shown(line.text)} is not a row of bits. Write a column per qubit, or "
+                "the columns 'bitstring' and 'count'."
+            )
+        cells.append(Line(line.number, " ".join(bits)))
+    return bit_rows(cells), counts
+
+
+def _from_data(data: Any) -> Samples:
+    if isinstance(data, Pairs):
+        inner = data.find([*COUNT_NAMES[:2], "samples"])
+        data = inner if isinstance(inner, list) else data
+    expect(
+        isinstance(data, list) and data, "the data", data, "a list of bitstrings or their counts"
+    )
+    if not isinstance(data, Pairs):
+        return bit_rows(as_cells(data)), None
+    keys, values = zip(*data, strict=True)
+    return bit_rows(as_cells(keys)), numerals.counts(as_cells(values), None)
+
+
+def _read(data: bytes) -> Samples:
+    if data.startswith(source.NPY):
+        return arrays.codes("the array", arrays.read_npy(data), 2, "0 or 1"), None
+    text = source.decode(data)
+    literal = read_literal(text)
+    return _from_data(literal[0]) if literal else _from_table(source.content_lines(text))
+
+
+def load_bitstrings(path: PathLike, *, qubit_order: str | None = None) -> tuple[Bits, Indices]:
+    """The distinct bitstrings that occur, sorted, as (strings, qubits) bits; and their counts."""
+    check_order(qubit_order)
+    with source.naming(path):
+        bits, counts = _read(source.read_bytes(path))
+        if counts is not None and not 0 < sum(counts) < 2**63:
+            raise ThermocError("the counts must add up to at least 1 and less than 9e18.")
+    bits = bits[:, ::-1] if qubit_order == "right" else bits
+    distinct, index = distinct_rows(bits)
+    totals = np.zeros(len(distinct), dtype=np.int64)
+    np.add.at(totals, index, 1 if counts is None else counts)
+    return distinct[totals > 0], totals[totals > 0]
