@@ -9,7 +9,7 @@ from thermoc.formats.hamiltonians.files import announce_order, interpret, parse_
 from thermoc.formats.hamiltonians.labels import FACTOR, read_label
 from thermoc.formats.hamiltonians.openfermion_data import parse_marshalled
 from thermoc.formats.hamiltonians.term_tables import COEFFICIENT_NAMES, LABEL_NAMES
-from thermoc.formats.hamiltonians.terms import Term, resolve
+from thermoc.formats.hamiltonians.terms import WrittenTerm, resolve
 from thermoc.formats.reading import source
 from thermoc.formats.reading.columns import find_header, read_table, split, without_title
 from thermoc.formats.reading.literals import Pairs, read_literal
@@ -23,7 +23,7 @@ _COLUMNS = {"label": LABEL_NAMES, "coefficient": COEFFICIENT_NAMES}
 _HUANG = re.compile(r"([0-9]{1,9})((?:\s++[XYZxyz]\s++[0-9]++(?![.,]))*+)(?:\s++(\S++))?")
 
 
-def _huang_term(line: Line, width: int | None) -> Term:
+def _huang_term(line: Line, width: int | None) -> WrittenTerm:
     """The number of factors, the factors, and perhaps a priority that only his planner uses."""
     match = _HUANG.fullmatch(line.text.strip())
     if match is None or (match[3] and not is_number(match[3])):
@@ -39,7 +39,7 @@ def _huang_term(line: Line, width: int | None) -> Term:
         raise line.error(
             f"the file declares {width} qubits, so they are numbered 0 to {width - 1}."
         )
-    return Term(1, label, line.place)
+    return WrittenTerm(1, label, line.place)
 
 
 def _cells(line: Line) -> list[str]:
@@ -51,7 +51,7 @@ def _has_coefficient(line: Line) -> bool:
     return bool(re.search(r"[0-9+]", re.sub(rf"(?<![A-Za-z])(?:{FACTOR})+", "", line.text[:1000])))
 
 
-def _from_lines(lines: Sequence[Line]) -> list[Term] | None:
+def _from_lines(lines: Sequence[Line]) -> list[WrittenTerm] | None:
     if find_header(lines, _COLUMNS, _COLUMNS) is not None:
         return None
     if find_header(lines, _COLUMNS, ["label"]) is not None:
@@ -68,10 +68,10 @@ def _from_lines(lines: Sequence[Line]) -> list[Term] | None:
         if _has_coefficient(lines[0]):
             return None
         cells = [Line(line.number, cell) for line in lines for cell in _cells(line)]
-    return [Term(1, read_label(c.text, c.place), c.place) for c in cells]
+    return [WrittenTerm(1, read_label(c.text, c.place), c.place) for c in cells]
 
 
-def _labels(data: bytes) -> list[Term] | None:
+def _labels(data: bytes) -> list[WrittenTerm] | None:
     """The labels in a file, or None if it gives them coefficients."""
     if parse_marshalled(data):
         return None
@@ -85,7 +85,8 @@ def _labels(data: bytes) -> list[Term] | None:
     if not (type(items) is list and items and all(isinstance(item, str) for item in items)):
         return None
     return [
-        Term(1, read_label(item, f"entry {i}"), f"entry {i}") for i, item in enumerate(items, 1)
+        WrittenTerm(1, read_label(item, f"entry {i}"), f"entry {i}")
+        for i, item in enumerate(items, 1)
     ]
 
 

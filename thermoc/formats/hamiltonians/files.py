@@ -16,7 +16,7 @@ from thermoc.formats.hamiltonians.openfermion_data import parse_marshalled
 from thermoc.formats.hamiltonians.operators import from_operator, pytket_terms
 from thermoc.formats.hamiltonians.term_data import parse_data
 from thermoc.formats.hamiltonians.term_tables import parse_text
-from thermoc.formats.hamiltonians.terms import Parsed, Term, dense_terms, pauli_sum
+from thermoc.formats.hamiltonians.terms import Parsed, WrittenTerm, dense_terms, pauli_sum
 from thermoc.formats.reading import source
 from thermoc.formats.reading.literals import Pairs, read_literal
 from thermoc.formats.reading.qubits import check_order
@@ -40,7 +40,7 @@ def _from_cirq_json(text: str) -> Parsed:
 
     with source.library_errors("Cirq cannot read this JSON ({}). Save it again."):
         h = from_operator(cirq.read_json(json_text=text))
-    terms = [Term(c, pauli, "the operator") for c, pauli in h.items()]
+    terms = [WrittenTerm(c, pauli, "the operator") for c, pauli in h.items()]
     return Parsed("Cirq JSON", terms, num_qubits=h.num_qubits)
 
 

@@ -14,7 +14,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from thermoc.formats.hamiltonians.labels import DENSE, FACTOR, read_label, unreadable
-from thermoc.formats.hamiltonians.terms import Parsed, Term, check_term_count
+from thermoc.formats.hamiltonians.terms import Parsed, WrittenTerm, check_term_count
 from thermoc.formats.reading import numerals
 from thermoc.formats.reading.source import Line, check_nesting, shown
 from thermoc_ir.errors import ThermocError
@@ -56,11 +56,11 @@ def _tokens(lines: Sequence[Line]) -> Iterator[_Token]:
     yield _Token("end", "", lines[-1], False)
 
 
-def _times(parts: Sequence[Term]) -> Term:
+def _times(parts: Sequence[WrittenTerm]) -> WrittenTerm:
     coefficient = math.prod(part.coefficient for part in parts)
     labels, place = [part.label for part in parts if part.label], parts[-1].place
     if len(labels) == 1:
-        return Term(coefficient, labels[0], place)
+        return WrittenTerm(coefficient, labels[0], place)
     factors: list[tuple[int, str]] = []
     for label in labels:
         if isinstance(label, str):
@@ -69,7 +69,7 @@ def _times(parts: Sequence[Term]) -> Term:
                 "write each like 'X0 Z3' or 'XIIZ'."
             )
         factors += label
-    return Term(coefficient, tuple(factors), place)
+    return WrittenTerm(coefficient, tuple(factors), place)
 
 
 class _Parser:
@@ -96,29 +96,29 @@ class _Parser:
             "coefficient, then its label, and put + between terms."
         )
 
-    def atom(self, depth: int) -> list[Term]:
+    def atom(self, depth: int) -> list[WrittenTerm]:
         token = self.next
         place = token.line.place
         if token.kind not in ("number", "label", "open"):
             raise self.unexpected()
         self.position += 1
         if token.kind == "number":
-            return [Term(next(self.numbers), (), place)]
+            return [WrittenTerm(next(self.numbers), (), place)]
         if token.kind == "label":
-            return [Term(1, read_label(token.text, place), place)]
+            return [WrittenTerm(1, read_label(token.text, place), place)]
         terms = self.sum(depth + 1)
         if self.next.kind != "close":
             raise self.unexpected()
         self.position += 1
         return terms
 
-    def product(self, depth: int) -> list[Term]:
+    def product(self, depth: int) -> list[WrittenTerm]:
         sign = 1
         while self.next.kind == "sign":
             sign *= -1 if self.next.text == "-" else 1
             self.position += 1
         start = self.position
-        atoms = [[Term(sign, (), self.next.line.place)], self.atom(depth)]
+        atoms = [[WrittenTerm(sign, (), self.next.line.place)], self.atom(depth)]
         while True:
             token = self.next
             wrapped = self.position == start + 1 and self.tokens[start].kind == "number"
@@ -135,7 +135,7 @@ class _Parser:
             self.unlabelled.append(self.tokens[start].line)
         return terms
 
-    def sum(self, depth: int) -> list[Term]:
+    def sum(self, depth: int) -> list[WrittenTerm]:
         check_nesting(depth)
         terms = self.product(depth)
         while (token := self.next).kind == "sign" or (

@@ -13,7 +13,7 @@ from thermoc.formats.hamiltonians.term_tables import (
     LABEL_NAMES,
     parse_text,
 )
-from thermoc.formats.hamiltonians.terms import Parsed, Term, check_term_count
+from thermoc.formats.hamiltonians.terms import Parsed, WrittenTerm, check_term_count
 from thermoc.formats.reading import numerals
 from thermoc.formats.reading.literals import Call, Pairs, expect
 from thermoc.formats.reading.qubits import qubit_index
@@ -96,7 +96,7 @@ def _label_first(item: Any) -> bool:
     return _is_list(first) and all(map(_is_list, first)) and not isinstance(item[1], str)
 
 
-def _term(item: Any, place: str) -> Term:
+def _term(item: Any, place: str) -> WrittenTerm:
     qubits, imaginary = None, 0j
     if isinstance(item, Pairs) and item.find(COEFFICIENT_NAMES) is not None:
         label, value = item.find(LABEL_NAMES), item.find(COEFFICIENT_NAMES)
@@ -112,16 +112,18 @@ def _term(item: Any, place: str) -> Term:
             label, qubits, value = item
         else:
             label, value = item[0], item[1:]
-    return Term(_coefficient(value, place) + imaginary, label_of(label, place, qubits), place)
+    return WrittenTerm(
+        _coefficient(value, place) + imaginary, label_of(label, place, qubits), place
+    )
 
 
-def _paired(labels: Any, values: Any) -> list[Term]:
+def _paired(labels: Any, values: Any) -> list[WrittenTerm]:
     if not (isinstance(labels, list) and isinstance(values, list) and len(labels) == len(values)):
         raise ThermocError("its labels and coefficients must be two lists of the same length.")
     check_term_count(len(labels))
     places = (f"term {number}" for number in range(1, len(labels) + 1))
     return [
-        Term(_coefficient(value, place), label_of(label, place), place)
+        WrittenTerm(_coefficient(value, place), label_of(label, place), place)
         for label, value, place in zip(labels, values, places, strict=True)
     ]
 
@@ -152,7 +154,9 @@ def _from_call(call: Call) -> Parsed:
         inner = _from_call(labels)
         scale = next(v for v in (values, call.named.find(["coeff"]), 1) if v is not None)
         factor = _coefficient(scale, "coeff")
-        return replace(inner, terms=[Term(factor * c, label, at) for c, label, at in inner.terms])
+        return replace(
+            inner, terms=[WrittenTerm(factor * c, label, at) for c, label, at in inner.terms]
+        )
     labels = [labels] if isinstance(labels, str) else labels
     expect(type(labels) is list, "SparsePauliOp", labels, "a list of labels")
     if all(isinstance(label, str) for label in labels):
@@ -191,7 +195,7 @@ def _from_mapping(data: Pairs, syntax: str) -> Parsed:
     else:
         parsed = parse_data(inner, syntax)
     if (constant := data.find(_CONSTANTS)) is not None:
-        term = Term(_coefficient(constant, "the constant"), (), "the constant")
+        term = WrittenTerm(_coefficient(constant, "the constant"), (), "the constant")
         parsed = replace(parsed, terms=[*parsed.terms, term])
     order = data.find(["qubitorder"])
     if order is not None:

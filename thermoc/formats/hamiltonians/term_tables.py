@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from thermoc.formats.hamiltonians.labels import is_label, read_label
 from thermoc.formats.hamiltonians.printed_sums import parse_sum
-from thermoc.formats.hamiltonians.terms import Parsed, Term, check_term_count
+from thermoc.formats.hamiltonians.terms import Parsed, WrittenTerm, check_term_count
 from thermoc.formats.reading import numerals
 from thermoc.formats.reading.columns import Table, find_header, read_table, without_title
 from thermoc.formats.reading.source import NOT_QUBITS, Line, shown
@@ -80,7 +80,7 @@ def _from_table(table: Table) -> Parsed:
         parts = numerals.coefficients(table.column(positions["imaginary"]), table.delimiter)
         values = [value + 1j * part for value, part in zip(values, parts, strict=True)]
     places = (cell.place for cell in cells)
-    return Parsed("table", list(map(Term, values, labels, places)))
+    return Parsed("table", list(map(WrittenTerm, values, labels, places)))
 
 
 def parse_text(lines: Sequence[Line]) -> Parsed:

@@ -15,7 +15,7 @@ from thermoc_ir.pauli import Pauli, PauliSum, parse_pauli
 MAX_TERMS = 2_000_000
 
 
-class Term(NamedTuple):
+class WrittenTerm(NamedTuple):
     """`label` is a dense label as written, or (qubit, letter) factors, identities included."""
 
     coefficient: complex
@@ -28,7 +28,7 @@ class Parsed:
     """`order` is where this form puts qubit 0 in a dense label; `certain` if the form says so."""
 
     form: str
-    terms: Sequence[Term]
+    terms: Sequence[WrittenTerm]
     order: str = "left"
     certain: bool = False
     num_qubits: int = 1
@@ -39,12 +39,12 @@ def check_term_count(count: int) -> None:
         raise ThermocError(f"it has more than {MAX_TERMS:,} terms, the limit. Drop small terms.")
 
 
-def dense_terms(terms: Sequence[Term]) -> list[tuple[str, str]]:
+def dense_terms(terms: Sequence[WrittenTerm]) -> list[tuple[str, str]]:
     """The label and place of each dense term. A lone `I` is the identity at any width."""
     return [(t.label, t.place) for t in terms if isinstance(t.label, str) and t.label != "I"]
 
 
-def resolve(terms: Sequence[Term], order: str) -> tuple[list[Pauli], int]:
+def resolve(terms: Sequence[WrittenTerm], order: str) -> tuple[list[Pauli], int]:
     """Each term's Pauli string, and the number of qubits that they span."""
     check_term_count(len(terms))
     dense = dense_terms(terms)
