@@ -96,6 +96,9 @@ def test_weak_steps_warn_once():
         ({"noise": "H2-1"}, "Give shots too"),
         ({"machine": tc.BoltzmannMachine(3)}, "target has 2"),
         ({"steps": 0}, "steps must be"),
+        ({"backend": "nonsense"}, "Unknown backend"),
+        ({"backend": "nonsense", "gradient": "pure"}, "Unknown backend"),
+        ({"backend": "", "shots": 10}, "Unknown backend"),
     ],
 )
 def test_bad_input_is_refused(options, message):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import thermoc as tc
+from thermoc_backends.registry import get_backend
 
 MODES = [{}, {"shots": 200}, {"method": "pfcs"}, {"method": "pfcs", "shots": 200}]
 H = tc.models.tfim(2)
@@ -72,8 +73,18 @@ def test_bad_input(options, message):
         tc.partition_function(**{"hamiltonian": H, "beta": 1, **options})
 
 
-def test_exact_pfcs_says_that_it_ran_on_direct():
-    with pytest.warns(UserWarning, match="runs on direct"):
-        result = tc.partition_function(H, 0.5, method="pfcs", backend="qsim")
-    assert result.backend == "direct"
+@pytest.mark.parametrize("options", MODES)
+def test_a_backend_may_be_an_object(options):
+    named, given = (
+        tc.partition_function(H, 0.1, backend=backend, seed=1, **options)
+        for backend in ("direct", get_backend("direct"))
+    )
+    assert named.to_dict() == given.to_dict()
+    with pytest.raises(tc.ThermocError, match="Unknown backend"):
+        tc.partition_function(H, 0, backend="nonsense", **options)
+
+
+def test_exact_pfcs_runs_on_any_backend_with_gradients():
+    result = tc.partition_function(H, 0.5, method="pfcs", backend="qsim")
+    assert result.backend == "qsim"
     assert "<table>" in result._repr_html_()

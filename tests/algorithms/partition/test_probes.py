@@ -5,10 +5,11 @@ from numpy.polynomial.chebyshev import chebval
 import thermoc as tc
 from thermoc.algorithms.partition.ansatz import Ansatz, candidates
 from thermoc.algorithms.partition.exact_probe import ExactProbe
-from thermoc.algorithms.partition.job import Job
 from thermoc.algorithms.partition.measured_probe import MeasuredProbe
 from thermoc.algorithms.partition.ratios import Spectrum
+from thermoc.algorithms.partition.setup import Setup
 from thermoc.ir import state_vector
+from thermoc_backends.registry import get_backend
 
 MODELS = ["xyz:n=2", "tfim:n=2", "diagonal:n=3"]
 SERIES = np.array([[1.0, 0.5, -0.3, 0.2], [0.7, -0.9, 0.1, 0.1]])
@@ -27,8 +28,8 @@ def on_system(matrix, ansatz):
 
 
 def measured(h, shots, overlap="uncompute", backend="direct"):
-    job = Job(backend, shots, 0.01, np.random.default_rng(0), 1, None, False)
-    return MeasuredProbe(Spectrum(h), job, overlap)
+    setup = Setup(get_backend(backend), shots, 0.01, np.random.default_rng(0), 1, None, False)
+    return MeasuredProbe(Spectrum(h), setup, overlap)
 
 
 @pytest.mark.parametrize("model", [*MODELS, "hubbard:rows=1,cols=2"])

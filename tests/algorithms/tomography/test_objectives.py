@@ -6,7 +6,7 @@ import pytest
 import thermoc as tc
 from thermoc.algorithms.tomography import objectives
 from thermoc.algorithms.tomography.architecture import Architecture
-from thermoc.algorithms.tomography.options import Options
+from thermoc.algorithms.tomography.options import FitOptions
 from thermoc.algorithms.tomography.shots import neighbour_bases, read_shots
 from thermoc_ir.stabilizers import group_tableau
 
@@ -42,7 +42,7 @@ def assert_descends(objective, parameters, dense_loss):
 
 
 def shadow_objective(record, **options):
-    chosen = Options(method="nsqst", loss="infidelity", **options)
+    chosen = FitOptions(method="nsqst", loss="infidelity", **options)
     return objectives.ShadowObjective(SHAPE, chosen, read_shots([record]).snapshots, None)
 
 

@@ -1,3 +1,4 @@
+import dataclasses
 import subprocess
 import sys
 
@@ -59,6 +60,26 @@ def test_held_out_shadows_expose_overfitting():
     check = result.held_out_fidelity
     assert result.history["shadow_infidelity"][-1] < 0.05 < 0.15 < result.infidelity
     assert abs(check.value - result.fidelity.value) < 4 * check.error
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "nsqst", "fresh": True, "batch": 4}], ids=str)
+def test_held_out_shadows_have_no_say_in_the_state(records, options):
+    """Each shadow in turn gets another outcome. Just four must move the check and not the state."""
+    record = measure(CHAIN, "clifford", 12, shots_per_setting=1)
+
+    def fitted(bits):
+        edited = dataclasses.replace(record, bits={"shadow": bits})
+        result = tc.reconstruct([records[0], edited], held_out=4, steps=2, seed=1, **options)
+        return result.state.amplitudes(), result.held_out_fidelity.value
+
+    state, fidelity = fitted(record.bits["shadow"])
+    held_out = 0
+    for row in np.eye(12, dtype=np.uint8):
+        other_state, other_fidelity = fitted(record.bits["shadow"] ^ row[:, None])
+        if np.array_equal(state, other_state):
+            assert other_fidelity != fidelity
+            held_out += 1
+    assert held_out == 4
 
 
 def test_shots_of_one_setting_are_held_out_together():
@@ -136,6 +157,7 @@ def test_bad_records(records):
         ({"method": "nsqst"}, "Use the method 'pretrained'"),
         ({"overlaps": "exact"}, "Use sparse"),
         ({"fresh": True, "shadows": 10}, "Lower steps or batch"),
+        ({"backend": "nonsense"}, "Unknown backend"),
         ({"backend": "nexus:H2-1"}, "does not spend credits"),
     ],
 )
@@ -148,7 +170,7 @@ def test_bad_options_are_refused_before_anything_is_run(options, message, tmp_pa
 def test_without_jax_the_package_imports_and_names_the_extra():
     script = """
 import sys
-sys.modules["jax"] = sys.modules["optax"] = None
+sys.modules["jax"] = None
 import thermoc
 from thermoc.cli.main import main
 assert thermoc.target_state("qcd").num_qubits == 6

@@ -1,4 +1,4 @@
-"""The machine's own expectation values, which are the hard half of the gradient."""
+"""The gradient of the relative entropy. Its hard half is the machine's own expectation values."""
 
 from __future__ import annotations
 
@@ -9,34 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from thermoc.algorithms.boltzmann.machine import filter_objective
+from thermoc.algorithms.boltzmann.machine import BoltzmannMachine, filter_objective
 from thermoc.algorithms.boltzmann.targets import pauli_traces
 from thermoc.algorithms.optimisers import Vector
 from thermoc.algorithms.thermal_filter import thermal_filter
 from thermoc.algorithms.thermal_shadows import thermal_shadow_program
 from thermoc.estimators import estimate, grouped_bases
+from thermoc.exact import exact_gibbs
 from thermoc.execution.runner import run
-from thermoc_backends.differentiable import MAX_AMPLITUDES
-from thermoc_backends.simulators.chebyshev import Series
-from thermoc_backends.simulators.vector_kernels import stabilizer_vectors
-from thermoc_ir import PauliSum, QSPSequence, ThermocError
+from thermoc_backends.backend import Backend
+from thermoc_ir import PauliSum
 from thermoc_ir.gates import Matrix
-from thermoc_ir.signal import sequence_polynomial
 from thermoc_ir.stabilizers import random_groups
+
+_MAX_TRACKED_QUBITS = 8
 
 Measured = tuple[Vector, dict[str, float]]
 """A value per term, NaN where it went unmeasured, and figures for the history."""
-
-
-def thermal_pure_states(sequence: QSPSequence, count: int, rng: np.random.Generator) -> Matrix:
-    """The filter applied to random Clifford states, one per row. Squared norms are acceptances."""
-    encoding, n = sequence.encoding, len(sequence.encoding.qubits)
-    assert encoding.operator is not None
-    if count << n > MAX_AMPLITUDES >> 2:
-        raise ThermocError(f"{count} states of {n} qubits are too large. Use fewer of either.")
-    block = (encoding.operator - encoding.shift) * (1 / encoding.alpha)
-    starts = stabilizer_vectors(random_groups(rng, count, n))
-    return Series(block, sequence_polynomial(sequence)).apply(starts)
 
 
 def pooled_expectations(vectors: Matrix, terms: Sequence[str]) -> Vector:
@@ -54,12 +43,14 @@ class PureStates:
 
     terms: Sequence[str]
     filter_options: dict[str, Any]
+    backend: Backend
     states: int
 
     def __call__(self, h: PauliSum, rng: np.random.Generator) -> Measured:
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             plan = thermal_filter(h, 1.0, objective="depth", **self.filter_options)
-        vectors = thermal_pure_states(plan.sequence, self.states, rng)
+        starts = random_groups(rng, self.states, h.num_qubits)
+        vectors = self.backend.filtered_states(plan.sequence, starts)
         figures = {"degree": plan.degree, "filter_error": plan.error}
         return pooled_expectations(vectors, self.terms), figures
 
@@ -71,7 +62,7 @@ class Shadows:
     terms: Sequence[str]
     filter_options: dict[str, Any]
     ensemble: str
-    backend: str
+    backend: Backend
     sampling: dict[str, Any]
 
     def __call__(self, h: PauliSum, rng: np.random.Generator) -> Measured:
@@ -92,3 +83,37 @@ class Shadows:
             "filter_error": plan["error"],
             "attempts": record.total_attempts,
         }
+
+
+@dataclass(frozen=True)
+class RelativeEntropy:
+    """The objective. Without a way to `measure`, the machine is diagonalised."""
+
+    start: BoltzmannMachine
+    wanted: Vector
+    target_entropy: float | None
+    measure: PureStates | Shadows | None
+
+    def exactly(self, machine: BoltzmannMachine) -> Measured:
+        gibbs = exact_gibbs(machine.hamiltonian, 1.0)
+        values = gibbs.expectations(machine.terms)
+        errors = np.abs(values - self.wanted)
+        figures = {"max_error": float(errors.max()), "mean_error": float(errors.mean())}
+        if self.target_entropy is not None:
+            # S(eta || rho) = Tr(eta H) + ln Z - S(eta), which only rounding makes negative.
+            divergence = float(machine.parameters @ self.wanted) + gibbs.log_z - self.target_entropy
+            figures["relative_entropy"] = max(divergence, 0.0)
+        return values, figures
+
+    def __call__(self, parameters: Vector, number: int, rng: np.random.Generator) -> Measured:
+        machine = BoltzmannMachine(self.start.num_qubits, self.start.terms, parameters)
+        if self.measure is None:
+            values, figures = self.exactly(machine)
+        else:
+            values, figures = self.measure(machine.hamiltonian, rng)
+            if machine.num_qubits <= _MAX_TRACKED_QUBITS:
+                figures = self.exactly(machine)[1] | figures
+        if unmeasured := int(np.isnan(values).sum()):
+            figures["unmeasured"] = unmeasured
+        slope = np.nan_to_num(self.wanted - values)
+        return slope, figures | {"max_gradient": float(np.abs(slope).max())}

@@ -14,9 +14,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from thermoc.algorithms.optimisers import Vector
+from thermoc.algorithms.thermal_shadows import thermal_shadow_program
 from thermoc.algorithms.training import start_vector
+from thermoc.execution.runner import run
 from thermoc.seeds import choose_seed
 from thermoc.tables import html_table, text_table
+from thermoc_backends.backend import Backend
+from thermoc_backends.registry import BackendLike, get_backend
 from thermoc_ir import PauliSum, ThermocError, storage
 from thermoc_ir.errors import whole_number
 from thermoc_ir.pauli import parse_pauli, pauli_label
@@ -27,9 +31,10 @@ MAX_QUBITS = 62
 MAX_QSIM_QUBITS = 3
 
 
-def default_backend(num_qubits: int, noisy: bool = False) -> str:
+def chosen_backend(backend: BackendLike | None, num_qubits: int, noisy: bool = False) -> Backend:
     """A filter's circuit has thousands of gates, so only the smallest run gate by gate."""
-    return "qsim" if noisy or num_qubits <= MAX_QSIM_QUBITS else "direct"
+    usual = "qsim" if noisy or num_qubits <= MAX_QSIM_QUBITS else "direct"
+    return get_backend(usual if backend is None else backend)
 
 
 def _fully_connected(n: int) -> list[str]:
@@ -86,17 +91,14 @@ class BoltzmannMachine:
         self,
         shots: int,
         *,
-        backend: str | None = None,
+        backend: BackendLike | None = None,
         error: float = 0.01,
         seed: int | None = None,
         workers: int | None = None,
         executor: Executor | None = None,
     ) -> Bits:
         """Bitstrings from the thermal filter, as a (shots, qubits) array in random order."""
-        from thermoc.algorithms.thermal_shadows import thermal_shadow_program
-        from thermoc.execution.runner import run
-
-        backend, seed = backend or default_backend(self.num_qubits), choose_seed(seed)
+        backend, seed = chosen_backend(backend, self.num_qubits), choose_seed(seed)
         program = thermal_shadow_program(
             self.hamiltonian,
             1.0,
@@ -135,6 +137,6 @@ class BoltzmannMachine:
         return html_table(*self._table())
 
 
-def filter_objective(backend: str) -> str:
+def filter_objective(backend: Backend) -> str:
     """A simulator pays for a filter's degree alone; a device also for each rejected shot."""
-    return "depth" if backend in ("direct", "qsim") else "gates"
+    return "depth" if backend.capabilities.pools else "gates"

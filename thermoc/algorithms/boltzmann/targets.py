@@ -29,7 +29,7 @@ _FORMS = (
 
 
 @dataclass(frozen=True)
-class Target:
+class TargetState:
     """`entropy` is None where only some values are known. `terms` then lists them, if it can."""
 
     num_qubits: int
@@ -53,21 +53,21 @@ def pauli_traces(
     return values
 
 
-def _pure(n: int, states: Indices, amplitudes: NDArray[Any]) -> Target:
+def _pure(n: int, states: Indices, amplitudes: NDArray[Any]) -> TargetState:
     """The state with these amplitudes on the sorted basis `states`."""
 
     def entries(columns: Indices) -> NDArray[Any]:
         found = np.minimum(np.searchsorted(states, columns), len(states) - 1)
         return np.asarray(amplitudes * amplitudes[found].conj() * (states[found] == columns))
 
-    return Target(n, lambda terms: pauli_traces(terms, n, states, entries), 0.0)
+    return TargetState(n, lambda terms: pauli_traces(terms, n, states, entries), 0.0)
 
 
 def _is_bitstring(item: object) -> bool:
     return isinstance(item, str) and bool(item) and not item.strip("01")
 
 
-def _from_counts(counts: Mapping[str, Any]) -> Target:
+def _from_counts(counts: Mapping[str, Any]) -> TargetState:
     """The rank-one encoding: each bitstring's amplitude is the root of its frequency."""
     if wrong := [key for key in counts if not _is_bitstring(key)]:
         raise ThermocError(f"{wrong[0]!r:.60} is not a bitstring. Write it with 0 and 1 alone.")
@@ -82,7 +82,7 @@ def _from_counts(counts: Mapping[str, Any]) -> Target:
     return _pure(widths[0], states, np.sqrt(weights / weights.sum()))
 
 
-def _from_values(values: Mapping[str, Any]) -> Target:
+def _from_values(values: Mapping[str, Any]) -> TargetState:
     known: dict[str, float] = {}
     n = 1
     for label, given in values.items():
@@ -98,7 +98,7 @@ def _from_values(values: Mapping[str, Any]) -> Target:
     def expectations(terms: Sequence[str]) -> Vector:
         return _measured(terms, np.array([known.get(term, math.nan) for term in terms]))
 
-    return Target(n, expectations, None, list(known))
+    return TargetState(n, expectations, None, list(known))
 
 
 def _measured(terms: Sequence[str], values: Vector) -> Vector:
@@ -116,18 +116,18 @@ def _measured(terms: Sequence[str], values: Vector) -> Vector:
     return np.clip(values, -1, 1)
 
 
-def _from_record(record: Record) -> Target:
+def _from_record(record: Record) -> TargetState:
     layers = [layer for layer in record.settings.values() if layer.role == "measurement"]
     if len(layers) != 1:
         raise ThermocError("The record must hold one random measurement, as from shadow_program.")
-    return Target(
+    return TargetState(
         max(layers[0].qubits) + 1,
         lambda terms: _measured(terms, estimate(record, terms).values_array),
         None,
     )
 
 
-def _from_state(state: NDArray[Any]) -> Target:
+def _from_state(state: NDArray[Any]) -> TargetState:
     n, states = len(state).bit_length() - 1, np.arange(len(state))
     if n < 1 or state.shape not in ((1 << n,), (1 << n, 1 << n)) or not np.isfinite(state).all():
         raise ThermocError(
@@ -145,14 +145,14 @@ def _from_state(state: NDArray[Any]) -> Target:
     if state.ndim == 1:
         return _pure(n, states, state)
     weights = weights[weights > 0]
-    return Target(
+    return TargetState(
         n,
         lambda terms: pauli_traces(terms, n, states, lambda columns: state[states, columns]),
         float(-weights @ np.log(weights)),
     )
 
 
-def _from_hamiltonian(h: PauliSum, beta: float) -> Target:
+def _from_hamiltonian(h: PauliSum, beta: float) -> TargetState:
     try:
         gibbs = exact_gibbs(h, beta)
     except ThermocError:
@@ -160,10 +160,10 @@ def _from_hamiltonian(h: PauliSum, beta: float) -> Target:
             f"This {h.num_qubits}-qubit target is too large to diagonalise. Take thermal shadows "
             "of it, and train on their record."
         ) from None
-    return Target(h.num_qubits, gibbs.expectations, gibbs.entropy)
+    return TargetState(h.num_qubits, gibbs.expectations, gibbs.entropy)
 
 
-def as_target(data: Any, beta: float | None = None) -> Target:
+def as_target(data: Any, beta: float | None = None) -> TargetState:
     """`beta` belongs to a Hamiltonian, and is 1 by default."""
     if isinstance(data, PauliSum):
         return _from_hamiltonian(data, real_number("beta", 1 if beta is None else beta, 0))

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from thermoc.algorithms.boltzmann.gradients import Measured, PureStates, Shadows
-from thermoc.algorithms.boltzmann.machine import BoltzmannMachine, default_backend
-from thermoc.algorithms.boltzmann.targets import as_target
+from thermoc.algorithms.boltzmann.gradients import PureStates, RelativeEntropy, Shadows
+from thermoc.algorithms.boltzmann.machine import BoltzmannMachine, chosen_backend
+from thermoc.algorithms.boltzmann.targets import TargetState, as_target
 from thermoc.algorithms.optimisers import Adam, Descent, Optimiser, Schedule, Vector, cosine_decay
 from thermoc.algorithms.training import (
     Callback,
@@ -22,14 +22,14 @@ from thermoc.algorithms.training import (
     resumed_seed,
     train,
 )
-from thermoc.exact import MAX_MATRIX_QUBITS, exact_gibbs
-from thermoc_ir import PauliSum, ThermocError
+from thermoc.exact import MAX_MATRIX_QUBITS
+from thermoc_backends.registry import BackendLike
+from thermoc_ir import ThermocError
 from thermoc_ir.errors import whole_number
 from thermoc_ir.storage import PathLike
 
 GRADIENTS = ("exact", "pure", "shadows")
 OPTIMISERS = ("adam", "descent")
-_MAX_TRACKED_QUBITS = 8
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -43,14 +43,14 @@ class BoltzmannResult(Summary):
 
     machine: BoltzmannMachine
     history: Mapping[str, Vector]
-    relative_entropy: float | None
-    max_error: float | None
-    mean_error: float | None
     gradient: str
     steps: int
     shots: int | None
     backend: str | None
     seed: int
+    relative_entropy: float | None
+    max_error: float | None
+    mean_error: float | None
 
     def to_dict(self) -> dict[str, Any]:
         degrees, attempts = self.history.get("degree"), self.history.get("attempts")
@@ -97,6 +97,22 @@ def _update_rule(
     return Adam(0.8, 0.9) if noisy else Adam(0.9, 0.99), rate
 
 
+def _starting_machine(
+    machine: BoltzmannMachine | Iterable[str] | None, data: TargetState, kind: str
+) -> BoltzmannMachine:
+    if not isinstance(machine, BoltzmannMachine):
+        machine = BoltzmannMachine(data.num_qubits, data.terms if machine is None else machine)
+    n = machine.num_qubits
+    if n != data.num_qubits and data.terms is None:
+        raise ThermocError(f"The machine has {n} qubits, but the target has {data.num_qubits}.")
+    if kind == "exact" and n > MAX_MATRIX_QUBITS:
+        raise ThermocError(
+            f"Exact gradients reach {MAX_MATRIX_QUBITS} qubits, not {n}. Give shots, or choose the "
+            "gradient 'pure'."
+        )
+    return machine
+
+
 def _warn_of_weak_steps(history: Mapping[str, Vector], error: float) -> None:
     if "filter_error" in history and (worst := history["filter_error"].max()) > error:
         warnings.warn(
@@ -126,7 +142,7 @@ def train_boltzmann(
     steps: int | None = None,
     optimiser: str = "adam",
     rate: float | Schedule | None = None,
-    backend: str | None = None,
+    backend: BackendLike | None = None,
     noise: Any = None,
     seed: int | None = None,
     workers: int | None = None,
@@ -152,53 +168,23 @@ def train_boltzmann(
     steps = whole_number("steps", (300 if kind == "exact" else 200) if steps is None else steps, 1)
     rule, schedule = _update_rule(optimiser, rate, steps, kind != "exact")
     data = as_target(target, beta)
-    if not isinstance(machine, BoltzmannMachine):
-        machine = BoltzmannMachine(data.num_qubits, data.terms if machine is None else machine)
+    machine = _starting_machine(machine, data, kind)
     n, terms = machine.num_qubits, machine.terms
-    if n != data.num_qubits and data.terms is None:
-        raise ThermocError(f"The machine has {n} qubits, but the target has {data.num_qubits}.")
-    if kind == "exact" and n > MAX_MATRIX_QUBITS:
-        raise ThermocError(
-            f"Exact gradients reach {MAX_MATRIX_QUBITS} qubits, not {n}. Give shots, or choose the "
-            "gradient 'pure'."
-        )
-    wanted = data.expectations(terms)
+    backend = chosen_backend(backend, n, noise is not None)
     seed = resumed_seed(seed, checkpoint)
-    backend = backend or default_backend(n, noise is not None)
-
-    def hamiltonian(parameters: Vector) -> PauliSum:
-        return BoltzmannMachine(n, terms, parameters).hamiltonian
-
-    def exactly(parameters: Vector) -> Measured:
-        gibbs = exact_gibbs(hamiltonian(parameters), 1.0)
-        values = gibbs.expectations(terms)
-        errors = np.abs(values - wanted)
-        figures = {"max_error": float(errors.max()), "mean_error": float(errors.mean())}
-        if data.entropy is not None:
-            # S(eta || rho) = Tr(eta H) + ln Z - S(eta), which only rounding makes negative.
-            divergence = float(parameters @ wanted) + gibbs.log_z - data.entropy
-            figures["relative_entropy"] = max(divergence, 0.0)
-        return values, figures
 
     filter_options = {"error": error, "degree": degree}
-    measure: Callable[[PauliSum, np.random.Generator], Measured] | None = None
+    measure: PureStates | Shadows | None = None
     if kind == "pure":
         count = whole_number("states", 16 if states is None else states, 1)
-        measure = PureStates(terms, filter_options, count)
+        simulator = backend if backend.capabilities.exact else chosen_backend(None, n)
+        measure = PureStates(terms, filter_options, simulator, count)
     elif kind == "shadows":
-        check_unmetered(backend)
+        check_unmetered(backend.name)
         sampling = {"shots": shots, "states": states, "noise": noise}
         sampling |= {"workers": workers, "executor": executor}
         measure = Shadows(terms, filter_options, ensemble, backend, sampling)
-
-    def objective(parameters: Vector, number: int, rng: np.random.Generator) -> Measured:
-        values, figures = measure(hamiltonian(parameters), rng) if measure else exactly(parameters)
-        if measure and n <= _MAX_TRACKED_QUBITS:
-            figures = exactly(parameters)[1] | figures
-        if unmeasured := int(np.isnan(values).sum()):
-            figures["unmeasured"] = unmeasured
-        slope = np.nan_to_num(wanted - values)
-        return slope, figures | {"max_gradient": float(np.abs(slope).max())}
+    objective = RelativeEntropy(machine, data.expectations(terms), data.entropy, measure)
 
     training = train(
         objective,
@@ -209,8 +195,8 @@ def train_boltzmann(
         problem={
             "algorithm": "boltzmann",
             "machine": [n, terms, digest(machine.parameters)],
-            "target": digest(wanted),
-            "gradient": [kind, shots, states, ensemble, error, degree, backend, repr(noise)],
+            "target": digest(objective.wanted),
+            "gradient": [kind, shots, states, ensemble, error, degree, backend.name, repr(noise)],
             "optimiser": [optimiser, None if callable(rate) else rate],
         },
         optimiser=rule,
@@ -220,16 +206,10 @@ def train_boltzmann(
         checkpoint=checkpoint,
     )
     _warn_of_weak_steps(training.history, error)
-    final = exactly(training.parameters)[1] if n <= MAX_MATRIX_QUBITS else {}
+    trained = BoltzmannMachine(n, terms, training.parameters)
+    final = objective.exactly(trained)[1] if n <= MAX_MATRIX_QUBITS else {}
+    distances = {name: final.get(name) for name in ("relative_entropy", "max_error", "mean_error")}
+    ran_on = backend.name if kind == "shadows" else None
     return BoltzmannResult(
-        machine=BoltzmannMachine(n, terms, training.parameters),
-        history=training.history,
-        relative_entropy=final.get("relative_entropy"),
-        max_error=final.get("max_error"),
-        mean_error=final.get("mean_error"),
-        gradient=kind,
-        steps=training.steps,
-        shots=shots,
-        backend=backend if kind == "shadows" else None,
-        seed=seed,
+        trained, training.history, kind, training.steps, shots, ran_on, seed, **distances
     )

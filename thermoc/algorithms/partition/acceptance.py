@@ -15,16 +15,15 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from thermoc.algorithms.partition.ansatz import Vector, is_diagonal
-from thermoc.algorithms.partition.job import Job
 from thermoc.algorithms.partition.result import Point
+from thermoc.algorithms.partition.setup import Setup
 from thermoc.algorithms.thermal_filter import ThermalFilter, thermal_filter
 from thermoc.algorithms.thermal_shadows import thermal_shadow_program
 from thermoc.estimators import Estimate, log_partition
-from thermoc.execution import limits, preparation
+from thermoc.execution import preparation
 from thermoc.execution.pool import ordered_map
 from thermoc.execution.runner import run
 from thermoc.progress import progress_bar
-from thermoc_backends.simulators.engine import engine_class
 from thermoc_ir import PauliSum, Program, RandomState, gate
 from thermoc_ir.stabilizers import Bits, random_groups
 
@@ -34,22 +33,22 @@ _TASK_STATES = 32
 _CHEAP_AMPLITUDES = 1 << 24
 
 
-def _chances(plan: ThermalFilter, ensemble: str, job: Job) -> Callable[[Bits], Vector]:
+def _chances(plan: ThermalFilter, ensemble: str, setup: Setup) -> Callable[[Bits], Vector]:
     """The exact acceptance of each initial state, as the backend simulates it."""
     n = plan.hamiltonian.num_qubits
     program = Program(n, [RandomState(tuple(range(n)), ensemble), plan.sequence])
-    compiled = preparation.compile_for(program, job.backend)
-    task = functools.partial(preparation.acceptances, compiled, job.backend)
-    threads = engine_class(job.backend).threads
+    compiled = preparation.compile_for(program, setup.backend)
+    task = functools.partial(preparation.acceptances, compiled, setup.backend)
+    threads = setup.backend.capabilities.threads
 
     def chances(states: Bits) -> Vector:
         starts = range(0, len(states), _TASK_STATES)
         tasks = [{"initial": states[start : start + _TASK_STATES]} for start in starts]
         # A new process takes seconds to start, which a few states do not repay.
-        workers = job.workers if threads or len(states) > _FIRST_STATES else 1
-        found = ordered_map(task, tasks, workers=workers, executor=job.executor, threads=threads)
+        workers = setup.workers if threads or len(states) > _FIRST_STATES else 1
+        found = ordered_map(task, tasks, workers=workers, executor=setup.executor, threads=threads)
         parts = []
-        with progress_bar(job.progress, len(states), f"states at beta={plan.beta:g}") as advance:
+        with progress_bar(setup.progress, len(states), f"states at beta={plan.beta:g}") as advance:
             for part in found:
                 parts.append(part)
                 advance(len(part))
@@ -58,7 +57,7 @@ def _chances(plan: ThermalFilter, ensemble: str, job: Job) -> Callable[[Bits], V
     return chances
 
 
-def _mean_acceptance(plan: ThermalFilter, job: Job) -> tuple[float, float, int]:
+def _mean_acceptance(plan: ThermalFilter, setup: Setup) -> tuple[float, float, int]:
     """The mean over initial states, its relative standard error, and the number of states.
 
     A Clifford state's acceptance has a relative variance near the Gibbs state's purity, so the
@@ -67,20 +66,20 @@ def _mean_acceptance(plan: ThermalFilter, job: Job) -> tuple[float, float, int]:
     n = plan.hamiltonian.num_qubits
     if is_diagonal(plan.hamiltonian):
         plus = np.eye(n, 2 * n + 1, dtype=np.uint8)
-        return float(_chances(plan, "clifford", job)(plus[None])[0]), 0.0, 1
-    clifford = functools.cache(lambda: _chances(plan, "clifford", job))
+        return float(_chances(plan, "clifford", setup)(plus[None])[0]), 0.0, 1
+    clifford = functools.cache(lambda: _chances(plan, "clifford", setup))
     found, more = np.zeros(0), _FIRST_STATES
     while more < 1 << n:
         count = min(more, _MOST_STATES, max(3 * len(found), _FIRST_STATES))
-        found = np.append(found, clifford()(random_groups(job.rng, count, n, n)))
+        found = np.append(found, clifford()(random_groups(setup.rng, count, n, n)))
         mean = float(found.mean())
-        limits.check_acceptance(mean, engine_class(job.backend), job.backend, 1)
+        setup.backend.check_acceptance(mean)
         error = float(found.std(ddof=1)) / mean / math.sqrt(len(found))
-        if error <= job.precision:
+        if error <= setup.precision:
             return mean, error, len(found)
-        more = math.ceil(min(len(found) * (1.05 * (error / job.precision) ** 2 - 1), 1 << n))
+        more = math.ceil(min(len(found) * (1.05 * (error / setup.precision) ** 2 - 1), 1 << n))
     flips = (np.arange(1 << n)[:, None] >> np.arange(n) & 1).astype(np.uint8)
-    return float(_chances(plan, "flips", job)(flips).mean()), 0.0, 1 << n
+    return float(_chances(plan, "flips", setup)(flips).mean()), 0.0, 1 << n
 
 
 def _bias_bound(error: float) -> float:
@@ -88,46 +87,47 @@ def _bias_bound(error: float) -> float:
     return -2 * math.log1p(-error) if error < 1 else math.inf
 
 
-def _exact_point(h: PauliSum, beta: float, job: Job, error: float, objective: str) -> Point:
+def _exact_point(h: PauliSum, beta: float, setup: Setup, error: float, objective: str) -> Point:
     plan = thermal_filter(h, beta, error=error, objective=objective)
-    rate, spread, states = _mean_acceptance(plan, job)
-    limits.check_acceptance(rate, engine_class(job.backend), job.backend, 1)
+    rate, spread, states = _mean_acceptance(plan, setup)
+    setup.backend.check_acceptance(rate)
     bias = _bias_bound(plan.error)
     log_z = Estimate(math.log(rate) + plan.log_z_offset, spread, 0, bias_bound=bias)
     # With fresh bit flips for each attempt, a device's count of accepted shots is binomial.
-    attempts = max(math.ceil((1 - rate) / rate / job.precision**2), 1)
+    attempts = max(math.ceil((1 - rate) / rate / setup.precision**2), 1)
     return Point(
         beta, log_z, bias, degree=plan.degree, acceptance=rate, states=states, attempts=attempts
     )
 
 
-def _initial_states(n: int, shots: int, job: Job) -> tuple[str, int | None]:
+def _initial_states(n: int, shots: int, setup: Setup) -> tuple[str, int | None]:
     """Up to one state for each shot where that is cheap, since the choice of states adds to the
     error of ln Z as much as the shots do. A device draws a state for each attempt anyway."""
-    if job.backend == "direct":
-        enough = max(math.ceil((2 * job.precision) ** -2), _CHEAP_AMPLITUDES >> n)
+    can = setup.backend.capabilities
+    if can.pools and not can.gates:
+        enough = max(math.ceil((2 * setup.precision) ** -2), _CHEAP_AMPLITUDES >> n)
         return "clifford", min(shots, enough)
-    if job.backend == "qsim" and 1 << n <= _FIRST_STATES:
+    if can.pools and 1 << n <= _FIRST_STATES:
         return "flips", shots  # equal states share one simulation
     return "auto", None
 
 
-def _sampled_point(h: PauliSum, beta: float, job: Job, error: float, objective: str) -> Point:
-    assert job.shots is not None
-    initial, states = _initial_states(h.num_qubits, job.shots, job)
+def _sampled_point(h: PauliSum, beta: float, setup: Setup, error: float, objective: str) -> Point:
+    assert setup.shots is not None
+    initial, states = _initial_states(h.num_qubits, setup.shots, setup)
     program = thermal_shadow_program(h, beta, error=error, objective=objective, initial=initial)
     if diagonal := is_diagonal(h):
         plus = [gate("h", q) for q in range(h.num_qubits)]
         program, states = Program(h.num_qubits, [plus, program.ops[1:]], program.metadata), None
     record = run(
         program,
-        job.backend,
-        shots=job.shots,
+        setup.backend,
+        shots=setup.shots,
         states=states,
-        seed=job.next_seed(),
-        workers=job.workers,
-        executor=job.executor,
-        progress=job.progress,
+        seed=setup.next_seed(),
+        workers=setup.workers,
+        executor=setup.executor,
+        progress=setup.progress,
     )
     thermal, attempts = program.metadata["thermal"], record.total_attempts
     bias = _bias_bound(thermal["error"])
@@ -143,8 +143,8 @@ def _sampled_point(h: PauliSum, beta: float, job: Job, error: float, objective: 
 
 
 def filter_points(
-    h: PauliSum, betas: Sequence[float], job: Job, error: float, objective: str | None
+    h: PauliSum, betas: Sequence[float], setup: Setup, error: float, objective: str | None
 ) -> list[Point]:
     """One filter for each beta. The coldest goes first, since it is the one that can fail."""
-    point, usual = (_exact_point, "depth") if job.shots is None else (_sampled_point, "gates")
-    return [point(h, beta, job, error, objective or usual) for beta in betas[::-1]][::-1]
+    point, usual = (_exact_point, "depth") if setup.shots is None else (_sampled_point, "gates")
+    return [point(h, beta, setup, error, objective or usual) for beta in betas[::-1]][::-1]

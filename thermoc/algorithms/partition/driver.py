@@ -10,13 +10,14 @@ from concurrent.futures import Executor
 import numpy as np
 
 from thermoc.algorithms.partition.acceptance import filter_points
-from thermoc.algorithms.partition.job import Job
 from thermoc.algorithms.partition.pfcs import pfcs_points
 from thermoc.algorithms.partition.result import PartitionFunction, Point
+from thermoc.algorithms.partition.setup import Setup
 from thermoc.estimators import Estimate
 from thermoc.execution.pool import worker_count
-from thermoc.execution.runner import check_width
 from thermoc.seeds import choose_seed
+from thermoc_backends.backend import Backend
+from thermoc_backends.registry import BackendLike, get_backend
 from thermoc_ir import PauliSum, ThermocError
 from thermoc_ir.errors import real_number, whole_number
 from thermoc_ir.ops import block_size
@@ -49,29 +50,18 @@ def _refuse_options(method: str, **given: object) -> None:
             raise ThermocError(f"{name} is no option of the method {method}. Leave it out.")
 
 
-def _checked_backend(backend: str, method: str, shots: int | None) -> str:
-    check_width(backend, 1)
-    if backend == "stim":
+def _check_backend(backend: Backend, method: str, shots: int | None) -> None:
+    if backend.capabilities.clifford_only:
         raise ThermocError(
-            "Neither method is a Clifford circuit, so stim cannot run it. Use direct."
+            f"Neither method is a Clifford circuit, so {backend.name} cannot run it. Use direct."
         )
-    if backend.startswith("nexus:"):
+    if backend.capabilities.metered:
         raise ThermocError(
             "partition does not spend credits. Send the filter to the device with submit; the "
             "fetched run gives ln Z through 'thermoc estimate' or log_partition."
         )
-    if shots is None and backend not in ("direct", "qsim"):
-        raise ThermocError(
-            f"{backend} gives no exact expectation values. Give shots, or use direct or qsim."
-        )
-    if shots is None and method == "pfcs" and backend != "direct":
-        warnings.warn(
-            f"{backend} gives no exact derivatives, so pfcs runs on direct. Give shots to run its "
-            f"circuits on {backend}.",
-            stacklevel=3,
-        )
-        return "direct"
-    return backend
+    if shots is None:
+        backend.require("gradients" if method == "pfcs" else "exact", f"{method} without shots")
 
 
 def _check_overlap(overlap: str, shots: int | None) -> None:
@@ -85,17 +75,28 @@ def _check_overlap(overlap: str, shots: int | None) -> None:
         )
 
 
-def _sampling(method: str, job: Job, exact_evolution: bool) -> str:
-    if method == "filter" and job.shots is None:
+def _sampling(method: str, setup: Setup, exact_evolution: bool) -> str:
+    if method == "filter" and setup.shots is None:
         return (
             "exact acceptance probabilities from a simulator, with the error over initial states; "
-            f"attempts are for an error of {job.precision:g} on a device"
+            f"attempts are for an error of {setup.precision:g} on a device"
         )
-    if job.shots is None:
+    if setup.shots is None:
         return "exact expectation values from a simulator"
     if method == "filter":
-        return f"{job.shots:,} accepted shots at each beta"
-    return f"{job.shots:,} shots of each circuit" + ", after an exact evolution" * exact_evolution
+        return f"{setup.shots:,} accepted shots at each beta"
+    return f"{setup.shots:,} shots of each circuit" + ", after an exact evolution" * exact_evolution
+
+
+def _warn_of_bias(last: Point, residual: float, precision: float, measured: bool) -> None:
+    # With shots, the bias estimate is about as noisy as ln Z itself.
+    if last.bias - last.log_z.error > max(_FAILING, 2 * precision):
+        fix = "Take more shots" if measured else "Allow more rotations, ask a finer precision"
+        warnings.warn(
+            f"The ansatz is failing: the variational residual reaches {residual:.2g}, and ln Z "
+            f"may be off by {last.bias:.2g} beyond its error bar. {fix}, or use the method filter.",
+            stacklevel=3,
+        )
 
 
 def partition_function(
@@ -103,7 +104,7 @@ def partition_function(
     beta: float | Iterable[float],
     *,
     method: str = "filter",
-    backend: str = "direct",
+    backend: BackendLike = "direct",
     shots: int | None = None,
     precision: float = 0.01,
     points: int | None = None,
@@ -156,40 +157,36 @@ def partition_function(
         _check_overlap(overlap, shots)
     if max_rotations is not None:
         whole_number("max_rotations", max_rotations, 1)
-    backend, seed = _checked_backend(backend, method, shots), choose_seed(seed)
+    backend, seed = get_backend(backend), choose_seed(seed)
+    _check_backend(backend, method, shots)
     workers = None if workers is None else worker_count(workers)
-    job = Job(backend, shots, precision, np.random.default_rng(seed), workers, executor, progress)
+    setup = Setup(
+        backend, shots, precision, np.random.default_rng(seed), workers, executor, progress
+    )
 
     def flat(beta: float) -> Point:
         return Point(beta, Estimate(h.num_qubits * math.log(2) - beta * h.constant, 0.0, 0))
 
-    sampling, attempts = _sampling(method, job, exact_evolution), 0
+    sampling, attempts = _sampling(method, setup, exact_evolution), 0
     residual = None if method == "filter" else 0.0
     if not stops or not h.one_norm:
         found, sampling = list(map(flat, stops)), "beta H is a constant, so nothing had to run"
     elif method == "filter":
-        check_width(backend, h.num_qubits)
-        found = filter_points(h, stops, job, 0.01 if error is None else error, objective)
+        backend.check_width(h.num_qubits)
+        found = filter_points(h, stops, setup, 0.01 if error is None else error, objective)
         attempts = found[-1].attempts
     else:
         found, residual = pfcs_points(
             h,
             stops,
-            job,
+            setup,
             overlap=overlap or "uncompute",
             exact_evolution=exact_evolution,
             max_rotations=max_rotations,
         )
         attempts = found[-1].log_z.shots
-        # With shots, the bias estimate is about as noisy as ln Z itself.
-        if found[-1].bias - found[-1].log_z.error > max(_FAILING, 2 * precision):
-            measured = shots is not None and not exact_evolution
-            fix = "Take more shots" if measured else "Allow more rotations, ask a finer precision"
-            warnings.warn(
-                f"The ansatz is failing: the variational residual reaches {residual:.2g}, and ln Z "
-                f"may be off by {found[-1].bias:.2g} beyond its error bar. {fix}, or use "
-                "the method filter.",
-                stacklevel=2,
-            )
+        _warn_of_bias(found[-1], residual, precision, shots is not None and not exact_evolution)
     schedule = (flat(0.0), *found)
-    return PartitionFunction(method, backend, shots, seed, sampling, schedule, attempts, residual)
+    return PartitionFunction(
+        method, backend.name, shots, seed, sampling, schedule, attempts, residual
+    )

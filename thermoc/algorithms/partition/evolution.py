@@ -79,7 +79,7 @@ class Flow:
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
+class CoolingStep:
     """One step of the midpoint rule, from `ansatz` at `start`."""
 
     start: float
@@ -98,9 +98,9 @@ class Step:
 class Trajectory:
     """The evolution from 0 to a positive beta."""
 
-    steps: tuple[Step, ...]
+    steps: tuple[CoolingStep, ...]
 
-    def _step(self, beta: float) -> Step:
+    def _step(self, beta: float) -> CoolingStep:
         return self.steps[max(bisect.bisect_left(self.steps, beta, key=lambda s: s.start) - 1, 0)]
 
     def at(self, beta: float) -> Ansatz:
@@ -165,14 +165,14 @@ def evolve(
     width: float,
     tolerance: float,
     max_rotations: int,
-    advance: Callable[[Step], None],
+    advance: Callable[[CoolingStep], None],
 ) -> Trajectory:
     """Cool to beta, adding rotations from `pool` to keep the lag of ln Z near `tolerance`.
 
     `measure(ansatz, axes)` gives the geometry of `ansatz.grown(axes)`. `width` is that of the
     spectrum, and `advance` hears of each step.
     """
-    steps: list[Step] = []
+    steps: list[CoolingStep] = []
     now, residual, accuracy = 0.0, math.inf, min(tolerance, _WORST_ACCURACY)
     while beta - now > 1e-12 * beta:
         weight = max(beta * max(beta - now, beta / 10), 1e-300)
@@ -191,7 +191,7 @@ def evolve(
         move = _MOVE * math.sqrt(accuracy)
         length = min(beta - now, 1 / max(speed / move, width / _STABLE_STEP))
         middle = Flow.solve(measure(ansatz.moved(length / 2 * first.velocity), ()), ridge)
-        steps.append(Step(now, length, ansatz, first, middle))
+        steps.append(CoolingStep(now, length, ansatz, first, middle))
         ansatz, now, residual = steps[-1].at(now + length), now + length, middle.residual
         # Short steps are wasted where the ansatz or the shots already cost more than they save.
         accuracy = min(max(tolerance, residual * weight / 4, middle.noise * beta), _WORST_ACCURACY)

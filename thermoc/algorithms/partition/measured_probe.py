@@ -9,12 +9,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from thermoc import estimators
 from thermoc.algorithms.measurements import shadow_program
 from thermoc.algorithms.partition.ansatz import Ansatz, Vector
 from thermoc.algorithms.partition.evolution import Geometry
-from thermoc.algorithms.partition.job import Job
 from thermoc.algorithms.partition.ratios import Spectrum
+from thermoc.algorithms.partition.setup import Setup
+from thermoc.estimators import estimate, grouped_bases, measured_overlap, overlap
 from thermoc.execution.runner import run_many
 from thermoc_ir import Block, OverlapTest, PauliSum, Program, Record, gate
 from thermoc_ir.pauli import Pauli, multiply
@@ -53,10 +53,10 @@ def _product(axis: Pauli, other: PauliSum, imaginary: bool = False) -> PauliSum:
 class MeasuredProbe:
     """Every circuit gets `shots` shots; each measurement basis counts as a circuit."""
 
-    def __init__(self, spectrum: Spectrum, job: Job, overlap: str) -> None:
-        assert job.shots is not None
+    def __init__(self, spectrum: Spectrum, setup: Setup, overlap_kind: str) -> None:
+        assert setup.shots is not None
         self._radius, self._x = spectrum.radius, spectrum.x
-        self._job, self._shots, self._overlap = job, job.shots, overlap
+        self._request, self._shots, self._overlap = setup, setup.shots, overlap_kind
         self.shots_taken = 0
         self._shadows = functools.lru_cache(maxsize=2)(self._take_shadows)
         powers = [PauliSum([(1, "")]), self._x, 2 * (self._x @ self._x) - 1]
@@ -66,26 +66,26 @@ class MeasuredProbe:
         self.degree = len(powers) - 1
 
     def _sample(self, programs: Sequence[Program], bases: int = 1) -> Iterator[Record]:
-        job, shots = self._job, self._shots * bases
+        setup, shots = self._request, self._shots * bases
         self.shots_taken += shots * len(programs)
         count = max(_SHOTS_IN_MEMORY // shots, 1)
         for start in range(0, len(programs), count):
             yield from run_many(
                 programs[start : start + count],
-                job.backend,
+                setup.backend,
                 shots=shots,
-                seed=job.next_seed(),
-                workers=job.workers,
-                executor=job.executor,
+                seed=setup.next_seed(),
+                workers=setup.workers,
+                executor=setup.executor,
             )
 
     def _estimates(
         self, states: Sequence[Program], observables: Sequence[PauliSum]
     ) -> tuple[Vector, Vector]:
         """Values and errors, with a row for each state."""
-        bases = estimators.grouped_bases(observables)
+        bases = grouped_bases(observables)
         records = self._sample([shadow_program(s, bases=bases) for s in states], len(bases))
-        found = [estimators.estimate(record, observables) for record in records]
+        found = [estimate(record, observables) for record in records]
         shape = (len(states), len(observables))
         values, errors = [e.values_array for e in found], [e.errors_array for e in found]
         return np.reshape(values, shape), np.reshape(errors, shape)
@@ -99,7 +99,7 @@ class MeasuredProbe:
         pairs = list(itertools.combinations(range(size), 2))
         tests = self._sample([_hadamard_test(ansatz, j, k) for j, k in pairs])
         for pair, record in zip(pairs, tests, strict=True):
-            metric[pair] = estimators.measured_overlap(record).value / 4
+            metric[pair] = measured_overlap(record).value / 4
 
         on_x, on_y = (((ansatz.num_qubits, letter),) for letter in "XY")
         singles = [PauliSum([(1, axis)]) for axis in axes]
@@ -132,9 +132,9 @@ class MeasuredProbe:
 
     def overlap(self, a: Ansatz, b: Ansatz) -> float:
         if self._overlap != "uncompute":
-            return estimators.overlap(self._shadows(a), self._shadows(b)).value
+            return overlap(self._shadows(a), self._shadows(b)).value
         test = Program(0, [OverlapTest("uncompute", (a.program(), b.program()))])
-        return estimators.measured_overlap(next(self._sample([test]))).value
+        return measured_overlap(next(self._sample([test]))).value
 
     def means(self, ansatz: Ansatz, series: Vector) -> tuple[Vector, Vector]:
         first, second = (

@@ -10,14 +10,13 @@ import numpy as np
 from thermoc.algorithms.partition.ansatz import Ansatz, candidates
 from thermoc.algorithms.partition.evolution import Trajectory, evolve
 from thermoc.algorithms.partition.exact_probe import ExactProbe
-from thermoc.algorithms.partition.job import Job
 from thermoc.algorithms.partition.measured_probe import MeasuredProbe
 from thermoc.algorithms.partition.ratios import Spectrum, cooling_schedule, log_ratios, longest_step
 from thermoc.algorithms.partition.result import Point
+from thermoc.algorithms.partition.setup import Setup
 from thermoc.estimators import Estimate
-from thermoc.execution.runner import check_width
 from thermoc.progress import progress_bar
-from thermoc_backends.differentiable import MAX_AMPLITUDES
+from thermoc_backends.backend import MAX_AMPLITUDES
 from thermoc_ir import PauliSum, ThermocError
 
 _MOST_ROTATIONS = 400
@@ -30,17 +29,17 @@ def _evolved(
     beta: float,
     spectrum: Spectrum,
     probe: ExactProbe | MeasuredProbe,
-    job: Job,
+    setup: Setup,
     max_rotations: int,
 ) -> Trajectory:
-    with progress_bar(job.progress, 100, "% of beta") as advance:
+    with progress_bar(setup.progress, 100, "% of beta") as advance:
         return evolve(
             Ansatz.start(h),
             candidates(h),
             probe.geometry,
             beta,
             width=2 * spectrum.radius,
-            tolerance=job.precision / 2,
+            tolerance=setup.precision / 2,
             max_rotations=max_rotations,
             advance=lambda step: advance(
                 int(100 * (step.start + step.length) / beta) - int(100 * step.start / beta),
@@ -50,10 +49,10 @@ def _evolved(
         )
 
 
-def _check_size(h: PauliSum, job: Job, exact: bool, max_rotations: int) -> None:
+def _check_size(h: PauliSum, setup: Setup, exact: bool, max_rotations: int) -> None:
     qubits = Ansatz.start(h).num_qubits
     if not exact:
-        check_width(job.backend, qubits + 1)
+        setup.backend.check_width(qubits + 1)
     elif (max_rotations + len(candidates(h))) << qubits > MAX_AMPLITUDES:
         raise ThermocError(
             f"pfcs would hold {max_rotations + len(candidates(h)):,} derivatives of a "
@@ -65,28 +64,28 @@ def _check_size(h: PauliSum, job: Job, exact: bool, max_rotations: int) -> None:
 def pfcs_points(
     h: PauliSum,
     stops: Sequence[float],
-    job: Job,
+    setup: Setup,
     *,
     overlap: str,
     exact_evolution: bool,
     max_rotations: int | None,
 ) -> tuple[list[Point], float]:
     """The points of a cooling schedule through `stops`, and the largest residual on the way."""
-    beta, exact = stops[-1], exact_evolution or job.shots is None
+    beta, exact = stops[-1], exact_evolution or setup.shots is None
     if max_rotations is None:
         affordable = math.isqrt(_WORK >> Ansatz.start(h).num_qubits) if exact else _MOST_ROTATIONS
         max_rotations = min(affordable, _MOST_ROTATIONS)
-    _check_size(h, job, exact, max_rotations)
+    _check_size(h, setup, exact, max_rotations)
     spectrum = Spectrum(h)
     if beta * spectrum.radius > _MAX_RATE:
         raise ThermocError(
             f"pfcs would take over {_MAX_RATE:,} steps to reach beta = {beta:g}. Lower beta."
         )
-    probe = ExactProbe(spectrum) if job.shots is None else MeasuredProbe(spectrum, job, overlap)
+    probe = ExactProbe(spectrum) if setup.shots is None else MeasuredProbe(spectrum, setup, overlap)
     guide = ExactProbe(spectrum) if exact_evolution else probe
-    trajectory = _evolved(h, beta, spectrum, guide, job, max_rotations)
+    trajectory = _evolved(h, beta, spectrum, guide, setup, max_rotations)
 
-    longest = longest_step(spectrum, beta, probe.degree, job.precision / 2)
+    longest = longest_step(spectrum, beta, probe.degree, setup.precision / 2)
     betas, overlaps = zip(*cooling_schedule(trajectory.at, probe, stops, longest), strict=True)
     biases = np.array([trajectory.lag(b) for b in betas])
     if isinstance(guide, ExactProbe):
@@ -94,7 +93,7 @@ def pfcs_points(
 
     points = []
     ratios = log_ratios(trajectory.at, probe, spectrum, betas)
-    with progress_bar(job.progress, len(betas), "ratios") as advance:
+    with progress_bar(setup.progress, len(betas), "ratios") as advance:
         for b, shared, bias, (ratio, variance, cut) in zip(
             betas, overlaps, biases.tolist(), ratios, strict=True
         ):

@@ -11,7 +11,7 @@ import numpy as np
 
 from thermoc.algorithms.measurements import shadow_program
 from thermoc.algorithms.tomography.bitstrings import distinct
-from thermoc.algorithms.tomography.options import Options, checked_options
+from thermoc.algorithms.tomography.options import FitOptions, checked_options
 from thermoc.algorithms.tomography.reconstruction import Reconstruction, reconstruct
 from thermoc.algorithms.tomography.shots import neighbour_bases, read_shots
 from thermoc.algorithms.tomography.state import MAX_VECTOR_QUBITS
@@ -20,6 +20,7 @@ from thermoc.algorithms.training import Callback
 from thermoc.execution.runner import run
 from thermoc.seeds import choose_seed
 from thermoc_backends.noise import Noise
+from thermoc_backends.registry import BackendLike, get_backend
 from thermoc_ir import Program, Record, ThermocError, storage
 from thermoc_ir.errors import whole_number
 from thermoc_ir.tableaus import stabilizer_group
@@ -31,7 +32,7 @@ MAX_SHADOWS = 20_000
 HELD_OUT = 1000
 
 
-def _default_shadows(options: Options, n: int, records: list[Record]) -> int:
+def _default_shadows(options: FitOptions, n: int, records: list[Record]) -> int:
     """The infidelity is about the number of unknown amplitudes over the number of shadows."""
     if options.method == "nnqst":
         return 0
@@ -58,7 +59,7 @@ def _record_paths(directory: storage.PathLike | None, overwrite: bool) -> dict[s
 
 def tomography(
     target: Any,
-    backend: str | None = None,
+    backend: BackendLike | None = None,
     *,
     method: str = "pretrained",
     shots: int | None = None,
@@ -96,14 +97,16 @@ def tomography(
             raise ThermocError(f"The method {method!r} takes no {name}. Leave {name} out.")
     if shadows is not None:
         chosen.check_supply(shadows)
-    if str(backend).startswith("nexus:"):
+    clifford = stabilizer_group(program) is not None
+    backend = get_backend(("stim" if clifford else "qsim") if backend is None else backend)
+    if backend.capabilities.metered:
         raise ThermocError(
             "Tomography does not spend credits by itself. Submit the measurement programs, fetch "
             "their records, and reconstruct the state from those."
         )
-    clifford = stabilizer_group(program) is not None
     known = clifford or n <= MAX_VECTOR_QUBITS
-    held_out = HELD_OUT * (not known) if held_out is None else whole_number("held_out", held_out)
+    usual_held_out = 0 if known else HELD_OUT
+    held_out = usual_held_out if held_out is None else whole_number("held_out", held_out)
     seed = choose_seed(seed)
     seeds = np.random.SeedSequence(seed).generate_state(2).tolist()
     paths = _record_paths(save_records, overwrite)
@@ -111,7 +114,7 @@ def tomography(
     def measure(name: str, measurement: Program, count: int) -> Record:
         return run(
             measurement,
-            ("stim" if clifford else "qsim") if backend is None else backend,
+            backend,
             shots=count,
             seed=seeds.pop(),
             workers=workers,

@@ -22,7 +22,7 @@ MAX_SUMMED_QUBITS = 12
 
 
 @dataclass(frozen=True)
-class Known:
+class KnownState:
     """`support` lists the strings with a nonzero amplitude, unless they are too many to sum."""
 
     num_qubits: int
@@ -30,7 +30,7 @@ class Known:
     support: Bits | None
 
 
-def _from_vector(given: Any) -> Known:
+def _from_vector(given: Any) -> KnownState:
     try:
         vector = np.asarray(given, dtype=np.complex128)
     except (TypeError, ValueError):
@@ -40,20 +40,20 @@ def _from_vector(given: Any) -> Known:
         raise ThermocError("A state vector must hold 2^n finite amplitudes, not all of them zero.")
     nonzero = np.flatnonzero(np.abs(vector) > 1e-12 * norm)
     support = from_indices(nonzero, n) if len(nonzero) <= 1 << MAX_SUMMED_QUBITS else None
-    return Known(n, lambda strings: vector[to_indices(strings)] / norm, support)
+    return KnownState(n, lambda strings: vector[to_indices(strings)] / norm, support)
 
 
-def _from_group(group: Bits) -> Known:
+def _from_group(group: Bits) -> KnownState:
     state = StabilizerStates.of(group[None])
     rank = int(state.ranks[0])
-    return Known(
+    return KnownState(
         len(group),
         lambda strings: state.phases(strings)[0].astype(np.complex128) * 0.5 ** (rank / 2),
         state.support(0) if rank <= MAX_SUMMED_QUBITS else None,
     )
 
 
-def known_state(state: Any) -> Known:
+def known_state(state: Any) -> KnownState:
     """From a vector, or from what `preparation` takes. A Clifford program may have any width."""
     if isinstance(state, np.ndarray | list | tuple):
         return _from_vector(state)

@@ -25,7 +25,7 @@ class Outputs(NamedTuple):
     readout: Array
 
 
-class Readings(NamedTuple):
+class BasisReadings(NamedTuple):
     """Computational-basis outcomes, each weighted by its shots per shadow."""
 
     outcomes: Array
@@ -67,7 +67,7 @@ def shadow_loss(
     strings: Array,
     log_scales: Array,
     bras: Array,
-    readings: Readings | None,
+    readings: BasisReadings | None,
     annealing: Annealing,
     *,
     normalise: bool,

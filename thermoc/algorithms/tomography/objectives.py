@@ -18,7 +18,7 @@ from thermoc.algorithms.optimisers import Vector
 from thermoc.algorithms.tomography import losses, network
 from thermoc.algorithms.tomography.architecture import Architecture
 from thermoc.algorithms.tomography.bitstrings import distinct, every_string, padded
-from thermoc.algorithms.tomography.options import Options
+from thermoc.algorithms.tomography.options import FitOptions
 from thermoc.algorithms.tomography.shots import Z
 from thermoc.algorithms.tomography.snapshots import StabilizerStates
 from thermoc.algorithms.training import Objective
@@ -154,7 +154,7 @@ class ShadowObjective:
     """NSQST. With `computational` shots, the amplitudes have been pre-trained on them."""
 
     shape: Architecture
-    options: Options
+    options: FitOptions
     snapshots: StabilizerStates
     computational: Bits | None
 
@@ -185,13 +185,13 @@ class ShadowObjective:
             return slice(number * size, (number + 1) * size)
         return slice(None) if count <= size else rng.choice(count, size, replace=False)
 
-    def _readings(self, rng: np.random.Generator) -> losses.Readings | None:
+    def _readings(self, rng: np.random.Generator) -> losses.BasisReadings | None:
         if self._seen is None:
             return None
         outcomes, _, counts = self._seen
         rows, shares = _batch(counts, self.options.batch, rng)
         weights = shares * counts.sum() / len(self.snapshots)
-        return losses.Readings(padded(outcomes[rows]), padded(weights.astype(np.float32)))
+        return losses.BasisReadings(padded(outcomes[rows]), padded(weights.astype(np.float32)))
 
     def __call__(self, parameters: Vector, number: int, rng: np.random.Generator) -> Gradient:
         strings, counts = self._strings(parameters, rng)

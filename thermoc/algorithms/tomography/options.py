@@ -19,7 +19,7 @@ MAX_EXACT_QUBITS = 16
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class FitOptions:
     """`reconstruct` describes each."""
 
     method: str = "pretrained"
@@ -76,11 +76,11 @@ class Options:
             )
 
 
-def checked_options(method: str, given: Mapping[str, Any]) -> Options:
-    names = [field.name for field in fields(Options)]
+def checked_options(method: str, given: Mapping[str, Any]) -> FitOptions:
+    names = [field.name for field in fields(FitOptions)]
     if unknown := [name for name in given if name not in names]:
         raise ThermocError(f"Unknown option {unknown[0]!r}. Training takes {', '.join(names)}.")
-    options = Options(method=method, **given)
-    if not all(map(importlib.util.find_spec, ("jax", "optax"))):
+    options = FitOptions(method=method, **given)
+    if not importlib.util.find_spec("jax"):
         raise missing_extra("neural", "Neural tomography")
     return options

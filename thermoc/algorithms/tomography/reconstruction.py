@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from thermoc.algorithms.optimisers import Vector
-from thermoc.algorithms.tomography.options import Options, checked_options
+from thermoc.algorithms.tomography.options import FitOptions, checked_options
 from thermoc.algorithms.tomography.shots import read_shots
 from thermoc.algorithms.tomography.state import (
     NeuralState,
@@ -101,7 +101,7 @@ def _hold_out(groups: Indices, count: int, rng: np.random.Generator) -> Any:
     return np.isin(groups, order[before < count])
 
 
-def _check_data(options: Options, basis_shots: int, shadows: int) -> None:
+def _check_data(options: FitOptions, basis_shots: int, shadows: int) -> None:
     if options.method == "nnqst" and not basis_shots:
         raise ThermocError(
             "NNQST needs shots in Pauli bases, and the records have none. Add such a record, or "

@@ -18,7 +18,7 @@ Z = BASES.index("Z")
 
 
 @dataclass(frozen=True)
-class Shots:
+class TrainingShots:
     """Row i of `outcomes` was measured in `bases[i]`. Snapshots of one `group` are correlated."""
 
     bases: Bits
@@ -48,7 +48,7 @@ def _measurement(record: Record) -> tuple[Bits, Settings | None]:
     return record.bits[keys[0]], record.settings.get(keys[0])
 
 
-def read_shots(records: Sequence[Record]) -> Shots:
+def read_shots(records: Sequence[Record]) -> TrainingShots:
     """Pool records of one state. A register without a random layer is in the Z basis."""
     if not records or not all(isinstance(record, Record) for record in records):
         raise ThermocError("Tomography needs one or more records, as from run() or load_shots().")
@@ -80,7 +80,9 @@ def read_shots(records: Sequence[Record]) -> Shots:
                 "'clifford', or in Pauli bases."
             )
     states = StabilizerStates.of(np.concatenate(snapshots))
-    return Shots(np.concatenate(bases), np.concatenate(outcomes), states, np.concatenate(groups))
+    return TrainingShots(
+        np.concatenate(bases), np.concatenate(outcomes), states, np.concatenate(groups)
+    )
 
 
 def neighbour_bases(n: int) -> list[str]:

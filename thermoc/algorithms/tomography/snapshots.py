@@ -18,7 +18,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from thermoc.estimators.bitsets import ONE, Words, pack, unpack
+from thermoc.estimators.shots.bitsets import ONE, Words, pack, unpack
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.popcount import popcount
 from thermoc_ir.record import Indices

@@ -1,42 +1,28 @@
-"""Each method's stages, run on the shared training loop with Optax's Adam."""
+"""Each method's stages, run on the shared training loop."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 
-import jax
 import numpy as np
-import optax
 
-from thermoc.algorithms.optimisers import Arrays, Vector, cosine_decay
+from thermoc.algorithms.optimisers import Adam, Vector, cosine_decay
 from thermoc.algorithms.tomography import objectives
 from thermoc.algorithms.tomography.architecture import Architecture
-from thermoc.algorithms.tomography.options import Options
-from thermoc.algorithms.tomography.shots import Shots
+from thermoc.algorithms.tomography.options import FitOptions
+from thermoc.algorithms.tomography.shots import TrainingShots
 from thermoc.algorithms.tomography.state import NeuralState
 from thermoc.algorithms.training import Callback, Objective, Training, train
 
 # A short memory of squared gradients keeps the logits growing as the stray probability shrinks.
-_ADAM = optax.scale_by_adam(b2=0.99, eps=1e-10)
-_update = jax.jit(_ADAM.update)
-
-
-class _OptaxAdam:
-    def start(self, parameters: Vector) -> Arrays:
-        return dict(_ADAM.init(parameters.astype(np.float32))._asdict())
-
-    def update(
-        self, parameters: Vector, gradient: Vector, state: Arrays, rate: float
-    ) -> tuple[Vector, Arrays]:
-        direction, after = _update(gradient.astype(np.float32), optax.ScaleByAdamState(**state))
-        return parameters - rate * np.asarray(direction), after._asdict()
+_ADAM = Adam(0.9, 0.99, epsilon=1e-10)
 
 
 def fit(
     shape: Architecture,
-    options: Options,
-    shots: Shots,
+    options: FitOptions,
+    shots: TrainingShots,
     rng: np.random.Generator,
     callbacks: Iterable[Callback],
     progress: bool,
@@ -51,7 +37,7 @@ def fit(
             rate=cosine_decay(options.rate, options.steps, final=0.02),
             seed=int(rng.integers(1 << 62)),
             problem=asdict(options),
-            optimiser=_OptaxAdam(),
+            optimiser=_ADAM,
             average=max(options.steps // 10, 1),
             callbacks=watchers,
             progress=progress,

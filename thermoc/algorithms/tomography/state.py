@@ -16,7 +16,12 @@ from thermoc.algorithms.tomography.bitstrings import (
     every_string,
     parse_strings,
 )
-from thermoc.algorithms.tomography.known import MAX_SUMMED_QUBITS, Amplitudes, Known, known_state
+from thermoc.algorithms.tomography.known import (
+    MAX_SUMMED_QUBITS,
+    Amplitudes,
+    KnownState,
+    known_state,
+)
 from thermoc.algorithms.tomography.shots import read_shots
 from thermoc.algorithms.tomography.snapshots import StabilizerStates
 from thermoc.estimators.observables import Observables, Terms, labelled
@@ -163,10 +168,10 @@ def _mean(values: Vector, half_range: float) -> Estimate:
     return mean_of(values, Units.single_shots(len(values)), half_range or 1e-12).finish()
 
 
-def as_known(other: Any, n: int) -> Known:
+def as_known(other: Any, n: int) -> KnownState:
     """A state to compare a model of n qubits with."""
     if isinstance(other, NeuralState):
-        known = Known(other.num_qubits, other.amplitudes, None)
+        known = KnownState(other.num_qubits, other.amplitudes, None)
     else:
         known = known_state(other)
     if known.num_qubits != n:
@@ -176,7 +181,9 @@ def as_known(other: Any, n: int) -> Known:
     return known
 
 
-def known_fidelity(state: NeuralState, known: Known, samples: int, seed: int | None) -> Estimate:
+def known_fidelity(
+    state: NeuralState, known: KnownState, samples: int, seed: int | None
+) -> Estimate:
     """Exact if either state can be summed over. Otherwise the overlap is a mean of ratios."""
     strings, places = state._draw(samples, seed) if known.support is None else (known.support, None)
     own, theirs = state.amplitudes(strings), known.amplitudes(strings)

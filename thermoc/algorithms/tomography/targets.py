@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from thermoc import models
+from thermoc.models import build
 from thermoc_ir.errors import ThermocError, real_number, whole_number
 from thermoc_ir.ops import Block, PauliRotation, gate
 from thermoc_ir.program import Program
@@ -67,7 +67,7 @@ def target_state(spec: str) -> Program:
     """
     if not isinstance(spec, str):
         raise ThermocError(f"A state is named like 'ghz:n=6', not by {spec!r:.60}.")
-    return models.build(spec, STATES, "state")
+    return build(spec, STATES, "state")
 
 
 def preparation(target: Any) -> Program:

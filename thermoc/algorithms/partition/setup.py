@@ -7,12 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from thermoc_backends.backend import Backend
+
 
 @dataclass(frozen=True)
-class Job:
+class Setup:
     """`shots` is None for exact expectation values. Every random choice comes from `rng`."""
 
-    backend: str
+    backend: Backend
     shots: int | None
     precision: float
     rng: np.random.Generator
