@@ -93,7 +93,7 @@ def _given(args: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
 def _reconstruction(args: Namespace) -> Reconstruction:
     from thermoc.algorithms.tomography import reconstruct, tomography
     from thermoc.execution.pool import scheduler_executor
-    from thermoc.formats.shots import load_shots
+    from thermoc.formats.shots.files import load_shots
 
     training: dict[str, Any] = _given(args, _TRAINING) | {"progress": True}
     if args.records:

@@ -10,12 +10,12 @@ from collections.abc import Callable
 from typing import Any
 
 from thermoc.algorithms.boltzmann.targets import count_table
-from thermoc.formats import source
-from thermoc.formats.arrays import read_npy
-from thermoc.formats.bitstrings import load_bitstrings
-from thermoc.formats.hamiltonians import load_hamiltonian, parse_content
-from thermoc.formats.shots import load_shots
-from thermoc.formats.terms import resolve
+from thermoc.formats.hamiltonians.files import load_hamiltonian, parse_content
+from thermoc.formats.hamiltonians.terms import resolve
+from thermoc.formats.reading import source
+from thermoc.formats.reading.arrays import read_npy
+from thermoc.formats.shots.bitstrings import load_bitstrings
+from thermoc.formats.shots.files import load_shots
 from thermoc_ir import ThermocError
 from thermoc_ir.pauli import pauli_label
 

@@ -72,7 +72,7 @@ def target_state(spec: str) -> Program:
 
 def preparation(target: Any) -> Program:
     """The program for a state's name, a circuit file, a Program, or another library's circuit."""
-    from thermoc.formats.circuits import from_circuit, load_circuit, state_preparation
+    from thermoc.formats.circuits.files import from_circuit, load_circuit, state_preparation
 
     if isinstance(target, str) and ";" not in target:
         named = target.partition(":")[0].strip().lower() in STATES
