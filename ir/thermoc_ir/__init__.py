@@ -5,6 +5,7 @@ from thermoc_ir.errors import ThermocError
 from thermoc_ir.operation import Composite, Traits
 from thermoc_ir.ops import (
     Amplify,
+    Barrier,
     Block,
     BlockEncoding,
     Clifford,
@@ -32,6 +33,7 @@ from thermoc_ir.verifier import verify
 
 __all__ = [
     "Amplify",
+    "Barrier",
     "Block",
     "BlockEncoding",
     "Clifford",

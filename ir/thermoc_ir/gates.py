@@ -77,6 +77,20 @@ def _margolus_steps() -> list[Step]:
     return [up, outer, up, ("cx", (0, 2), ()), down, outer, down]
 
 
+def _on_both(name: str) -> list[Step]:
+    return [(name, (0,), ()), (name, (1,), ())]
+
+
+def _exchange(help: str, inverse: str, t: float) -> GateKind:
+    """exp(-i t (XX + YY) / 2)."""
+    c, s = math.cos(t), -1j * math.sin(t)
+    rows = [[1, 0, 0, 0], [0, c, s, 0], [0, s, c, 0], [0, 0, 0, 1]]
+    zz: Step = ("rzz", (0, 1), (t,))
+    steps = [*_on_both("h"), zz, *_on_both("h"), *_on_both("sx"), zz, *_on_both("sxdg")]
+    return _fixed(help, rows, inverse, steps.copy)
+
+
+_H1: Step = ("h", (1,), ())
 _MARGOLUS = np.diag([1, 1, 1, 1, 1, -1, 1, 1])[[0, 1, 2, 3, 4, 5, 7, 6]]
 _HALF = math.sqrt(0.5)
 _SX = _array([[1 + 1j, 1 - 1j], [1 - 1j, 1 + 1j]]) / 2
@@ -132,6 +146,21 @@ GATES: dict[str, GateKind] = {
     ),
     "gphase": _rotation("the global phase exp(i t), on no qubit", "gphase", 0, _phases),
     "rzz": _rotation("exp(-i t ZZ / 2)", "rzz", 2, lambda t: _phases(-t / 2, t / 2, t / 2, -t / 2)),
+    "rxx": _rotation(
+        "exp(-i t XX / 2)",
+        "rxx",
+        2,
+        lambda t: _array(math.cos(t / 2) * np.eye(4) - 1j * math.sin(t / 2) * np.eye(4)[::-1]),
+        lambda t: [*_on_both("h"), ("rzz", (0, 1), (t,)), *_on_both("h")],
+    ),
+    "ecr": _fixed(
+        "(XI - YX) / sqrt(2)",
+        _HALF * _array([[0, 0, 1, 1j], [0, 0, 1j, 1], [1, -1j, 0, 0], [-1j, 1, 0, 0]]),
+        "ecr",
+        lambda: [_H1, ("rzz", (0, 1), (math.pi / 2,)), _H1, ("x", (0,), ())],
+    ),
+    "sqrt_iswap": _exchange("exp(i pi (XX + YY) / 8)", "sqrt_iswap_dg", -math.pi / 4),
+    "sqrt_iswap_dg": _exchange("inverse of sqrt_iswap", "sqrt_iswap", math.pi / 4),
     "swap": _fixed(
         "exchanges two qubits",
         np.eye(4)[[0, 2, 1, 3]],

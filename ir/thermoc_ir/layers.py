@@ -2,9 +2,9 @@
 
 | ensemble | one setting | meaning |
 |---|---|---|
-| `flips` | n bits | the basis state |
+| `flips`, `weight:K` | n bits | the basis state |
 | `pauli`, `fixed` | n codes: 0, 1, 2 for X, Y, Z | each qubit's basis |
-| `block:K`, `clifford` | a stabilizer group | the state, or the generators that are measured |
+| `block:K`, `clifford`, `groups` | a stabilizer group | the state, or the measured generators |
 
 A measured bit is 0 for the eigenvalue +1 of its Pauli or signed generator.
 """
@@ -17,9 +17,20 @@ from dataclasses import replace
 import numpy as np
 
 from thermoc_ir.errors import ThermocError
-from thermoc_ir.ops import Gate, Measure, Op, RandomMeasurement, RandomState, block_size, gate
+from thermoc_ir.ops import (
+    Clifford,
+    Gate,
+    Measure,
+    Op,
+    RandomMeasurement,
+    RandomState,
+    block_size,
+    fixed_weight,
+    gate,
+)
+from thermoc_ir.pauli import warn_padded
 from thermoc_ir.program import Program
-from thermoc_ir.stabilizers import Bits, from_tableau, group_tableau, random_groups
+from thermoc_ir.stabilizers import Bits, group_bits, group_tableau, random_groups
 
 RandomLayer = RandomState | RandomMeasurement
 
@@ -31,6 +42,8 @@ def _basis(label: str, qubits: tuple[int, ...], num_qubits: int) -> str:
     letters = str(label).upper().replace("I", "Z")
     if len(letters) == len(qubits) or not 0 < len(letters) <= num_qubits:
         return letters
+    if len(letters) <= max(qubits):
+        warn_padded(label, max(qubits) + 1, "Z")
     return "".join(letters[q : q + 1] or "Z" for q in qubits)
 
 
@@ -39,9 +52,11 @@ def measurement_layer(
 ) -> RandomMeasurement:
     """The layer for an ensemble or, given any, for `bases`. A letter that is left open is Z."""
     given = [bases] if isinstance(bases, str) else list(bases)
-    if given and ensemble not in ("pauli", "fixed"):
+    if given and ensemble not in ("pauli", "fixed", "groups"):
         raise ThermocError(f"Give either bases or the ensemble {ensemble!r:.40}, not both.")
-    labels = {label: _basis(label, qubits, num_qubits) for label in set(given)}
+    if ensemble == "groups" or any("," in str(label) for label in given):
+        return RandomMeasurement(qubits, "groups", bases=tuple(given))
+    labels = {label: _basis(label, qubits, num_qubits) for label in dict.fromkeys(given)}
     return RandomMeasurement(
         qubits, "fixed" if given else ensemble, bases=tuple(labels[b] for b in given)
     )
@@ -64,7 +79,7 @@ def setting_shape(ensemble: str, n: int) -> tuple[int, ...]:
 
 
 def draw(layer: RandomLayer, rng: np.random.Generator, count: int, start: int = 0) -> Bits:
-    """`count` settings. `start` is the number of the first, which only `fixed` depends on.
+    """`count` settings. `start` is the number of the first, which only given bases depend on.
 
     `auto` draws flips; replace it first to get anything else.
     """
@@ -72,8 +87,14 @@ def draw(layer: RandomLayer, rng: np.random.Generator, count: int, start: int = 
     if isinstance(layer, RandomMeasurement) and layer.ensemble == "fixed":
         text = "".join(layer.bases[i % len(layer.bases)] for i in range(start, start + count))
         return (np.frombuffer(text.encode(), dtype=np.uint8) - ord("X")).reshape(count, n)
+    if isinstance(layer, RandomMeasurement) and layer.ensemble == "groups":
+        chosen = [layer.bases[i % len(layer.bases)] for i in range(start, start + count)]
+        groups = {basis: group_bits(basis.split(",")) for basis in set(chosen)}
+        return np.array([groups[basis] for basis in chosen], np.uint8).reshape(count, n, 2 * n + 1)
     if (size := block_size(layer.ensemble, n)) is not None:
         return random_groups(rng, count, n, size)
+    if (ones := fixed_weight(layer.ensemble)) is not None:
+        return rng.permuted(np.tile(np.arange(n) < ones, (count, 1)), axis=1).astype(np.uint8)
     return rng.integers(0, 3 if layer.ensemble == "pauli" else 2, (count, n), dtype=np.uint8)
 
 
@@ -87,10 +108,13 @@ def layer_ops(layer: RandomLayer, setting: Bits) -> list[Op]:
     if setting.ndim == 2:
         tableau = group_tableau(setting)
         if isinstance(layer, RandomState):
-            return [from_tableau(tableau, layer.qubits)]
-        return [from_tableau(tableau.inverse(), layer.qubits), Measure(layer.qubits, layer.key)]
-    pairs = zip(layer.qubits, setting, strict=True)
+            return [Clifford.from_tableau(tableau, layer.qubits)]
+        return [
+            Clifford.from_tableau(tableau.inverse(), layer.qubits),
+            Measure(layer.qubits, layer.key),
+        ]
+    pairs = zip(layer.qubits, setting[list(layer.bits)] if layer.bits else setting, strict=True)
     if isinstance(layer, RandomState):
         return [gate("x", q) for q, bit in pairs if bit]
     changes = [g for q, code in pairs for g in basis_change(q, BASES[code])]
-    return [*changes, Measure(layer.qubits, layer.key)]
+    return [*changes, Measure(layer.qubits, layer.key, layer.bits)]

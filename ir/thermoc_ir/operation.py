@@ -8,8 +8,10 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar, Protocol, Self, TypeAlias, runtime_checkable
 
 from thermoc_ir.angles import Angle, bind_angle, symbol_names
+from thermoc_ir.descriptions import TrainedDescription
 from thermoc_ir.errors import ThermocError, require
 from thermoc_ir.gates import Matrix
+from thermoc_ir.pauli import MAX_QUBITS
 
 Qubits: TypeAlias = tuple[int, ...]
 Ops: TypeAlias = tuple["Op", ...]
@@ -28,6 +30,7 @@ class Traits:
     heralded: bool = False  # it applies an operator with the help of ancillas, or rejects the shot
     rejects: bool = False
     measures: bool = False  # it reads or discards qubits
+    resets: bool = False  # it leaves its qubits in 0, whatever they held
     top_level: bool = False  # it cannot be nested
     primitive: bool = False  # it may remain in a compiled program
 
@@ -57,20 +60,31 @@ class ProgramLike(Protocol):
 class Scope:
     """What the operations so far have done, against which the next one is checked."""
 
+    num_qubits: int
     registers: dict[str, int] = field(default_factory=dict)
     exclusive_keys: set[str] = field(default_factory=set)
     touched: set[int] = field(default_factory=set)
     finished: set[int] = field(default_factory=set)
+    just_reset: set[int] = field(default_factory=set)
+    pieces: dict[str, set[int]] = field(default_factory=dict)
 
-    def register(self, key: str, width: int, exclusive: bool) -> None:
+    def register(self, key: str, width: int, exclusive: bool, bits: Sequence[int] = ()) -> None:
+        """Note a write of `width` bits: the whole register, or the positions in `bits`."""
         require(
             isinstance(key, str) and key.isascii() and key.isidentifier() and len(key) <= 64,
             "its key must be up to 64 ASCII letters, digits and underscores, with no digit first.",
         )
-        require(
-            key not in self.exclusive_keys and not (exclusive and key in self.registers),
-            f"the key {key!r} is already in use. Choose another.",
-        )
+        taken = key in self.exclusive_keys or (exclusive and key in self.registers)
+        if bits and key in self.pieces and exclusive == (key in self.exclusive_keys):
+            taken = exclusive and not self.pieces[key].isdisjoint(bits)
+        require(not taken, f"the key {key!r} is already in use. Choose another.")
+        if bits:
+            require(
+                len({b for b in bits if b in range(MAX_QUBITS)}) == len(bits) == width,
+                "its bits must be distinct positions, one for each qubit.",
+            )
+            self.pieces.setdefault(key, set()).update(bits)
+            width = self.registers[key] = max(self.registers.get(key, 0), max(bits) + 1)
         require(
             self.registers.setdefault(key, width) == width,
             f"the register {key!r} already holds {self.registers[key]} bits. Choose another key.",
@@ -241,11 +255,13 @@ class Block(Container):
     """A named group of operations, run backwards if `inverse`.
 
     Blocks that share one `body` tuple are compiled once, and costs are broken down by name.
+    A trained Gibbs state carries its `description` here.
     """
 
     name: str
     body: Ops
     inverse: bool = False
+    description: TrainedDescription | None = field(default=None, repr=False)
     traits = replace(UNITARY, primitive=True)
 
     def heading(self) -> str:

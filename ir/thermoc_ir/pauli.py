@@ -6,12 +6,13 @@ import cmath
 import math
 import numbers
 import re
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from thermoc_ir.errors import ThermocError, whole_number
 
@@ -61,6 +62,32 @@ def parse_pauli(label: str | Pauli) -> tuple[Pauli, int]:
     return tuple(sorted(f for f in factors if f[1] != "I")), span
 
 
+def warn_padded(label: str, num_qubits: int, letter: str = "I") -> None:
+    warnings.warn(
+        f"The dense label {label!r:.40} is shorter than the {num_qubits} qubits. It is read from "
+        f"qubit 0, with {letter} on the rest; write every letter if that is what you mean.",
+        stacklevel=3,
+    )
+
+
+def warn_if_short(label: object, num_qubits: int) -> bool:
+    """Warn of a dense label with fewer letters than qubits. The identity has only one meaning."""
+    text = label.strip().upper() if isinstance(label, str) else ""
+    short = bool(len(text) < num_qubits and text.strip("I") and _DENSE.fullmatch(text))
+    if short:
+        warn_padded(text, num_qubits)
+    return short
+
+
+def parse_on(label: str | Pauli, num_qubits: int) -> Pauli:
+    """A label for exactly this many qubits: an error if it is longer, a warning if shorter."""
+    pauli, span = parse_pauli(label)
+    if span > num_qubits:
+        raise ThermocError(f"{label!r:.60} reaches qubit {span - 1}, but there are {num_qubits}.")
+    warn_if_short(label, num_qubits)
+    return pauli
+
+
 def pauli_label(pauli: Pauli) -> str:
     """The sparse label, such as `X0 Z3`; empty for the identity."""
     return " ".join(f"{letter}{q}" for q, letter in pauli)
@@ -97,6 +124,24 @@ def _coefficient(value: Any, label: object) -> complex:
             f"The coefficient of {label!r:.60} is {value!r:.60}; it must be a finite number."
         )
     return complex(number)
+
+
+def _hermitian(matrix: Any) -> NDArray[np.complex128]:
+    shape = matrix.shape if hasattr(matrix, "shape") else np.array(matrix, dtype=object).shape
+    if shape not in [(1 << n, 1 << n) for n in range(1, 11)]:
+        raise ThermocError(
+            f"The matrix has shape {shape}. It must be 2^n by 2^n, for n from 1 to 10."
+        )
+    dense = np.asarray(matrix.toarray() if hasattr(matrix, "toarray") else matrix)
+    if dense.dtype.kind not in "biufc" or not np.isfinite(dense).all():
+        raise ThermocError("The matrix must hold finite numbers.")
+    dense = dense.astype(np.complex128)
+    if (gap := np.abs(dense - dense.conj().T).max()) > 1e-10 * np.abs(dense).max():
+        raise ThermocError(
+            f"The matrix is not Hermitian: it differs from its adjoint by {gap:.3g}. Pass its "
+            "Hermitian part, (m + m.conj().T) / 2."
+        )
+    return dense
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -138,6 +183,7 @@ class PauliSum:
                 f"A term acts on qubit {span - 1}, but num_qubits is {num_qubits}. "
                 f"Raise it to {span} or leave it out."
             )
+        any(warn_if_short(label, num_qubits or span) for _, label in pairs)  # warns once
         largest = max((abs(c) for cs in parts.values() for c in cs), default=0.0)
         if largest > 1e100:
             raise ThermocError(f"A coefficient is {largest:.3g}. Rescale the operator below 1e100.")
@@ -156,6 +202,32 @@ class PauliSum:
         object.__setattr__(self, "num_qubits", span if num_qubits is None else int(num_qubits))
         object.__setattr__(self, "paulis", tuple(kept))
         object.__setattr__(self, "coefficients", tuple(kept.values()))
+
+    @staticmethod
+    def from_matrix(matrix: ArrayLike) -> PauliSum:
+        """The Pauli sum of a Hermitian matrix, dense or sparse, on up to 10 qubits.
+
+        Qubit 0 is the most significant bit of the index.
+        """
+        from scipy.linalg import hadamard
+
+        dense = _hermitian(matrix)
+        n, rows = len(dense).bit_length() - 1, np.arange(len(dense))
+        # Tr(P M) for the masks x and z is a Walsh-Hadamard transform of M[j, j ^ x] over j.
+        traces = dense[rows, rows ^ rows[:, None]] @ hadamard(len(dense)) / len(dense)
+        values = (
+            traces * np.array([1, 1j, -1, -1j])[np.bitwise_count(rows & rows[:, None]) % 4]
+        ).real
+        terms = [
+            (values[x, z], "".join("IXZY"[(x >> b & 1) + 2 * (z >> b & 1)] for b in range(n)[::-1]))
+            for x, z in np.argwhere(np.abs(values) > 1e-14 * np.abs(values).max()).tolist()
+        ]
+        return PauliSum(terms, n)
+
+    def on(self, qubits: Sequence[int], num_qubits: int | None = None) -> PauliSum:
+        """The same operator with each qubit i moved to `qubits[i]`."""
+        terms = [(c, tuple((qubits[q], letter) for q, letter in p)) for c, p in self.items()]
+        return PauliSum(terms, num_qubits or max(qubits) + 1)
 
     @property
     def terms(self) -> tuple[tuple[float, str], ...]:
@@ -184,13 +256,21 @@ class PauliSum:
             other = PauliSum([(other, "")])
         return PauliSum(self.items() + other.items(), max(self.num_qubits, other.num_qubits))
 
-    def __mul__(self, factor: float) -> PauliSum:
+    def __mul__(self, factor: PauliSum | float) -> PauliSum:
+        if isinstance(factor, PauliSum):
+            return self @ factor
         if not isinstance(factor, numbers.Number):
             return NotImplemented
         return PauliSum([(c * factor, p) for c, p in self.items()], self.num_qubits)
 
     __radd__ = __add__
     __rmul__ = __mul__
+
+    def __pow__(self, power: int) -> PauliSum:
+        result = PauliSum([(1, "")], self.num_qubits)
+        for _ in range(whole_number("The power of a Pauli sum", power)):
+            result = result @ self
+        return result
 
     def __neg__(self) -> PauliSum:
         return self * -1
@@ -266,3 +346,20 @@ class PauliSum:
     def __repr__(self) -> str:
         shown = ", ".join(map(repr, self.terms[:8])) + (", ..." if len(self) > 8 else "")
         return f"PauliSum([{shown}], num_qubits={self.num_qubits})"
+
+
+Hamiltonian: TypeAlias = PauliSum | Mapping[str, complex]
+"""A Pauli sum, or a dict of label to coefficient."""
+
+
+def as_hamiltonian(value: Hamiltonian) -> PauliSum:
+    """What a user gave as a Hamiltonian, as a Pauli sum."""
+    if isinstance(value, PauliSum):
+        return value
+    if isinstance(value, Mapping):
+        return PauliSum(value)
+    raise ThermocError(
+        "The Hamiltonian must be a PauliSum or a dict such as {'Z0 Z1': 1.0}, not "
+        f"{type(value).__name__}. load_hamiltonian() reads files, model names and other "
+        "libraries' operators, and PauliSum.from_matrix() a matrix."
+    )

@@ -15,11 +15,15 @@ from thermoc_ir import rewrite, storage
 from thermoc_ir.angles import Angle, as_angle
 from thermoc_ir.errors import ThermocError, whole_number
 from thermoc_ir.frozen import FrozenDict, freeze
+from thermoc_ir.migration import describe_filters
 from thermoc_ir.operation import Op, spread
 from thermoc_ir.ops import Controlled
 from thermoc_ir.program_file import VERSION, program_from_data, program_to_data
 from thermoc_ir.text import program_text
 from thermoc_ir.verifier import verify
+
+CLAIM_KEYS = ("acceptance", "thermal", "overlaps")
+"""Keys that a record derives from the operations, whatever the program's metadata holds."""
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -39,7 +43,8 @@ class Program:
 
     def then(self, *ops: Any) -> Program:
         """This program followed by more operations."""
-        return Program(self.num_qubits, [self.ops, ops], self.metadata)
+        notes = {key: value for key, value in self.metadata.items() if key not in CLAIM_KEYS}
+        return Program(self.num_qubits, [self.ops, ops], notes)
 
     def adjoint(self) -> Program:
         """The program that applies the conjugate transpose."""
@@ -66,8 +71,8 @@ class Program:
 
     @functools.cached_property
     def fingerprint(self) -> str:
-        """The SHA-256 of the saved form."""
-        text = json.dumps(program_to_data(self), sort_keys=True)
+        """The SHA-256 of the saved form, without the descriptions."""
+        text = json.dumps(program_to_data(self, descriptions=False), sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()
 
     def save(self, path: storage.PathLike, *, overwrite: bool = False) -> None:
@@ -85,6 +90,8 @@ class Program:
             storage.check_header(data, "program", VERSION)
             program = program_from_data(data, Program)
             verify(program)
+            if data["version"] == 1:
+                program = replace(program, ops=describe_filters(program.ops, program.metadata))
         return program
 
     def __str__(self) -> str:

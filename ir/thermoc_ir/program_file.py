@@ -17,7 +17,7 @@ from thermoc_ir.errors import require
 from thermoc_ir.operation import OPERATIONS, Block, Op, Ops, ProgramLike
 from thermoc_ir.pauli import Pauli, PauliSum, pauli_label
 
-VERSION = 1
+VERSION = 2
 AnyProgram = TypeVar("AnyProgram")
 
 
@@ -26,7 +26,7 @@ def _field_types(cls: type) -> dict[str, Any]:
     return typing.get_type_hints(cls, localns={"Op": Op})
 
 
-def program_to_data(program: Any) -> dict[str, Any]:
+def program_to_data(program: Any, descriptions: bool = True) -> dict[str, Any]:
     """JSON data. Each block's body is stored once under `blocks`, and referred to by position."""
     blocks: list[Any] = []
     by_content: dict[str, int] = {}
@@ -57,12 +57,12 @@ def program_to_data(program: Any) -> dict[str, Any]:
             return {"num_qubits": item.num_qubits, "terms": value(item.terms)}
         if hasattr(item, "free_symbols"):
             return angle_to_data(item)
-        if not isinstance(item, Op):
-            return program_to_data(item)
-        return {"op": type(item).__name__} | {
+        if not isinstance(item, Op) and isinstance(item, ProgramLike):
+            return program_to_data(item, descriptions)
+        return ({"op": type(item).__name__} if isinstance(item, Op) else {}) | {
             f.name: field(item, f.name)
             for f in dataclasses.fields(item)
-            if getattr(item, f.name) != f.default
+            if getattr(item, f.name) != f.default and (descriptions or f.name != "description")
         }
 
     ops = value(program.ops)
@@ -93,12 +93,14 @@ def program_from_data(data: dict[str, Any], build: Callable[..., AnyProgram]) ->
             return PauliSum(item["terms"], item["num_qubits"])
         if kind is ProgramLike:
             return program_from_data(item, build)
-        if not issubclass(kind, Op):
+        if issubclass(kind, Op):
+            name = item["op"]
+            require(name in OPERATIONS, f"the operation {name!r:.40} is unknown. Upgrade thermoc.")
+            kind = OPERATIONS[name]
+        if kind in (str, int, float, bool):
             return item
-        name = item["op"]
-        require(name in OPERATIONS, f"the operation {name!r:.40} is unknown. Upgrade thermoc.")
-        kinds = _field_types(OPERATIONS[name])
-        return OPERATIONS[name](**{f: value(x, kinds[f]) for f, x in item.items() if f != "op"})
+        kinds = _field_types(kind)
+        return kind(**{name: value(x, kinds[name]) for name, x in item.items() if name != "op"})
 
     for body in data["blocks"]:
         blocks.append(tuple(value(op, Op) for op in body))

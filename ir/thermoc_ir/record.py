@@ -14,11 +14,11 @@ from thermoc_ir import storage
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.frozen import freeze
 from thermoc_ir.layers import setting_shape
-from thermoc_ir.ops import block_size
+from thermoc_ir.ops import block_size, fixed_weight
 from thermoc_ir.stabilizers import Bits
 from thermoc_ir.storage import PathLike
 
-VERSION = 1
+VERSION = 2
 Indices = NDArray[np.int64]
 Arrays = dict[str, NDArray[Any]]
 
@@ -56,7 +56,8 @@ class Settings:
 
     def __post_init__(self) -> None:
         qubits = tuple(map(int, self.qubits))
-        codes = {"state": ("flips",), "measurement": ("pauli", "fixed")}.get(self.role)
+        bitstrings = ("flips", f"weight:{fixed_weight(self.ensemble)}")
+        codes = {"state": bitstrings, "measurement": ("pauli", "fixed")}.get(self.role)
         if codes is None or not (self.ensemble in codes or block_size(self.ensemble, len(qubits))):
             raise ThermocError(f"A {self.role!r} layer cannot have the ensemble {self.ensemble!r}.")
         shape = (-1, *setting_shape(self.ensemble, len(qubits)))
@@ -92,6 +93,8 @@ class Record:
     - `metadata`: the program's own, and under `overlaps` the kind of each overlap test.
     - `provenance`: `program` (its fingerprint), `backend`, `target`, `seed`, `versions` and more.
     - `rejected`: the rejected shots in the same form, where a device returned them.
+    - `folded`: per noise scale above 1, the same experiment with its gates folded.
+    - `calibration`: a run of `calibration_program` that was made alongside.
     """
 
     bits: Mapping[str, Bits]
@@ -101,6 +104,8 @@ class Record:
     metadata: Mapping[str, Any] = field(default_factory=dict)
     provenance: Mapping[str, Any] = field(default_factory=dict)
     rejected: Record | None = None
+    folded: Mapping[int, Record] = field(default_factory=dict)
+    calibration: Record | None = None
 
     def __post_init__(self) -> None:
         attempts = _array("attempts", self.attempts, np.int64, (-1,), 2.0**63)
@@ -114,6 +119,7 @@ class Record:
             "groups": groups,
             "bits": bits,
             "settings": dict(self.settings),
+            "folded": {int(scale): self.folded[scale] for scale in sorted(self.folded)},
             "metadata": freeze(self.metadata),
             "provenance": freeze(self.provenance),
         }
@@ -155,12 +161,15 @@ class Record:
             and np.array_equal(self.attempts, other.attempts)
             and (self.settings, self.metadata, self.provenance, self.rejected)
             == (other.settings, other.metadata, other.provenance, other.rejected)
+            and (self.folded, self.calibration) == (other.folded, other.calibration)
         )
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a zip of JSON and plain arrays, which `load` reads."""
         arrays: Arrays = {}
-        description = storage.header("record", VERSION) | _describe(self, "", arrays)
+        # Version 2 only adds the parts for mitigation, so other records stay readable as version 1.
+        version = VERSION if self.folded or self.calibration else 1
+        description = storage.header("record", version) | _describe(self, "", arrays)
         storage.write_archive(path, description, arrays, overwrite)
 
     @staticmethod
@@ -201,7 +210,7 @@ def concatenate(records: Sequence[Record], provenance: Mapping[str, Any]) -> Rec
         table = np.concatenate([part.table for part in layers])
         index = _offsets([part.index for part in layers], [len(part.table) for part in layers])
         settings[key] = Settings(layer.role, layer.ensemble, layer.qubits, table, index)
-    rejected = [record.rejected for record in records if record.rejected is not None]
+    calibrations = [r.calibration for r in records if r.calibration is not None]
     return Record(
         bits={key: np.concatenate([record.bits[key] for record in records]) for key in first.bits},
         settings=settings,
@@ -209,8 +218,22 @@ def concatenate(records: Sequence[Record], provenance: Mapping[str, Any]) -> Rec
         attempts=np.concatenate([record.attempts for record in records]),
         metadata=first.metadata,
         provenance=provenance,
-        rejected=concatenate(rejected, {}) if rejected else None,
+        rejected=_joined_rejects(records),
+        folded={scale: _joined([r.folded[scale] for r in records]) for scale in first.folded},
+        calibration=_joined(calibrations) if calibrations else None,
     )
+
+
+def _joined(parts: Sequence[Record]) -> Record:
+    return concatenate(parts, parts[0].provenance)
+
+
+def _joined_rejects(records: Sequence[Record]) -> Record | None:
+    """Rejected shots pool only if every record that has some kept them in the same way."""
+    parts = [r.rejected for r in records if r.rejected is not None]
+    lost = any(r.rejected is None and r.total_attempts > r.shots for r in records)
+    forms = [(part.bits.keys(), part.provenance) for part in parts]
+    return _joined(parts) if parts and not lost and forms.count(forms[0]) == len(forms) else None
 
 
 def _identity(record: Record) -> dict[str, Any]:
@@ -218,6 +241,7 @@ def _identity(record: Record) -> dict[str, Any]:
         "registers": {key: bits.shape[1] for key, bits in record.bits.items()},
         "random layers": {k: (s.role, s.ensemble, s.qubits) for k, s in record.settings.items()},
         "metadata": record.metadata,
+        "noise scales": list(record.folded),
     }
 
 
@@ -259,7 +283,14 @@ def _describe(record: Record, prefix: str, arrays: Arrays) -> dict[str, Any]:
     for i, layer in enumerate(record.settings.values()):
         arrays[f"{prefix}table{i}"] = layer.table
         arrays[f"{prefix}index{i}"] = layer.index
-    rejected = record.rejected
+
+    def part(name: str, inner: Record | None) -> dict[str, Any] | None:
+        return None if inner is None else _describe(inner, f"{prefix}{name}/", arrays)
+
+    parts: dict[str, Any] = {"rejected": part("rejected", record.rejected)}
+    if record.folded or record.calibration:
+        parts["folded"] = {str(s): part(f"folded{s}", r) for s, r in record.folded.items()}
+        parts["calibration"] = part("calibration", record.calibration)
     return {
         "registers": [{"key": key, "width": bits.shape[1]} for key, bits in record.bits.items()],
         "layers": [
@@ -268,8 +299,7 @@ def _describe(record: Record, prefix: str, arrays: Arrays) -> dict[str, Any]:
         ],
         "metadata": record.metadata,
         "provenance": record.provenance,
-        "rejected": None if rejected is None else _describe(rejected, f"{prefix}rejected/", arrays),
-    }
+    } | parts
 
 
 def _rebuild(data: dict[str, Any], prefix: str, arrays: Arrays) -> Record:
@@ -289,7 +319,10 @@ def _rebuild(data: dict[str, Any], prefix: str, arrays: Arrays) -> Record:
         )
         for i, layer in enumerate(data["layers"])
     }
-    rejected = data["rejected"]
+
+    def part(name: str, inner: dict[str, Any]) -> Record:
+        return _rebuild(inner, f"{prefix}{name}/", arrays)
+
     return Record(
         bits,
         settings,
@@ -297,5 +330,7 @@ def _rebuild(data: dict[str, Any], prefix: str, arrays: Arrays) -> Record:
         arrays[f"{prefix}attempts"],
         data["metadata"],
         data["provenance"],
-        None if rejected is None else _rebuild(rejected, f"{prefix}rejected/", arrays),
+        part("rejected", data["rejected"]) if data["rejected"] else None,
+        {int(s): part(f"folded{s}", inner) for s, inner in data.get("folded", {}).items()},
+        part("calibration", data["calibration"]) if data.get("calibration") else None,
     )

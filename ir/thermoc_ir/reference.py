@@ -68,6 +68,11 @@ def terminal_start(ops: Sequence[o.Op]) -> int:
 Registers = dict[str, tuple[int, ...]]
 
 
+def _written(registers: Registers, op: o.Measure, bits: Sequence[int]) -> Registers:
+    held = dict(enumerate(registers[op.key])) | dict(zip(op.positions, bits, strict=True))
+    return registers | {op.key: tuple(held.values())}
+
+
 def _branches(
     ops: Sequence[o.Op], state: Matrix, registers: Registers
 ) -> Iterator[tuple[Matrix, Registers]]:
@@ -76,7 +81,7 @@ def _branches(
             for bits in _outcomes(state, op.qubits):
                 part, known = tensors.project(state, op.qubits, bits), registers
                 if isinstance(op, o.Measure):
-                    known = {**registers, op.key: bits}
+                    known = _written(registers, op, bits)
                 else:
                     part = np.flip(part, tuple(itertools.compress(op.qubits, bits)))
                 yield from _branches(ops[position + 1 :], part, known)
@@ -100,7 +105,7 @@ def distribution(
             if op.key not in (settings or {}):
                 raise ThermocError(f"The random layer {op.key!r} needs a setting.")
             for step in layer_ops(op, (settings or {})[op.key]):
-                (readout if isinstance(step, o.Measure) else ops).append(step)
+                (readout if isinstance(step, o.Measure) and not op.bits else ops).append(step)
         else:
             ops.append(op)
     ops += readout
@@ -109,11 +114,17 @@ def distribution(
     qubits = sorted({q for op in last for q in op.qubits})
     totals: dict[Outcome, float] = {}
     start = zero_state(program.num_qubits) if start is None else start
-    for state, earlier in _branches(ops[:split], start, {}):
+    blank: Registers = {}
+    for op in ops:
+        if isinstance(op, o.Measure):
+            blank[op.key] = max(blank.get(op.key, ()), (0,) * (max(op.positions) + 1))
+    for state, earlier in _branches(ops[:split], start, blank):
         weights = _outcomes(state, qubits) if last else {(): tensors.weight(state)}
         for bits, weight in weights.items():
             value = dict(zip(qubits, bits, strict=True))
-            registers = earlier | {op.key: tuple(value[q] for q in op.qubits) for op in last}
+            registers = earlier
+            for op in last:
+                registers = _written(registers, op, [value[q] for q in op.qubits])
             outcome = tuple(
                 (key, "".join(map(str, held)))
                 for key, held in sorted(registers.items())

@@ -33,6 +33,14 @@ def phase_polynomial(phases: Sequence[float]) -> NDArray[np.float64]:
     return coefficients
 
 
+def chebyshev_values(coefficients: NDArray[Any], per_term: int) -> NDArray[Any]:
+    """A Chebyshev series at cos(t), for evenly spaced t from 0 to pi."""
+    from scipy.fft import dct
+
+    halved = np.concatenate([coefficients[:1], coefficients[1:] / 2])
+    return np.asarray(dct(halved, type=1, n=per_term * len(coefficients) + 1))
+
+
 def sequence_polynomial(op: Any) -> Any:
     return op.polynomial()
 

@@ -6,7 +6,7 @@ Z bits (both set for Y), then 1 if its sign is minus.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -72,6 +72,12 @@ def group_labels(group: Bits) -> tuple[str, ...]:
     return tuple(
         "+-"[row[-1]] + "".join("IXZY"[code] for code in row[:n] + 2 * row[n:-1]) for row in group
     )
+
+
+def group_bits(labels: Sequence[str]) -> Bits:
+    """Dense labels without signs, as rows of bits."""
+    rows = [[c in "XY" for c in p] + [c in "ZY" for c in p] + [False] for p in labels]
+    return np.array(rows, dtype=np.uint8)
 
 
 def random_clifford(qubits: Iterable[int], seed: int | np.random.Generator) -> Clifford:

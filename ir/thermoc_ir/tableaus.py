@@ -16,7 +16,7 @@ from thermoc_ir.angles import is_symbolic
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.program import Program
 from thermoc_ir.rewrite import Ops, flatten, qubits_of, relabel
-from thermoc_ir.stabilizers import Bits, to_tableau
+from thermoc_ir.stabilizers import Bits
 from thermoc_ir.text import op_heading
 
 _DENSE_QUBITS = 4
@@ -49,10 +49,10 @@ def _quarter_turns(op: o.PauliRotation) -> int | None:
 
 def tableau_steps(op: o.Op) -> Iterator[tuple[stim.Tableau, Sequence[int]]]:
     """Tableaus that apply a flattened operation, each with its qubits. It must be Clifford."""
-    if not (qubits := sorted(qubits_of([op]))):
+    if isinstance(op, o.Barrier) or not (qubits := sorted(qubits_of([op]))):
         return
     if isinstance(op, o.Clifford):
-        yield to_tableau(op), op.qubits
+        yield op.tableau(), op.qubits
     elif isinstance(op, o.Amplify):
         for inner in flatten(op.body):  # a Clifford body rejects nothing, so the rounds do nothing
             yield from tableau_steps(inner)

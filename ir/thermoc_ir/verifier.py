@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 
 from thermoc_ir.errors import ThermocError, printable, require
 from thermoc_ir.operation import Block, Op, ProgramLike, Scope, qubits_of, walk
@@ -20,7 +20,7 @@ class _Located(ThermocError):
 class _Verifier:
     def __init__(self, num_qubits: int) -> None:
         self.num_qubits = num_qubits
-        self.scope = Scope()
+        self.scope = Scope(num_qubits)
         self.bodies: dict[int, set[int]] = {}
 
     def sequence(self, ops: Sequence[Op], path: tuple[int, ...]) -> None:
@@ -47,9 +47,13 @@ class _Verifier:
                 )
         if len(qubits) > 1 and len(set(qubits)) < len(qubits):
             raise ThermocError("it uses a qubit twice.")
-        self.alive(qubits)
 
-    def alive(self, qubits: Iterable[int]) -> None:
+    def use(self, qubits: Collection[int]) -> None:
+        if self.scope.just_reset:
+            self.scope.just_reset.difference_update(qubits)
+        self.scope.touched.update(qubits)
+
+    def alive(self, qubits: Collection[int]) -> None:
         if self.scope.finished and (dead := sorted(self.scope.finished.intersection(qubits))):
             raise ThermocError(
                 f"qubit {dead[0]} was consumed by a random measurement. Measure it last."
@@ -60,6 +64,8 @@ class _Verifier:
         require(len(where) == 1 or not op.traits.top_level, "it cannot be nested.")
         qubits, scope = op.own_qubits, self.scope
         self.qubits(qubits)
+        if not op.traits.resets:
+            self.alive(qubits)
         if isinstance(op, Block):
             self.block(op, where)
         elif op.children:
@@ -72,7 +78,10 @@ class _Verifier:
             for program in op.programs:
                 verify(program)
             op.check(scope)
-        scope.touched.update(qubits)
+        self.use(qubits)
+        if op.traits.resets:
+            scope.just_reset.update(qubits)
+            scope.finished.difference_update(qubits)
         scope.touched.difference_update(op.borrowed)
 
     def block(self, op: Block, where: tuple[int, ...]) -> None:
@@ -80,7 +89,7 @@ class _Verifier:
         require(isinstance(op.name, str), "its name must be text, and comes before its body.")
         if id(op.body) in self.bodies:
             self.alive(self.bodies[id(op.body)])
-            self.scope.touched.update(self.bodies[id(op.body)])
+            self.use(self.bodies[id(op.body)])
             return
         self.sequence(op.body, where)
         if all(inner.traits.unitary for inner in walk(op.body)):

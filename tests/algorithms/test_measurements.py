@@ -6,6 +6,7 @@ from thermoc.ir import Program, gate
 STATE = Program(4, [gate("h", 1)])
 
 
+@pytest.mark.filterwarnings("ignore:The dense label")
 def test_bases_are_fitted_to_the_measured_qubits():
     assert tc.shadow_program(STATE, bases=["ix", "YYYY"]).ops[-1].bases == ("ZXZZ", "YYYY")
     assert tc.shadow_program(STATE, qubits=[1, 3], bases=["YXY", "XY"]).ops[-1].bases == (

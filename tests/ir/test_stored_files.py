@@ -136,7 +136,7 @@ def test_a_flipped_bit_never_changes_a_record_unnoticed(tmp_path):
 def test_a_program_that_breaks_a_rule_is_refused(tmp_path):
     data = json.loads((FIXTURES / "program-v1.json").read_text())
     for change, cause in [
-        ({"version": 2}, "version 2.*Upgrade thermoc"),
+        ({"version": 3}, "version 3.*Upgrade thermoc"),
         ({"format": "thermoc-record"}, "a program is needed"),
         ({"num_qubits": 3}, "qubit 4 does not exist"),
         ({"ops": [{"op": "Teleport"}]}, "'Teleport' is unknown"),
@@ -148,8 +148,8 @@ def test_a_program_that_breaks_a_rule_is_refused(tmp_path):
 
 def test_a_newer_record_asks_for_an_upgrade(tmp_path):
     with zipfile.ZipFile(tmp_path / "run", "w") as archive:
-        archive.writestr("header.json", '{"format": "thermoc-record", "version": 2}')
-    with pytest.raises(ThermocError, match=r"version 2.*Upgrade thermoc"):
+        archive.writestr("header.json", '{"format": "thermoc-record", "version": 3}')
+    with pytest.raises(ThermocError, match=r"version 3.*Upgrade thermoc"):
         Record.load(tmp_path / "run")
 
 

@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-import functools
-import importlib.machinery
-import importlib.util
 import math
-from typing import Any
 
 import numpy as np
 
@@ -19,26 +15,23 @@ PYQSP_DEGREE = 48
 """Above this, pyqsp's Newton iteration is much slower than nlft-qsp."""
 
 _ACCURACY = 1e-9
-
-
-@functools.cache
-def _symmetric_qsp() -> Any:
-    """pyqsp's solver module alone: the package imports pyplot, and the module prints."""
-    package = importlib.util.find_spec("pyqsp")
-    assert package is not None
-    folders = package.submodule_search_locations
-    spec = importlib.machinery.PathFinder.find_spec("pyqsp.sym_qsp_opt", folders)
-    assert spec is not None and spec.loader is not None
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    vars(module)["print"] = lambda *args: None
-    return module
+_NEWTON_STEPS = 30
 
 
 def _pyqsp(coefficients: Vector) -> Vector:
+    """Newton's method on pyqsp's Jacobian. Its own loop prints to standard output."""
+    from pyqsp.sym_qsp_opt import SymmetricQSPProtocol
+
     parity = (len(coefficients) - 1) % 2
-    solution = _symmetric_qsp().newton_solver(coefficients[parity::2], parity, maxiter=30)
-    phases = np.array(solution[3].full_phases, dtype=float)
+    target = coefficients[parity::2]
+    protocol = SymmetricQSPProtocol(reduced_phases=target / 2, parity=parity)
+    for _ in range(_NEWTON_STEPS):
+        values, jacobian = protocol.gen_jacobian()
+        step = np.linalg.solve(jacobian, values - target)
+        protocol.update_reduced_phases(protocol.reduced_phases - step)
+        if np.abs(values - target).sum() < 1e-12:
+            break
+    phases = np.array(protocol.full_phases, dtype=float)
     phases[[0, -1]] -= math.pi / 4  # moves the polynomial from the imaginary to the real part
     return phases
 

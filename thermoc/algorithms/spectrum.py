@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,13 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from thermoc_ir.pauli import Pauli, PauliSum, index_masks
+from thermoc_ir.traces import MAX_ENTRIES, scaled_matrix
 
-LANCZOS_ENTRIES = 1 << 24
+LANCZOS_ENTRIES = MAX_ENTRIES
 """Lanczos is used while the sparse matrix has at most this many entries."""
 
 _LANCZOS_STEPS = 600
 _CLUSTER_QUBITS = 7
-_TRACE_WORK = 1e7
 
 Terms = list[tuple[float, Pauli]]
 
@@ -32,12 +32,6 @@ class Bounds:
     upper: float
     method: str
     reached: float
-
-
-@functools.lru_cache(maxsize=1)
-def _traceless(h: PauliSum) -> Any:
-    """(H - constant) / one-norm as a sparse matrix, whose spectrum lies in [-1, 1]."""
-    return (h - h.constant).to_sparse() / h.one_norm
 
 
 def _lanczos(matrix: Any) -> tuple[float, float, float] | None:
@@ -109,7 +103,8 @@ def spectral_bounds(h: PauliSum) -> Bounds:
     middle, norm = h.constant, h.one_norm
     if norm == 0:
         return Bounds(middle, middle, "one-norm", middle)
-    if h.sparse_entries() <= LANCZOS_ENTRIES and (ritz := _lanczos(_traceless(h))) is not None:
+    small = h.sparse_entries() <= LANCZOS_ENTRIES
+    if small and (ritz := _lanczos(scaled_matrix(h, middle, norm))) is not None:
         # Rounding outwards hides the last digits, which depend on the BLAS in use.
         low = max(math.floor((ritz[0] - ritz[2]) * 1e6 - 1) / 1e6, -1)
         high = min(math.ceil((ritz[1] + ritz[2]) * 1e6 + 1) / 1e6, 1)
@@ -161,36 +156,3 @@ def log_z_lower_bound(h: PauliSum, beta: float) -> float:
     return float(
         max(product, n * math.log(2) - beta * h.constant, -beta * spectral_bounds(h).reached)
     )
-
-
-def mean_square(h: PauliSum, chebyshev: Sequence[float] | NDArray[np.float64]) -> float | None:
-    """An estimate of Tr P(x)^2 / 2^n for x = (H - constant) / one-norm, or None if H is too large.
-
-    This is Hutch++: the trace is exact on a subspace that P favours, and sampled on the rest.
-    """
-    if len(chebyshev) == 1 or h.one_norm == 0:
-        return float(np.polynomial.chebyshev.chebval(0.0, chebyshev)) ** 2
-    if (
-        h.sparse_entries() > LANCZOS_ENTRIES
-        or h.sparse_entries() * len(chebyshev) > 30 * _TRACE_WORK
-    ):
-        return None
-    matrix = _traceless(h)
-    size = matrix.shape[0]
-
-    def filtered(vectors: Any) -> Any:
-        before, now = vectors, matrix @ vectors
-        total = chebyshev[0] * before + chebyshev[1] * now
-        for coefficient in chebyshev[2:]:
-            before, now = now, 2 * (matrix @ now) - before
-            total += coefficient * now
-        return total
-
-    count = max(3, int(_TRACE_WORK / ((matrix.nnz + 4 * size) * len(chebyshev))))
-    if 3 * count >= size:
-        return float(np.linalg.norm(filtered(np.eye(size))) ** 2 / size)
-    sketch, probes = np.random.default_rng(0).choice([-1.0, 1.0], (2, size, count))
-    basis = np.linalg.qr(filtered(sketch))[0]
-    probes = probes - basis @ (basis.conj().T @ probes)
-    trace = np.linalg.norm(filtered(basis)) ** 2 + np.linalg.norm(filtered(probes)) ** 2 / count
-    return float(trace / size)

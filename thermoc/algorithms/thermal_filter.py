@@ -7,17 +7,17 @@ between the two purifications. So a uniform fit and a lower bound on Z give the 
 
 from __future__ import annotations
 
-import functools
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from thermoc.algorithms import filter_fit, spectrum
 from thermoc.algorithms.phases import polynomial_sequence
+from thermoc_ir.descriptions import FilterDescription, Sector
 from thermoc_ir.errors import ThermocError, real_number, whole_number
 from thermoc_ir.ops import BlockEncoding, QSPSequence
-from thermoc_ir.pauli import PauliSum
-from thermoc_ir.signal import sequence_polynomial
+from thermoc_ir.pauli import Hamiltonian, PauliSum, as_hamiltonian
+from thermoc_ir.traces import mean_square
 
 OBJECTIVES = {"depth": 0, "amplified": 1, "gates": 2}
 """Each objective minimises degree / scale^power."""
@@ -42,27 +42,29 @@ class ThermalFilter:
     bound_method: str
     error: float
     _log_z_floor: float
+    sector: Sector = ()
 
     @property
     def degree(self) -> int:
+        """The number of block-encoding calls."""
         return self.sequence.degree
 
     @property
     def log_z_offset(self) -> float:
         """ln Z = ln(acceptance) + this."""
-        dimension = self.hamiltonian.num_qubits * math.log(2)
-        return dimension - 2 * math.log(self.scale) - self.beta * self.lower_bound
+        assert self.sequence.description is not None
+        return self.sequence.description.log_z_offset
 
     @property
     def least_acceptance(self) -> float:
         """The acceptance that the lower bound on Z guarantees, or expects where `error` is 1."""
-        slack = (1 - self.error) ** 2 if self.error < 1 else 1
-        return min(math.exp(self._log_z_floor - self.log_z_offset) * slack, 1.0)
+        return _least_acceptance(self._log_z_floor - self.log_z_offset, self.error)
 
-    @functools.cached_property
+    @property
     def acceptance(self) -> float:
         """A stochastic trace estimate, or `least_acceptance` where H is too large for one."""
-        estimate = spectrum.mean_square(self.hamiltonian, sequence_polynomial(self.sequence))
+        h, encoding, series = self.hamiltonian, self.sequence.encoding, self.sequence.polynomial()
+        estimate = mean_square(h, encoding.shift, encoding.alpha, tuple(series), self.sector)
         return self.least_acceptance if estimate is None else min(estimate, 1.0)
 
     def __repr__(self) -> str:
@@ -70,6 +72,10 @@ class ThermalFilter:
             f"<ThermalFilter beta={self.beta:g} degree={self.degree} scale={self.scale:.3g} "
             f"error<={self.error:.2g} lower_bound={self.lower_bound:.6g} ({self.bound_method})>"
         )
+
+
+def _least_acceptance(log_ideal: float, error: float) -> float:
+    return min(math.exp(log_ideal) * ((1 - error) ** 2 if error < 1 else 1), 1.0)
 
 
 def _checked_bound(h: PauliSum, bounds: spectrum.Bounds, value: float) -> float:
@@ -101,7 +107,7 @@ def _fit(
 
 
 def thermal_filter(
-    hamiltonian: PauliSum,
+    hamiltonian: Hamiltonian,
     beta: float,
     *,
     error: float = 0.01,
@@ -115,11 +121,7 @@ def thermal_filter(
     the same once `amplified`, or the least `depth` that keeps a scale of 0.1. A given `degree`
     overrides that; if it cannot meet `error`, a warning gives the bound that it does meet.
     """
-    h = hamiltonian
-    if not isinstance(h, PauliSum):
-        raise ThermocError(
-            f"The Hamiltonian must be a PauliSum, not {type(h).__name__}. Use load_hamiltonian()."
-        )
+    h = as_hamiltonian(hamiltonian)
     beta = real_number("beta", beta, 0)
     if not 0 < real_number("error", error) < 1:
         raise ThermocError(f"error is a trace distance: it must be between 0 and 1, not {error:g}.")
@@ -145,7 +147,7 @@ def thermal_filter(
     # Past double precision the filter only serves for costing, so the search is kept short.
     fit = _fit(decay, tolerance, degree, "depth" if tolerance == _FINEST_FIT else objective)
     sequence, scale = polynomial_sequence(encoding, fit.coefficients)
-    deviation = decay.deviation(sequence_polynomial(sequence) / scale)
+    deviation = decay.deviation(sequence.polynomial() / scale)
     proved = deviation / typical if deviation < typical else 1.0
     if proved > error:
         reason = (
@@ -159,4 +161,9 @@ def thermal_filter(
             stacklevel=2,
         )
     method = bounds.method if lower_bound is None else "user"
-    return ThermalFilter(h, beta, sequence, scale, float(lower), method, proved, log_z)
+    lower = float(lower)
+    known = FilterDescription(h, beta, scale, lower, float(bounds.upper), method, 0.0, proved, None)
+    least = _least_acceptance(log_z - known.log_z_offset, proved)
+    known = replace(known, deviation=sequence.deviation(known), least_acceptance=least)
+    sequence = replace(sequence, description=known)
+    return ThermalFilter(h, beta, sequence, scale, lower, method, proved, log_z)

@@ -2,22 +2,63 @@
 
 from __future__ import annotations
 
+import math
+import os
 from collections.abc import Iterable
+from typing import Protocol, TypeAlias
 
 from thermoc.algorithms.thermal_filter import ThermalFilter, thermal_filter
 from thermoc_ir import ops as o
+from thermoc_ir.claims import claims, record_metadata
 from thermoc_ir.errors import ThermocError, real_number
 from thermoc_ir.layers import measurement_layer
-from thermoc_ir.pauli import PauliSum
+from thermoc_ir.pauli import Hamiltonian, PauliSum, as_hamiltonian
 from thermoc_ir.program import Program
-from thermoc_ir.signal import amplification_gain, fixed_point_rounds, grover_rounds
+from thermoc_ir.signal import fixed_point_rounds, grover_rounds
+from thermoc_ir.storage import PathLike
 from thermoc_ir.verifier import verify
 
 AMPLIFIERS = ("grover", "fixed-point")
-PARTS = ("all", "filter", "block")
+PARTS = ("all", "state", "filter", "block")
 
 
-def _amplified(plan: ThermalFilter, kind: str) -> tuple[o.Amplify, float]:
+class Trained(Protocol):
+    @property
+    def program(self) -> Program: ...
+
+
+Preparation: TypeAlias = PathLike | Program | Trained
+
+
+def _trained(
+    h: PauliSum, beta: float, prepare: Preparation, seed: int | None, progress: bool
+) -> Program:
+    if prepare == "sequential":
+        from thermoc.algorithms.sequential import sequential_program
+
+        return sequential_program(h, beta, seed=seed, progress=progress)
+    if isinstance(prepare, str | os.PathLike) and os.path.exists(prepare):
+        prepare = Program.load(prepare)
+    state = getattr(prepare, "program", prepare)
+    if not isinstance(state, Program):
+        raise ThermocError(
+            "prepare must be 'filter', 'sequential', a trained state or its file, not "
+            f"{prepare!r:.80}."
+        )
+    verify(state)
+    found = claims(state).thermal
+    if found is None or found.preparation != "trained":
+        raise ThermocError(
+            "This program is not a trained Gibbs state, or was edited since. Train one with the "
+            "sequential ansatz, or take plain shadows of it with shadow_program()."
+        )
+    if found.hamiltonian != h or not math.isclose(found.beta, real_number("beta", beta, 0)):
+        other = "another Hamiltonian" if found.hamiltonian != h else f"beta = {found.beta:g}"
+        raise ThermocError(f"This state was trained for {other}. Train one for this run.")
+    return state
+
+
+def _amplified(plan: ThermalFilter, kind: str) -> o.Amplify:
     """Amplifying random states would weight them equally, which is biased; Bell pairs are not."""
     n = plan.hamiltonian.num_qubits
     pairs = [g for q in range(n) for g in (o.gate("h", q), o.gate("cx", q, n + q))]
@@ -29,13 +70,11 @@ def _amplified(plan: ThermalFilter, kind: str) -> tuple[o.Amplify, float]:
         rounds = grover_rounds(plan.acceptance)
     else:
         rounds = fixed_point_rounds(plan.least_acceptance)
-    gain = abs(amplification_gain(rounds, plan.acceptance)) ** 2
-    amplify = o.Amplify((o.Block("purification", tuple(pairs)), plan.sequence), rounds)
-    return amplify, min(gain * plan.acceptance, 1.0)
+    return o.Amplify((o.Block("purification", tuple(pairs)), plan.sequence), rounds)
 
 
 def thermal_shadow_program(
-    hamiltonian: PauliSum,
+    hamiltonian: Hamiltonian,
     beta: float,
     *,
     error: float = 0.01,
@@ -47,58 +86,61 @@ def thermal_shadow_program(
     bases: Iterable[str] = (),
     amplify: str | None = None,
     part: str = "all",
+    prepare: Preparation = "filter",
+    seed: int | None = None,
+    progress: bool = False,
 ) -> Program:
     """The program whose accepted shots, pooled, are shadows of the Gibbs state.
 
     The first four options go to `thermal_filter`. `initial` and `ensemble` name the two random
     layers, and `bases` measures in those Pauli bases instead. `amplify` is `grover` or
     `fixed-point`; it starts from Bell pairs on twice the qubits, and gives no ln Z.
-    `part` cuts the program down to its `filter`, or to one `block`-encoding.
+    `part` cuts the program down to the unmeasured `state`, its `filter`, or one `block`-encoding.
+
+    `prepare="sequential"` trains a circuit instead of planning a filter, from `seed`. It may also
+    be a trained state of this Hamiltonian and beta: a result, its program, or their file.
     """
     if amplify is not None and amplify not in AMPLIFIERS:
         raise ThermocError(f"amplify must be {' or '.join(AMPLIFIERS)}, not {amplify!r}.")
     if part not in PARTS:
         raise ThermocError(f"part must be one of {', '.join(PARTS)}, not {part!r}.")
-    if amplify and (part != "all" or initial != "auto"):
+    if amplify and (part not in ("all", "state") or initial != "auto"):
         raise ThermocError(
             "Amplification starts from Bell pairs and needs the whole program. Leave out the "
             "initial ensemble and the part."
         )
+    h = as_hamiltonian(hamiltonian)
+    n = h.num_qubits
+    system = tuple(range(n))
+    readout = [] if part == "state" else [measurement_layer(system, n, ensemble, bases)]
+    if prepare != "filter":
+        settings = (error, degree, objective, lower_bound, initial, amplify)
+        if settings != (0.01, None, "gates", None, "auto", None) or part in ("filter", "block"):
+            raise ThermocError(
+                "A trained state has no filter. Leave out error, degree, objective, lower_bound, "
+                "initial and amplify, and take the part 'all' or 'state'."
+            )
+        program = _trained(h, beta, prepare, seed, progress).then(readout)
+        verify(program)
+        return program
     if part == "block":
         real_number("beta", beta, 0)
-        h = hamiltonian
-        encoding = o.BlockEncoding(h)
-        acceptance = sum((c / encoding.alpha) ** 2 for c, pauli in h.items() if pauli)
-        return Program(h.num_qubits, [encoding], {"acceptance": acceptance})
+        return Program(n, [o.BlockEncoding(h)])
 
     plan = thermal_filter(
-        hamiltonian,
+        h,
         beta,
         error=error,
         degree=degree,
         objective="amplified" if amplify and objective == "gates" else objective,
         lower_bound=lower_bound,
     )
-    n = hamiltonian.num_qubits
-    system = tuple(range(n))
-    width, ops = n, list[o.Op]([o.RandomState(system, initial), plan.sequence])
-    acceptance = plan.acceptance
-    if amplify:
-        amplified, acceptance = _amplified(plan, amplify)
-        width, ops = 2 * n, [amplified]
-    thermal = {
-        "beta": plan.beta,
-        "hamiltonian": {"num_qubits": n, "terms": hamiltonian.terms},
-        "degree": plan.degree,
-        "scale": plan.scale,
-        "lower_bound": plan.lower_bound,
-        "bound_method": plan.bound_method,
-        "error": plan.error,
-        "log_z_offset": None if amplify else plan.log_z_offset,
-    }
-    metadata = {"acceptance": acceptance, "thermal": thermal}
     if part == "filter":
-        return Program(n, [plan.sequence], metadata)
-    program = Program(width, [ops, measurement_layer(system, n, ensemble, bases)], metadata)
+        return Program(n, [plan.sequence])
+    if amplify:
+        program = Program(2 * n, [_amplified(plan, amplify), readout])
+    else:
+        program = Program(n, [o.RandomState(system, initial), plan.sequence, readout])
     verify(program)
-    return program
+    # This copy is for users to read. Nothing relies on it, since an edit would leave it stale.
+    return Program(program.num_qubits, program.ops, record_metadata(program))

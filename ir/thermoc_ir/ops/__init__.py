@@ -5,11 +5,12 @@ from thermoc_ir.ops.amplify import Amplify
 from thermoc_ir.ops.encoding import BlockEncoding, EncodedPolynomial, QSPSequence
 from thermoc_ir.ops.measurement import Conditional, Measure, PostSelect, Reset
 from thermoc_ir.ops.overlap import OverlapTest
-from thermoc_ir.ops.random import RandomMeasurement, RandomState, block_size
-from thermoc_ir.ops.unitary import Clifford, Controlled, Gate, PauliRotation, gate
+from thermoc_ir.ops.random import RandomMeasurement, RandomState, block_size, fixed_weight
+from thermoc_ir.ops.unitary import Barrier, Clifford, Controlled, Gate, PauliRotation, gate
 
 __all__ = [
     "Amplify",
+    "Barrier",
     "Block",
     "BlockEncoding",
     "Clifford",
@@ -28,5 +29,6 @@ __all__ = [
     "RandomState",
     "Reset",
     "block_size",
+    "fixed_weight",
     "gate",
 ]

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import functools
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,10 +14,11 @@ from numpy.typing import NDArray
 
 from thermoc_ir import operation as base
 from thermoc_ir import tensors
+from thermoc_ir.descriptions import FilterDescription
 from thermoc_ir.errors import ThermocError, real_number, require
 from thermoc_ir.gates import Matrix
 from thermoc_ir.operation import Op, Ops, Places, Qubits, Scope, move, qubit_text
-from thermoc_ir.pauli import PauliSum
+from thermoc_ir.pauli import Hamiltonian, PauliSum, as_hamiltonian
 from thermoc_ir.rewrite import parameters_of, relabel
 from thermoc_ir.signal import phase_polynomial
 
@@ -42,7 +45,7 @@ class BlockEncoding(Op):
 
     def __init__(
         self,
-        operator: PauliSum | None = None,
+        operator: Hamiltonian | None = None,
         qubits: Iterable[int] | None = None,
         alpha: float | None = None,
         shift: float | None = None,
@@ -51,8 +54,7 @@ class BlockEncoding(Op):
     ) -> None:
         if operator is None and (circuit is None or qubits is None):
             raise ThermocError("A block-encoding needs an operator, or a circuit and its qubits.")
-        if operator is not None and not isinstance(operator, PauliSum):
-            raise ThermocError(f"The operator must be a PauliSum, not {type(operator).__name__}.")
+        operator = None if operator is None else as_hamiltonian(operator)
         if operator is not None and circuit is None:
             shift = operator.constant if shift is None else real_number("shift", shift)
             if alpha is None:
@@ -189,11 +191,13 @@ class QSPSequence(EncodedPolynomial):
     `phases` p_0..p_d give Re <0| e^(i p_0 Z) W e^(i p_1 Z) ... W e^(i p_d Z) |0>, with
     W = exp(i arccos(x) X). For mixed parity, `lower_phases` is a sequence of degree d - 1 that
     shares the same d calls; it gets `lower_weight`, and `phases` the rest of 1.
+    A thermal filter carries its `description` here.
     """
 
     phases: tuple[float, ...]
     lower_phases: tuple[float, ...] = ()
     lower_weight: float = 0.0
+    description: FilterDescription | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         for name in ("phases", "lower_phases"):
@@ -211,6 +215,24 @@ class QSPSequence(EncodedPolynomial):
         if self.lower_phases:
             coefficients[:-1] += self.lower_weight * phase_polynomial(self.lower_phases)
         return coefficients
+
+    def deviation(self, known: FilterDescription) -> float:
+        """How far its polynomial, over the scale, is from the exponential that `known` names."""
+        steps = (1 - np.cos(np.linspace(0, np.pi, 8 * self.degree + 64))) / 2
+        above = (known.upper_bound - known.lower_bound) * steps
+        x = (known.lower_bound + above - self.encoding.shift) / self.encoding.alpha
+        values = np.polynomial.chebyshev.chebval(x, self.polynomial()) / known.scale
+        return float(np.abs(values - np.exp(-known.beta * above / 2)).max())
+
+    @functools.cached_property
+    def filter(self) -> FilterDescription | None:
+        """The description, unless it or the sequence was edited so that the two disagree."""
+        known = self.description
+        if known is None or known.hamiltonian != self.encoding.operator:
+            return None
+        return (
+            known if math.isclose(self.deviation(known), known.deviation, abs_tol=1e-11) else None
+        )
 
     def heading(self) -> str:
         mixed = f" mixed_parity lower_weight={self.lower_weight:.4g}" if self.lower_phases else ""

@@ -11,29 +11,59 @@ from thermoc_ir.operation import Container, OnQubits, Ops, Scope, Traits, allow_
 from thermoc_ir.ops.unitary import check_values
 
 
+class Registered(OnQubits):
+    """An operation with a bit or a setting per qubit, in the register `key`.
+
+    Qubit reuse splits one into pieces, each with the positions that it covers in `bits`.
+    """
+
+    key: str
+    bits: tuple[int, ...]
+
+    def __post_init__(self) -> None:
+        self._freeze("qubits", "bits")
+
+    @property
+    def positions(self) -> tuple[int, ...]:
+        return self.bits or tuple(range(len(self.qubits)))
+
+    def wiring(self) -> str:
+        bits = f"[{','.join(map(str, self.bits))}]" if self.bits else ""
+        return f"{qubit_text(self.qubits)} -> {self.key}{bits}"
+
+
 @dataclass(frozen=True)
-class Measure(OnQubits):
+class Measure(Registered):
     """Measure in the Z basis into the register `key`, replacing what it held.
 
+    With `bits`, only those positions of the register are written.
     Registers whose key starts with an underscore are scratch, and stay out of records.
     """
 
     key: str = "m"
+    bits: tuple[int, ...] = ()
     traits = Traits(measures=True, primitive=True)
 
     def heading(self) -> str:
-        return f"measure {qubit_text(self.qubits)} -> {self.key}"
+        return f"measure {self.wiring()}"
 
     def check(self, scope: Scope) -> None:
         super().check(scope)
-        scope.register(self.key, len(self.qubits), exclusive=False)
+        scope.register(self.key, len(self.qubits), exclusive=False, bits=self.bits)
 
 
 @dataclass(frozen=True)
 class Reset(OnQubits):
     """Discard the qubits and leave them in 0."""
 
-    traits = Traits(measures=True, primitive=True)
+    traits = Traits(measures=True, resets=True, primitive=True)
+
+    def check(self, scope: Scope) -> None:
+        super().check(scope)
+        require(
+            scope.pieces or scope.finished.isdisjoint(self.qubits),
+            "its qubits were consumed by a random measurement. Measure them last.",
+        )
 
 
 @dataclass(frozen=True)

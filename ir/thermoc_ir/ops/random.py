@@ -5,18 +5,28 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from thermoc_ir.errors import ThermocError, require, whole_number
-from thermoc_ir.operation import OnQubits, Scope, Traits, qubit_text
+from thermoc_ir.operation import Scope, Traits
+from thermoc_ir.ops.measurement import Registered
+
+
+def _parameter(ensemble: str, name: str, least: int) -> int | None:
+    """K if the ensemble is `name:K`."""
+    head, _, text = ensemble.partition(":")
+    if head != name:
+        return None
+    value = int(text) if text.isascii() and text.isdigit() and len(text) < 9 else text
+    return whole_number(f"K in '{name}:K'", value, least)
 
 
 def block_size(ensemble: str, num_qubits: int) -> int | None:
-    """K for `block:K`, the whole width for `clifford`, and None for other ensembles."""
-    if ensemble == "clifford":
-        return num_qubits
-    name, _, size = ensemble.partition(":")
-    if name != "block":
-        return None
-    value = int(size) if size.isascii() and size.isdigit() and len(size) < 9 else size
-    return min(whole_number("K in 'block:K'", value, 1), num_qubits)
+    """K for `block:K`, the whole width for `clifford` and `groups`, and otherwise None."""
+    size = num_qubits if ensemble in ("clifford", "groups") else _parameter(ensemble, "block", 1)
+    return None if size is None else min(size, num_qubits)
+
+
+def fixed_weight(ensemble: str) -> int | None:
+    """K for `weight:K`, and None for other ensembles."""
+    return _parameter(ensemble, "weight", 0)
 
 
 def _check_layer(op: RandomState | RandomMeasurement, scope: Scope, *names: str) -> None:
@@ -24,62 +34,93 @@ def _check_layer(op: RandomState | RandomMeasurement, scope: Scope, *names: str)
         op.ensemble in names or block_size(str(op.ensemble), len(op.qubits)) is not None,
         f"the ensemble is unknown. Use {', '.join(names)}, block:K or clifford.",
     )
-    scope.register(op.key, len(op.qubits), exclusive=True)
+    scope.register(op.key, len(op.qubits), exclusive=True, bits=op.bits)
+    require(
+        not op.bits or block_size(op.ensemble, len(op.qubits)) is None,
+        "a layer of Cliffords cannot be split into pieces.",
+    )
     require(not op.key.startswith("_"), "its key cannot start with an underscore.")
 
 
+def _check_group(basis: str, n: int) -> None:
+    import stim
+
+    labels = basis.split(",")
+    require(
+        len(labels) == n and all(len(label) == n and not label.strip("IXYZ") for label in labels),
+        f"the basis {basis!r:.40} needs {n} dense labels of {n} letters, with commas between.",
+    )
+    try:
+        stim.Tableau.from_stabilizers([stim.PauliString(label) for label in labels])
+    except ValueError:
+        raise ThermocError(
+            f"the Paulis of the basis {basis!r:.40} must commute and be independent."
+        ) from None
+
+
 @dataclass(frozen=True)
-class RandomState(OnQubits):
+class RandomState(Registered):
     """The random layer that starts a circuit: it takes untouched qubits to a random state.
 
     Ensembles: `flips`, `block:K`, `clifford`, or `auto`. Each averages to the maximally mixed
-    state, so `auto` lets a device take flips and a simulator Clifford states.
+    state, so `auto` lets a device take flips and a simulator Clifford states. The ensemble
+    `weight:K` draws bitstrings with K ones instead.
     """
 
     ensemble: str = "auto"
     key: str = "initial"
+    bits: tuple[int, ...] = ()
     traits = Traits(top_level=True, primitive=True)
     role = "state"
 
     def heading(self) -> str:
-        return f"random_state {self.ensemble} {qubit_text(self.qubits)} -> {self.key}"
+        return f"random_state {self.ensemble} {self.wiring()}"
 
     def check(self, scope: Scope) -> None:
         super().check(scope)
-        _check_layer(self, scope, "auto", "flips")
-        used = sorted(scope.touched.intersection(self.qubits))
-        require(not used, f"earlier operations act on qubits {used}. Put it first.")
+        ones = fixed_weight(str(self.ensemble))
+        require(self.ensemble != "groups", "the ensemble 'groups' is for measurements.")
+        _check_layer(self, scope, "auto", "flips", "weight:K" if ones is None else self.ensemble)
+        require(self.bits or (ones or 0) <= len(self.qubits), "its weight is above its width.")
+        used = scope.touched.intersection(self.qubits) - (scope.just_reset if self.bits else set())
+        require(not used, f"earlier operations act on qubits {sorted(used)}. Put it first.")
 
 
 @dataclass(frozen=True)
-class RandomMeasurement(OnQubits):
+class RandomMeasurement(Registered):
     """The random layer that ends a circuit: rotate to a random basis, then measure into `key`.
 
     Ensembles: `pauli`, `block:K`, `clifford`, or `fixed`, which takes the dense labels in `bases`
-    in turn. The qubits cannot be used afterwards.
+    in turn. With `groups`, each of the `bases` lists a stabilizer group's generators instead, as in
+    `XX,ZZ`. The qubits cannot be used afterwards.
     """
 
     ensemble: str = "pauli"
     key: str = "shadow"
     bases: tuple[str, ...] = ()
+    bits: tuple[int, ...] = ()
     traits = Traits(measures=True, top_level=True, primitive=True)
     role = "measurement"
 
     def __post_init__(self) -> None:
-        self._freeze("qubits", "bases")
+        self._freeze("qubits", "bases", "bits")
 
     def heading(self) -> str:
         bases = f" bases={len(self.bases)}" if self.bases else ""
-        return f"random_measurement {self.ensemble}{bases} {qubit_text(self.qubits)} -> {self.key}"
+        return f"random_measurement {self.ensemble}{bases} {self.wiring()}"
 
     def check(self, scope: Scope) -> None:
         super().check(scope)
         _check_layer(self, scope, "pauli", "fixed")
         require(
-            bool(self.bases) == (self.ensemble == "fixed"),
+            bool(self.bases) == (self.ensemble in ("fixed", "groups")),
             "the ensemble 'fixed' and a list of bases go together; give both or neither.",
         )
-        for basis in self.bases:
-            if not isinstance(basis, str) or len(basis) != len(self.qubits) or basis.strip("XYZ"):
+        n = len(self.qubits)
+        for basis in self.bases if self.ensemble == "fixed" else ():
+            fits = isinstance(basis, str) and not basis.strip("XYZ")
+            if not (fits and (len(basis) > max(self.bits) if self.bits else len(basis) == n)):
                 raise ThermocError(f"the basis {basis!r:.40} needs one of X, Y, Z for each qubit.")
+        for basis in dict.fromkeys(map(str, self.bases)) if self.ensemble == "groups" else ():
+            _check_group(basis, n)
         scope.finished.update(self.qubits)

@@ -13,7 +13,7 @@ from thermoc_ir.angles import Angle, angle_text, as_angle, bind_angle, number, s
 from thermoc_ir.errors import ThermocError, require
 from thermoc_ir.gates import GATES, Matrix
 from thermoc_ir.operation import Ops, Places, Qubits, Scope, Traits, move, qubit_text
-from thermoc_ir.pauli import Pauli, parse_pauli, pauli_label
+from thermoc_ir.pauli import Pauli, parse_pauli, pauli_label, warn_if_short
 
 if TYPE_CHECKING:
     import stim
@@ -132,8 +132,7 @@ class PauliRotation(base.Leaf):
     traits = base.UNITARY
 
     def __init__(self, pauli: str | Pauli, angle: Angle) -> None:
-        object.__setattr__(self, "pauli", parse_pauli(pauli)[0])
-        object.__setattr__(self, "angle", as_angle(angle))
+        vars(self).update(pauli=parse_pauli(pauli)[0], angle=as_angle(angle), _label=pauli)
 
     @property
     def own_qubits(self) -> Qubits:
@@ -144,6 +143,9 @@ class PauliRotation(base.Leaf):
 
     def heading(self) -> str:
         return f"rotate({angle_text(self.angle)}) {pauli_label(self.pauli) or 'I'}"
+
+    def check(self, scope: Scope) -> None:
+        warn_if_short(vars(self)["_label"], scope.num_qubits)
 
     def adjoint(self) -> PauliRotation:
         return PauliRotation(self.pauli, -self.angle)
@@ -215,6 +217,19 @@ class Clifford(base.OnQubits):
 
     def apply(self, state: Matrix) -> Matrix:
         return base.apply(self.steps(), state)
+
+
+@dataclass(frozen=True)
+class Barrier(base.OnQubits):
+    """The identity, as a fence: no optimiser moves or cancels gates across it."""
+
+    traits = replace(base.UNITARY, primitive=True)
+
+    def adjoint(self) -> Barrier:
+        return self
+
+    def apply(self, state: Matrix) -> Matrix:
+        return state
 
 
 @dataclass(frozen=True)

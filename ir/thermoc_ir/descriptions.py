@@ -1,0 +1,74 @@
+"""What a planner or a trainer knows about the operation that it built.
+
+A description rides on its operation. It counts only while it still fits that operation, so an
+edit cannot leave a false claim behind. `thermoc_ir.claims` derives what is true of a program.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from thermoc_ir.pauli import PauliSum
+
+
+@dataclass(frozen=True, order=True)
+class Occupation:
+    """Exactly `count` of the `qubits` are 1."""
+
+    qubits: tuple[int, ...]
+    count: int
+
+
+Sector = tuple[Occupation, ...]
+"""Occupations of disjoint groups of qubits, sorted. Qubits in no group are free."""
+
+
+def log_dimension(num_qubits: int, sector: Sector) -> float:
+    """The logarithm of the number of basis states in a sector."""
+    free = num_qubits - sum(len(group.qubits) for group in sector)
+    return free * math.log(2) + sum(math.log(math.comb(len(g.qubits), g.count)) for g in sector)
+
+
+@dataclass(frozen=True)
+class FilterDescription:
+    """A QSP sequence applies `scale` exp(-beta (H - lower_bound) / 2) within the `sector`.
+
+    Between the bounds, its polynomial over `scale` is off by `deviation`. That proves a trace
+    distance of at most `error` from the Gibbs state, and an acceptance of `least_acceptance`.
+    """
+
+    hamiltonian: PauliSum
+    beta: float
+    scale: float
+    lower_bound: float
+    upper_bound: float
+    bound_method: str
+    deviation: float
+    error: float
+    least_acceptance: float | None
+    sector: Sector = ()
+
+    @property
+    def log_z_offset(self) -> float:
+        """ln Z = ln(acceptance) + this."""
+        dimension = log_dimension(self.hamiltonian.num_qubits, self.sector)
+        return dimension - 2 * math.log(self.scale) - self.beta * self.lower_bound
+
+
+@dataclass(frozen=True)
+class TrainedDescription:
+    """A block takes untouched qubits to nearly the Gibbs state, with no post-selection.
+
+    `accuracy` estimates the largest error of a local Pauli, and `log_z` is minus beta times the
+    free energy that training reached. `spins` are positions among the block's qubits in order of
+    first use, and `digest` identifies the body in that numbering.
+    """
+
+    hamiltonian: PauliSum
+    beta: float
+    accuracy: float | None
+    log_z: float | None
+    warnings: tuple[str, ...]
+    spins: tuple[int, ...]
+    digest: str

@@ -1,0 +1,86 @@
+"""The Gibbs state that a run prepares, and its form in a record's metadata."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from thermoc_ir.descriptions import Occupation, Sector
+from thermoc_ir.pauli import PauliSum
+from thermoc_ir.record import Record
+
+_FIGURES = ("degree", "scale", "lower_bound", "bound_method", "error", "log_z_offset")
+_TRAINED = ("accuracy", "trained_log_z", "warnings")
+
+
+@dataclass(frozen=True)
+class ThermalState:
+    """The accepted shots, pooled, measure the Gibbs state of `hamiltonian` within `sector`.
+
+    The `preparation` is a `filter`, whose `error` is a proved trace distance, or a `trained`
+    circuit, whose `accuracy` estimates the largest error of a local Pauli. Where there is a
+    `log_z_offset`, ln Z = ln(acceptance) + that. `trained_log_z` comes from training, not shots.
+    """
+
+    hamiltonian: PauliSum
+    beta: float
+    preparation: str = "filter"
+    degree: int | None = None
+    scale: float | None = None
+    lower_bound: float | None = None
+    bound_method: str | None = None
+    error: float | None = None
+    log_z_offset: float | None = None
+    accuracy: float | None = None
+    trained_log_z: float | None = None
+    warnings: tuple[str, ...] = ()
+    sector: Sector = ()
+
+    @property
+    def log_z_bias(self) -> float | None:
+        """A bound on the bias of ln Z: the root of the acceptance is within `error` of its ideal,
+        relatively. It is infinite for a filter that guarantees nothing."""
+        if self.error is None:
+            return None
+        return -2 * math.log1p(-self.error) if self.error < 1 else math.inf
+
+    def to_data(self, evident: bool) -> dict[str, Any]:
+        """JSON data. `evident` says that the record's own random layers show a mixed start."""
+        h = self.hamiltonian
+        data = {"beta": self.beta, "hamiltonian": {"num_qubits": h.num_qubits, "terms": h.terms}}
+        data |= {name: getattr(self, name) for name in _FIGURES}
+        if not evident:
+            data["preparation"] = self.preparation
+        if self.preparation == "trained":
+            data |= {name: getattr(self, name) for name in _TRAINED}
+        if self.sector:
+            data["sector"] = [asdict(group) for group in self.sector]
+        return data
+
+    @staticmethod
+    def from_data(data: Mapping[str, Any]) -> ThermalState:
+        groups = data.get("sector", ())
+        return ThermalState(
+            PauliSum(data["hamiltonian"]["terms"], data["hamiltonian"]["num_qubits"]),
+            float(data["beta"]),
+            sector=tuple(Occupation(tuple(g["qubits"]), g["count"]) for g in groups),
+            **{key: data[key] for key in (*_FIGURES, *_TRAINED, "preparation") if key in data},
+        )
+
+
+def thermal_state(record: Record) -> ThermalState | None:
+    """The Gibbs state that a record measured, or None if it is not of a thermal run.
+
+    Release 0.1 copied the claim from a program to whatever was built on it. So a claim that names
+    no `preparation` counts only if the run was amplified, or began with random states.
+    """
+    data = record.metadata.get("thermal")
+    if not isinstance(data, Mapping) or not {"hamiltonian", "beta"} <= data.keys():
+        return None
+    state = ThermalState.from_data(data)
+    if "preparation" in data or state.log_z_offset is None:
+        return state
+    mixed = {q for layer in record.settings.values() if layer.role == "state" for q in layer.qubits}
+    return state if mixed.issuperset(range(state.hamiltonian.num_qubits)) else None
