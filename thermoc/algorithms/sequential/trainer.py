@@ -1,0 +1,123 @@
+"""Training a sequential Gibbs state, from a Hamiltonian to a program."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from thermoc.algorithms.optimisers import Vector
+from thermoc.algorithms.sequential.chain import chain_order, lined_up
+from thermoc.algorithms.sequential.export import operations
+from thermoc.algorithms.sequential.search import MAX_ROUNDS, Goal, Round, Search
+from thermoc.algorithms.training import Callback, Forecast, Step
+from thermoc.progress import progress_bar
+from thermoc.seeds import choose_seed
+from thermoc_ir import PauliSum, Program, ThermocError
+from thermoc_ir.claims import trained_state
+from thermoc_ir.errors import real_number
+from thermoc_ir.pauli import as_hamiltonian
+
+DEFAULT_GOAL = Goal(aim=0.005, enough=0.02, gates_per_spin=15)
+_MOST_GATES_PER_SPIN = 30
+_FINEST_ACCURACY = 0.001
+_TYPICAL_ROUNDS = 15
+
+
+@dataclass(frozen=True)
+class SequentialTraining:
+    """The best round of a training. Its figures leave out the Hamiltonian's constant."""
+
+    program: Program
+    best: Round
+    history: Mapping[str, Vector]
+    warnings: tuple[str, ...]
+
+
+def _goal(accuracy: float | None) -> Goal:
+    if accuracy is None:
+        return DEFAULT_GOAL
+    if not _FINEST_ACCURACY <= real_number("accuracy", accuracy) < 1:
+        raise ThermocError(
+            f"accuracy is an error of a Pauli's value, from {_FINEST_ACCURACY} to below 1, not "
+            f"{accuracy:g}. For finer work use the thermal filter, whose error is proved."
+        )
+    return Goal(float(accuracy), float(accuracy), _MOST_GATES_PER_SPIN)
+
+
+def _warnings(best: Round, goal: Goal, doubt: float) -> tuple[str, ...]:
+    found = []
+    if best.error > goal.enough:
+        if best.window_is_the_limit:
+            limit = f"Windows of {best.window} spins are too short for this state's entropy"
+        else:
+            limit = (
+                f"The ansatz is the limit, at {best.circuit.two_qubit_gates} two-qubit gates and "
+                f"{sum(best.circuit.memory)} memory qubits"
+            )
+        more = "ask for an accuracy, which allows more gates" if goal == DEFAULT_GOAL else ""
+        found.append(
+            f"The estimated error is {best.error:.2g}, above {goal.enough:g}. {limit}. Lower beta, "
+            f"{more or 'try another seed'}, or use the thermal filter."
+        )
+    if doubt > max(best.error / 2, _FINEST_ACCURACY):
+        found.append(
+            f"The accuracy figure may itself be off by {doubt:.1g}, since this state is too cold "
+            "or too entangled for the tensor network that judges it. Lower beta to be sure."
+        )
+    return tuple(found)
+
+
+def train_sequential(
+    h: PauliSum,
+    beta: float,
+    accuracy: float | None,
+    seed: int,
+    callbacks: Iterable[Callback] = (),
+    progress: bool = False,
+) -> SequentialTraining:
+    """Train until the largest error of a Pauli on one or two spins is about `accuracy`."""
+    goal, order, callbacks = _goal(accuracy), chain_order(h), tuple(callbacks)
+    search = Search(lined_up(h, order), beta, goal, seed)
+    rounds: list[Round] = []
+    rows: list[dict[str, float]] = []
+    forecast = Forecast("Training")
+    with progress_bar(progress, 2 * MAX_ROUNDS, "rounds") as advance:
+        for number, latest in enumerate(search):
+            circuit = latest.circuit
+            figures = {
+                "accuracy": latest.error,
+                "two_qubit_gates": circuit.two_qubit_gates,
+                "window": latest.window,
+                "memory": sum(circuit.memory),
+                "loss": latest.loss / beta + h.constant if beta else -math.inf,
+            }
+            rounds.append(latest)
+            rows.append(figures)
+            advance(accuracy=latest.error, gates=circuit.two_qubit_gates)
+            forecast.update(number / max(_TYPICAL_ROUNDS, number + 5))
+            stops = [
+                callback(Step(number, circuit.angles.copy(), figures)) for callback in callbacks
+            ]
+            if any(stops):
+                break
+    best = min(rounds, key=lambda candidate: candidate.rank(goal))
+    found = _warnings(best, goal, search.yardstick.doubt)
+    for message in found:
+        warnings.warn(message, stacklevel=3)
+    ops, log_z = operations(best.circuit, order), best.entropy - beta * (best.energy + h.constant)
+    state = trained_state(ops, range(h.num_qubits), h, beta, best.error, log_z, found)
+    program = Program(h.num_qubits + best.circuit.memory.ancillas + 1, [state])
+    history = {name: np.array([row[name] for row in rows], dtype=float) for name in rows[0]}
+    return SequentialTraining(program, best, history, found)
+
+
+def sequential_program(
+    hamiltonian: PauliSum, beta: float, *, seed: int | None = None, progress: bool = False
+) -> Program:
+    """The program of `train_gibbs(hamiltonian, beta, ansatz="sequential")`."""
+    h, beta = as_hamiltonian(hamiltonian), real_number("beta", beta, 0)
+    return train_sequential(h, beta, None, choose_seed(seed), progress=progress).program
