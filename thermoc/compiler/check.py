@@ -73,7 +73,7 @@ def _first_readout(ops: Sequence[o.Op]) -> int:
             settled.update(op.qubits)
         elif isinstance(op, o.Reset) and settled.issuperset(op.qubits):
             continue
-        elif isinstance(op, o.Measure | o.Reset | o.RandomState | o.RandomMeasurement):
+        elif op.traits.measures or op.traits.top_level:
             return position
         elif settled:
             settled -= qubits_of([op])
@@ -85,7 +85,7 @@ def _operator_gap(source: Program, circuit: Program, rng: np.random.Generator) -
     n = source.num_qubits
     start = np.asarray(rng.normal(size=(2,) * n) + 1j * rng.normal(size=(2,) * n))
     for op in walk(source.ops):  # these expect some of the source's qubits in 0
-        fresh = qubits_of(op.body) if isinstance(op, o.Amplify) else getattr(op, "ancillas", ())
+        fresh = qubits_of(op.body) if isinstance(op, o.Amplify) else op.borrowed
         start = reference.apply([o.PostSelect(tuple(fresh))], start)
 
     def widened(state: Matrix) -> Matrix:

@@ -20,6 +20,7 @@ from thermoc_backends.targets import Target
 from thermoc_backends.targets.resets import check_resets, insert_resets
 from thermoc_ir import ops as o
 from thermoc_ir.angles import Angle
+from thermoc_ir.claims import claims
 from thermoc_ir.program import Program
 from thermoc_ir.rewrite import bind, flatten, qubits_of, walk
 from thermoc_ir.stabilizers import Bits
@@ -73,8 +74,7 @@ class Compiled:
     def _instance(self, seed: int) -> Program:
         """A source that measures nothing stays an operator: its last post-selection is implied."""
         program = fill_layers(self.program, self.draw(seed), self.options)[0]
-        readouts = (o.Measure, o.PostSelect, o.RandomMeasurement, o.OverlapTest)
-        if any(isinstance(op, readouts) for op in walk(self.source.ops)):
+        if any(op.traits.measures and not op.traits.resets for op in walk(self.source.ops)):
             return program
         ops, used = [], set[int]()
         for op in reversed(program.ops):
@@ -104,7 +104,7 @@ class Compiled:
         circuit = self.circuit(seed)
         if self.target.simulator:
             controls = max(
-                (len(getattr(op, "controls", ())) for op in walk(circuit.ops)), default=0
+                (len(op.own_qubits) - 1 for op in circuit.ops if op.traits.unitary), default=0
             )
             room = None if controls > _EXPORTED_CONTROLS else max(circuit.num_qubits, 1)
             options = Options(Target("qasm"), room)
@@ -127,10 +127,11 @@ class Compiled:
         """
         found = list(walk(self.source.ops))
         encoding = next((op for op in found if isinstance(op, o.BlockEncoding)), None)
-        degree = next((op.degree for op in found if isinstance(op, o.QSPSequence)), encoding and 1)
-        rejects = any(isinstance(op, o.PostSelect) for op in walk(self.program.ops))
-        acceptance = self.source.metadata.get("acceptance", None if rejects else 1.0)
-        thermal = self.source.metadata.get("thermal", {})
+        degree = next(
+            (op.degree for op in found if isinstance(op, o.EncodedPolynomial)), encoding and 1
+        )
+        known = claims(self.source)
+        acceptance, figures = known.acceptance, ("scale", "lower_bound", "bound_method", "error")
         return {
             "target": self.target.name,
             "toolchain": self.options.toolchain,
@@ -138,7 +139,7 @@ class Compiled:
             "degree": degree,
             "alpha": encoding and encoding.alpha,
             "shift": encoding and encoding.shift,
-            **{key: thermal.get(key) for key in ("scale", "lower_bound", "bound_method", "error")},
+            **{key: known.filter and getattr(known.filter, key) for key in figures},
             "acceptance": acceptance,
             "gates_per_accepted_shot": self.cost.two_qubit_gates / acceptance
             if acceptance

@@ -10,20 +10,23 @@ from thermoc.compiler.compiled import Compiled
 from thermoc.compiler.context import Context
 from thermoc.compiler.options import Options
 from thermoc.compiler.pipeline import Pass, passes_for, run_passes
-from thermoc_backends.targets import Target, get_target
-from thermoc_ir import ops as o
+from thermoc_backends.targets import Edge, Target, get_target
 from thermoc_ir.errors import ThermocError
+from thermoc_ir.ops import Gate, Op
 from thermoc_ir.program import Program
-from thermoc_ir.rewrite import own_qubits, walk
+from thermoc_ir.rewrite import walk
 from thermoc_ir.text import op_heading
 from thermoc_ir.verifier import verify
 
 
-def _is_native(op: o.Gate, target: Target) -> bool:
+def _is_runnable(op: Op, target: Target, edges: set[Edge] | None) -> bool:
+    if not isinstance(op, Gate):
+        return op.traits.primitive
     if target.simulator:
         return len(op.qubits) <= 2
-    name = "c" * len(op.controls) + op.name
-    return name in ("rz", target.one_qubit, target.entangler) and all(op.values)
+    pair = op.own_qubits if target.directed else tuple(sorted(op.own_qubits))
+    coupled = edges is None or len(pair) < 2 or pair in edges
+    return coupled and "c" * len(op.controls) + op.name in target.gates and all(op.values)
 
 
 def _check_runnable(program: Program, options: Options) -> None:
@@ -31,14 +34,8 @@ def _check_runnable(program: Program, options: Options) -> None:
     if program.num_qubits > options.limit:
         raise options.too_wide(program.num_qubits)
     edges = set(target.edges(program.num_qubits)) if options.routed else None
-    high_level = (o.BlockEncoding, o.QSPSequence, o.Amplify, o.OverlapTest, o.PauliRotation)
     for op in walk(program.ops):
-        if isinstance(op, o.Gate):
-            pair = tuple(sorted(own_qubits(op)))
-            fine = _is_native(op, target) and (edges is None or len(pair) < 2 or pair in edges)
-        else:
-            fine = not isinstance(op, (*high_level, o.Clifford, o.Controlled))
-        if not fine:
+        if not _is_runnable(op, target, edges):
             raise ThermocError(
                 f"The passes left '{op_heading(op)}', which {target.name} cannot run. Put your "
                 "pass earlier; to see a half-lowered program, call the passes yourself."

@@ -12,7 +12,7 @@ from thermoc_ir import ops as o
 from thermoc_ir.angles import Angle, is_symbolic
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.program import Program
-from thermoc_ir.rewrite import flatten, gate_steps, qubits_of
+from thermoc_ir.rewrite import flatten, qubits_of
 
 
 def _phase(angle: Angle) -> cirq.Gate:
@@ -52,7 +52,7 @@ def gate_operations(gate: o.Gate) -> list[cirq.Operation]:
     if gate.name in _GATES:
         operations = [_GATES[gate.name](*gate.angles).on(*map(cirq.LineQubit, gate.qubits))]
     else:
-        operations = [part for step in gate_steps(gate) for part in gate_operations(step)]
+        operations = [part for step in gate.steps() for part in gate_operations(step)]
     if not gate.controls:
         return operations
     controls = list(map(cirq.LineQubit, gate.controls))

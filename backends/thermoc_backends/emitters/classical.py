@@ -6,8 +6,8 @@ import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from thermoc_ir import Conditional, Gate, Measure, Op, PostSelect, Program, Reset, ThermocError
-from thermoc_ir.rewrite import flatten
+from thermoc_ir import Conditional, Measure, Op, PostSelect, Program, ThermocError
+from thermoc_ir.rewrite import flatten, walk
 
 Bit = tuple[str, int]
 """A register's name and a position in it."""
@@ -26,13 +26,12 @@ _RESERVED = (
 def exportable_ops(program: Program) -> list[Op]:
     """The flat operations of a gate-level program. Any other program is refused."""
     ops = flatten(program.ops)
-    for op in ops:
-        for inner in op.body if isinstance(op, Conditional) else (op,):
-            if not isinstance(inner, Gate | Measure | Reset | PostSelect):
-                raise ThermocError(
-                    f"{type(inner).__name__} cannot be exported as it is. Compile the program for "
-                    "a target, and export the result."
-                )
+    for op in walk(ops):
+        if not op.traits.primitive or op.traits.top_level:
+            raise ThermocError(
+                f"{type(op).__name__} cannot be exported as it is. Compile the program for a "
+                "target, and export the result."
+            )
     return ops
 
 

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from thermoc_backends.emitters.classical import Layout, exportable_ops, lay_out
 from thermoc_ir import Conditional, Gate, Measure, PostSelect, Program, Reset, ThermocError, gate
 from thermoc_ir.gates import GATES
-from thermoc_ir.rewrite import gate_steps
 
 REGISTER_WIDTH = 32  # the most that pytket reads by default
 
@@ -39,7 +38,7 @@ def _steps(op: Gate) -> list[Gate]:
             f"OpenQASM 2 has no {op.name} gate with {len(op.controls)} controls. Compile for a "
             "target with two-qubit gates, such as cx-all, and export that."
         )
-    return gate_steps(op)
+    return op.steps()
 
 
 def _library_gates(op: Gate) -> Iterator[Gate]:

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 from thermoc_backends.emitters.classical import Layout, exportable_ops, lay_out
 from thermoc_ir import Conditional, Gate, Measure, Op, PostSelect, Program, Reset
 from thermoc_ir.angles import Angle, is_symbolic
-from thermoc_ir.rewrite import gate_steps
 
 if TYPE_CHECKING:
     from pytket.circuit import Circuit
@@ -79,7 +78,7 @@ def _add_gate(circuit: Circuit, op: Gate, condition: dict[str, Any]) -> None:
         box = tk.QControlBox(base, len(op.controls), [bool(value) for value in op.values])
         circuit.add_gate(box, qubits, **condition)
     else:
-        for step in gate_steps(op):
+        for step in op.steps():
             controls_, values = op.controls + step.controls, op.values + step.values
             _add_gate(
                 circuit, Gate(step.name, step.qubits, step.angles, controls_, values), condition

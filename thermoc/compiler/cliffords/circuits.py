@@ -14,7 +14,7 @@ from thermoc.compiler.cliffords.moves import Paulis, X, Y, Z, exchange, move_gat
 from thermoc.compiler.cliffords.unitary import decoupling_moves
 from thermoc_ir.errors import ThermocError, whole_number
 from thermoc_ir.ops import Clifford, Gate
-from thermoc_ir.stabilizers import Bits, to_tableau
+from thermoc_ir.stabilizers import Bits
 
 _INVERSES = {"s": "sdg", "sx": "sxdg"}
 _NOT_A_GROUP = (
@@ -44,7 +44,7 @@ def measurement_circuit(group: Bits, *, effort: int = 1) -> tuple[list[Gate], Bi
 def clifford_circuit(op: Clifford) -> list[Gate]:
     """Gates on `op.qubits` for the whole unitary, up to a global phase."""
     n = len(op.qubits)
-    xx, xz, zx, zz, x_signs, z_signs = to_tableau(op).to_numpy()
+    xx, xz, zx, zz, x_signs, z_signs = op.tableau().to_numpy()
     rows = np.block([[xx, xz, x_signs[:, None]], [zx, zz, z_signs[:, None]]]).astype(np.uint8)
     images = Paulis(rows)
     gates = move_gates(decoupling_moves(rows[:n], rows[n:]), n)

@@ -18,9 +18,9 @@ from thermoc.compiler.conjunction import conjunction
 from thermoc.compiler.options import Options
 from thermoc_ir.angles import Angle, is_symbolic
 from thermoc_ir.gates import GATES
-from thermoc_ir.ops import Block, Conditional, Controlled, Gate, Op, Qubits, gate
+from thermoc_ir.ops import Block, Controlled, Gate, Op, Qubits, gate
 from thermoc_ir.program import Program
-from thermoc_ir.rewrite import Ops, adjoint, gate_steps
+from thermoc_ir.rewrite import Ops, adjoint
 
 MAX_CONTROLS_WITHOUT_WORK = 8
 """Without a work qubit, k controls take 2^k gates."""
@@ -101,19 +101,17 @@ class _Lowering:
             return self.gate(op, on, work)
         if isinstance(op, Controlled):
             return self.body(op.body, on | dict(zip(op.controls, op.values, strict=True)), work)
-        if isinstance(op, Conditional):
-            return [replace(op, body=tuple(self.body(op.body, on, work)))]
         if isinstance(op, Block):
             key = (id(op.body), tuple(on.items()), work)
             if key not in self.shared:
                 self.shared[key] = op.body, tuple(self.body(op.body, on, work))
             return [replace(op, body=self.shared[key][1])]
-        return [op]
+        return [op.map_bodies(lambda body: tuple(self.body(body, on, work)))]
 
     def gate(self, op: Gate, on: dict[int, int], work: int) -> list[Op]:
         simulator = self.options.target.simulator
         if not on and not op.controls:
-            return list(gate_steps(op)) if simulator and len(op.qubits) > 2 else [op]
+            return list(op.steps()) if simulator and len(op.qubits) > 2 else [op]
         if op.controls:
             if not on and op.values == (1,) and op.name in ("x", "z"):
                 return [op]
@@ -137,7 +135,7 @@ class _Lowering:
             parity = gate("cx", *op.qubits)
             return [parity, *_controlled_rz(controls, op.qubits[1], op.angles[0]), parity]
         if len(op.qubits) > 1 or any(map(is_symbolic, op.angles)):
-            return self.body(gate_steps(op), on, work)
+            return self.body(op.steps(), on, work)
         axis, phase, turn = _eigensystem(op.name, op.angles)
         basis = Gate("u3", op.qubits, axis)
         centre = _controlled_rz(controls, op.qubits[0], turn)

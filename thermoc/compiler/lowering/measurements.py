@@ -72,7 +72,7 @@ def defer_measurements(program: Program, options: Options) -> Program:
     last: list[o.Op] = []
     measured: set[int] = set()
     for outer in program.ops:
-        measures = any(isinstance(op, o.Measure | o.PostSelect) for op in walk([outer]))
+        measures = any(op.traits.measures for op in walk([outer]))
         for op in flatten([outer]) if measures else [outer]:
             if measured and (again := measured & qubits_of([op])):
                 raise cannot(f"uses qubit {min(again)} after measuring it")

@@ -16,7 +16,7 @@ from thermoc_ir.angles import is_symbolic
 from thermoc_ir.ops import Gate, Op
 from thermoc_ir.program import Program
 from thermoc_ir.reference import matrix
-from thermoc_ir.rewrite import Ops, flatten, map_bodies, own_qubits, relabel
+from thermoc_ir.rewrite import Ops, flatten, map_bodies, relabel
 
 MAX_FLAT_GATES = 5000
 """Above this many two-qubit gates, blocks stay apart so that compiling does not expand them."""
@@ -25,7 +25,7 @@ _YY = np.fliplr(np.diag([-1, 1, 1, -1]))
 
 
 def _entanglers(ops: Iterable[Op]) -> int:
-    return sum(len(own_qubits(op)) == 2 for op in ops)
+    return sum(len(op.own_qubits) == 2 for op in ops)
 
 
 def _fewest_entanglers(run: list[Op], any_angle: bool) -> int:
@@ -47,7 +47,7 @@ def _pair_runs(gates: Iterable[Op]) -> list[list[Op]]:
     runs: list[list[Op]] = []
     latest: dict[int, list[Op]] = {}
     for op in gates:
-        qubits = own_qubits(op)
+        qubits = op.own_qubits
         run = latest.get(qubits[0])
         if run is None or run is not latest.get(qubits[-1]):
             runs.append(run := [])
@@ -67,7 +67,7 @@ def _shorten_pairs(gates: list[Op], options: Options) -> list[Op]:
     ops: list[Op] = []
     for run in _pair_runs(gates):
         if (count := _entanglers(run)) > 1:
-            pair = own_qubits(run[0])
+            pair = run[0].own_qubits
             local = list(relabel(run, {pair[0]: 0, pair[1]: 1}))
             if count > 3 or _fewest_entanglers(local, options.target.entangler == "rzz") < count:
                 ops += relabel(_shortest(Program(2, local), options, thorough=False), pair)

@@ -17,8 +17,8 @@ from dataclasses import dataclass
 from thermoc_backends.targets import Target
 from thermoc_ir.angles import is_symbolic
 from thermoc_ir.gates import GATES
-from thermoc_ir.ops import Gate, Measure, Op, PostSelect, Reset, gate
-from thermoc_ir.rewrite import gate_steps, qubits_of
+from thermoc_ir.ops import Gate, Op, gate
+from thermoc_ir.rewrite import qubits_of
 
 Turn = tuple[complex, complex]
 """The first column (a, b) of the special unitary [[a, -b*], [b, a*]]."""
@@ -135,7 +135,7 @@ class _Merger:
         elif len(op.qubits) == 1 and not any(map(is_symbolic, op.angles)):
             self.single(op.qubits[0], _turn(op.name, op.angles))
         elif op.qubits:
-            for step in gate_steps(op):
+            for step in op.steps():
                 self.add(step)
 
 
@@ -213,7 +213,7 @@ class _Writer:
         elif isinstance(node, Gate):
             (self.rotation if node.name == "rzz" else self.diagonal)(node)
         else:
-            unseen = isinstance(node, Measure | PostSelect | Reset)  # these cannot tell an rz
+            unseen = node.traits.measures and not node.traits.top_level  # these cannot tell an rz
             for q in sorted(qubits_of([node])):
                 self.flush(q, hold_rz=unseen)
                 self.pending.pop(q, None)

@@ -19,7 +19,7 @@ from thermoc_backends.targets import Edge
 from thermoc_backends.toolchains import Move, toolchain
 from thermoc_ir.ops import Block, Conditional, Gate, Measure, Op, RandomMeasurement
 from thermoc_ir.program import Program
-from thermoc_ir.rewrite import Ops, adjoint, flatten, own_qubits, relabel, walk
+from thermoc_ir.rewrite import Ops, adjoint, flatten, relabel, walk
 
 
 def _swap(edge: Edge) -> Gate:
@@ -27,7 +27,7 @@ def _swap(edge: Edge) -> Gate:
 
 
 def _pair(op: Op) -> Edge | None:
-    qubits = own_qubits(op)
+    qubits = op.own_qubits
     return (qubits[0], qubits[1]) if len(qubits) == 2 else None
 
 
@@ -53,7 +53,7 @@ class Router:
             self.moves[pairs] = self.tools.route(pairs, self.region.edges)
         waiting: dict[int, deque[Op]] = defaultdict(deque)
         for op in gates:
-            for q in own_qubits(op):
+            for q in op.own_qubits:
                 waiting[q].append(op)
         places = list(layout)
         holder = {place: q for q, place in enumerate(places)}

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from thermoc_backends.emitters.classical import *  # noqa: F403

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from thermoc.compiler.lowering.controls import *  # noqa: F403

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from thermoc.compiler.lowering.measurements import *  # noqa: F403

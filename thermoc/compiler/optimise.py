@@ -1,3 +1,0 @@
-"""Moved."""
-
-from thermoc.compiler.optimisation.passes import *  # noqa: F403

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from thermoc.compiler.optimisation.peephole import *  # noqa: F403

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from thermoc.compiler.lowering.rotations import *  # noqa: F403
