@@ -123,6 +123,10 @@ class Sampling(ABC):
     def accepted(self, batch: Record) -> int:
         return batch.shots
 
+    def charge(self, batches: Iterable[Any]) -> tuple[int, int] | None:
+        """The circuits and shots that these batches send, if that may cost money."""
+        return None
+
 
 class Backend(ABC):
     """Where programs run: a `name`, a `target` to compile for, and `capabilities`.

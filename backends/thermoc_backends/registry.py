@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
+from thermoc_backends.adapters import CirqBackend, TketBackend
 from thermoc_backends.backend import Backend
+from thermoc_backends.circuits.backend import CircuitBackend
+from thermoc_backends.circuits.circuit import is_instance
 from thermoc_backends.quantinuum.devices import LOCAL_EMULATORS, NexusBackend
 from thermoc_backends.quantinuum.emulators import Emulator
 from thermoc_backends.simulators.backend import Simulator
@@ -17,8 +20,14 @@ BackendLike = str | Backend | Any
 
 def get_backend(backend: BackendLike) -> Backend:
     """The backend for a name, a `Backend`, a `cirq.Sampler` or a pytket `Backend`."""
+    if isinstance(backend, CircuitBackend):
+        return backend.settle()
     if isinstance(backend, Backend):
         return backend
+    if is_instance(backend, "cirq", "Sampler"):
+        return CirqBackend(backend)
+    if is_instance(backend, "pytket.backends", "Backend"):
+        return TketBackend(backend)
     if isinstance(backend, str):
         if backend in ENGINES:
             return Simulator(backend)
@@ -28,5 +37,6 @@ def get_backend(backend: BackendLike) -> Backend:
             return NexusBackend(backend)
     raise ThermocError(
         f"Unknown backend {backend!r:.40}. The backends are "
-        f"{', '.join([*ENGINES, *LOCAL_EMULATORS])} and nexus:DEVICE."
+        f"{', '.join([*ENGINES, *LOCAL_EMULATORS])} and nexus:DEVICE. In Python, give any "
+        "cirq.Sampler, pytket Backend or tc.backends.Backend."
     )

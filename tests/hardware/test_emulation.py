@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import thermoc as tc
 from tests.hardware.checks import assert_thermal
-from thermoc.execution.preparation import make_request
+from thermoc.execution.preparation import compile_for
 from thermoc.ir import (
     Conditional,
     Measure,
@@ -191,6 +191,7 @@ def test_each_kind_of_noise_has_its_stated_strength(backend):
         (tc.Noise(one_qubit=0.3), [0.8, 0, 0, 0]),
         (tc.Noise(two_qubit=0.3), [1, 0.16, 0.16, 0]),
         (tc.Noise(readout=0.1), [0.9, 0.1, 0.1, 0.1]),
+        (tc.Noise(readout=(0.3, 0.1)), [0.9, 0.3, 0.3, 0.3]),
     ]
     if backend == "H2-1LE":
         cases.append((tc.Noise(readout=(0.1, 0.2), amplitude_damping=0.5), [0.45, 0.1, 0.1, 0.1]))
@@ -204,8 +205,6 @@ def test_noise_that_an_emulator_cannot_apply_is_refused():
     noise = tc.Noise(amplitude_damping=0.1)
     with pytest.raises(ThermocError, match="Selene"):
         run(THERMAL, "Helios-1LE", shots=1, noise=noise)
-    with pytest.raises(ThermocError, match="used again"):
-        run(Program(1, [Measure(0), gate("h", 0), Measure(0)]), shots=1, noise=noise)
 
 
 def test_the_seed_fixes_the_record_whatever_the_workers():
@@ -232,8 +231,8 @@ def test_an_interrupted_run_resumes(tmp_path, monkeypatch):
 
 
 def test_a_wide_circuit_is_narrowed_when_that_is_quicker():
-    wide = tc.compile(tc.thermal_shadow_program(tc.models.xxz(5), 0.1), "H2-1", encoding="one-hot")
-    assert emulators._quickest(wide, make_request(wide)).cost.qubits <= 14 < wide.cost.qubits
+    program = tc.thermal_shadow_program(tc.models.xxz(7), 0.1)
+    assert compile_for(program, "H2-1LE").cost.qubits < tc.compile(program, "H2-1").cost.qubits
 
 
 def test_hopeless_runs_are_refused():

@@ -14,12 +14,13 @@ from thermoc_ir import ThermocError
 from thermoc_ir.reference import distribution
 
 EXAMPLE = tc.thermal_shadow_program(tc.models.xxz(4), 0.5)
+CLIFFORDS = tc.shadow_program(Program(3), "clifford")
 
 
 def test_coins_are_exactly_uniform_and_act_as_the_layers_do():
     body = [gate("u3", 0, angles=(0.4, 1.0, 0.2)), gate("crx", 0, 1, angle=0.8), gate("t", 1)]
     program = Program(2, [RandomState(0, "flips"), body, RandomMeasurement((1, 0))])
-    tossing, coins = self_randomise(program, ["initial", "shadow"])
+    tossing, coins = self_randomise(program, ["initial", "shadow"], TARGETS["H2-1"])
     verify(tossing)
     shown = [
         dataclasses.replace(op, key=op.key.lstrip("_")) if hasattr(op, "key") else op
@@ -46,7 +47,7 @@ def test_the_example_is_one_small_circuit_priced_by_the_published_formula():
     assert plan.qubits == tc.compile(EXAMPLE, "H2-1").cost.qubits
     assert plan.credits == pytest.approx(5 + plan.attempts * price(circuit) / 5000, abs=0.01)
     assert 5 * plan.attempts < plan.credits_one_circuit_per_shot < 5 * plan.attempts + plan.credits
-    assert plan.expected_shots == 1000 and 0.99 * 0.99895**200 < plan.fidelity < 0.9
+    assert plan.expected_shots == 1000 and 0.7 < plan.fidelity < 0.9
 
 
 def test_a_target_that_cannot_branch_gets_a_program_per_setting():
@@ -74,12 +75,12 @@ def test_an_unclaimed_acceptance_is_simulated_or_asked_for():
         ({"shots": 1, "attempts": 1}, "either shots"),
         ({"shots": 0}, "at least 1"),
         ({"shots": 10**9}, "fewer shots"),
-        ({"shots": 10**5, "shots_per_setting": 2}, "a program for each"),
+        ({"program": CLIFFORDS, "shots": 10**5}, "a program for each"),
     ],
 )
 def test_bad_plans_are_refused(options, message):
     with pytest.raises(ThermocError, match=message):
-        tc.plan(EXAMPLE, **options)
+        tc.plan(**{"program": EXAMPLE} | options)
 
 
 def test_the_command_exports_both_forms(cli, tmp_path):

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import sys
+import warnings
+from collections.abc import Iterable
+from typing import Any
 
 from thermoc.execution.checkpoint import Checkpoint
 from thermoc.execution.preparation import make_request, record_metadata, record_provenance
 from thermoc.progress import progress_bar
 from thermoc_backends.backend import Backend, Request
 from thermoc_backends.registry import get_backend
-from thermoc_ir import BlockEncoding, PostSelect, Record
+from thermoc_ir import Record
 from thermoc_ir.rewrite import walk
 
 _MAX_PILOT_QUBITS = 16
@@ -21,54 +25,89 @@ def with_acceptance(request: Request) -> Request:
     """Where every attempt runs, an unknown acceptance is simulated first if that is quick."""
     source, acceptance = request.source, request.acceptance
     if acceptance is None:
-        if not any(isinstance(op, PostSelect | BlockEncoding) for op in walk(source.ops)):
+        if not any(op.traits.rejects for op in walk(source.ops)):
             acceptance = 1.0
         elif source.num_qubits <= _MAX_PILOT_QUBITS:
-            pilot = sample(get_backend("direct"), make_request(source, shots=_PILOT_SHOTS))
+            pilot = Run(get_backend("direct"), make_request(source, shots=_PILOT_SHOTS)).finish()
             acceptance = pilot.shots / pilot.total_attempts
     return dataclasses.replace(request, acceptance=acceptance)
 
 
-def sample(
-    backend: Backend, request: Request, checkpoint: Checkpoint | None = None, progress: bool = False
-) -> Record:
-    sampling = backend.start(request if backend.capabilities.pools else with_acceptance(request))
-    template = sampling.template
-    provenance = record_provenance(backend, request, template, sampling.libraries)
-    provenance |= sampling.provenance
-    if checkpoint:
-        circuit = (template.program if template else request.source).fingerprint
-        checkpoint.open(provenance | {"shots": request.shots, "circuit": circuit})
+class Run:
+    """A request on a backend. Making one checks and plans it, and sends nothing."""
 
-    taken: list[Record] = []
-    missing = request.shots
-    with progress_bar(progress, request.shots, "shots") as advance:
+    def __init__(
+        self, backend: Backend, request: Request, checkpoint: Checkpoint | None = None
+    ) -> None:
+        self.backend, self.request, self.checkpoint = backend, request, checkpoint
+        sampling = backend.start(
+            request if backend.capabilities.pools else with_acceptance(request)
+        )
+        self.sampling, template = sampling, sampling.template
+        self.provenance = record_provenance(
+            backend, request, template, sampling.libraries, sampling.provenance
+        )
+        self.taken: list[Record] = []
+        self.missing = request.shots
+        if checkpoint:
+            circuit = (template.program if template else request.source).fingerprint
+            checkpoint.open(self.provenance | {"shots": request.shots, "circuit": circuit})
+            for batch in checkpoint.batches():
+                if self.missing:
+                    self._take(batch)
+        self._choose()
 
-        def take(batch: Record) -> int:
-            taken.append(batch)
-            advance(new := min(sampling.accepted(batch), missing))
-            return new
+    def _take(self, batch: Record) -> int:
+        self.taken.append(batch)
+        new = min(self.sampling.accepted(batch), self.missing)
+        self.missing -= new
+        return new
 
-        for batch in checkpoint.batches() if checkpoint else ():
-            if missing:
-                missing -= take(batch)
-        while missing:
-            wanted = sampling.wanted(taken, missing)
-            batches = request.workers.map(
-                sampling.sample, wanted, sampling.seconds, sampling.fitting
+    def _choose(self) -> None:
+        self.wanted: list[Any] = []
+        if self.missing:
+            self.wanted += self.sampling.wanted(self.taken, self.missing)
+
+    def finish(self, progress: bool = False) -> Record:
+        """Sample what is missing. The first round of batches must have been announced."""
+        sampling, shots, checkpoint = self.sampling, self.request.shots, self.checkpoint
+        with progress_bar(progress, shots, "shots") as advance:
+            advance(shots - self.missing)
+            while self.wanted:
+                batches = self.request.workers.map(
+                    sampling.sample, self.wanted, sampling.seconds, sampling.fitting
+                )
+                with contextlib.closing(batches):
+                    for batch in batches:
+                        if checkpoint:
+                            checkpoint.add(len(self.taken), batch)
+                        advance(self._take(batch))
+                        if not self.missing:
+                            break
+                self._choose()
+                announce([self], f", since {self.missing:,} shots are still missing")
+        record = dataclasses.replace(
+            sampling.join(self.taken, shots),
+            metadata=record_metadata(self.request.source),
+            provenance=self.provenance,
+        )
+        if self.missing:
+            warnings.warn(
+                f"The run on {self.backend.name} reached its cap on attempts, with "
+                f"{record.shots:,} of {shots:,} shots accepted from {record.total_attempts:,}. For "
+                "more, run again with a higher max_attempts and another seed, and merge the two.",
+                stacklevel=3,
             )
-            with contextlib.closing(batches):
-                for batch in batches:
-                    if checkpoint:
-                        checkpoint.add(len(taken), batch)
-                    missing -= take(batch)
-                    if not missing:
-                        break
-    record = dataclasses.replace(
-        sampling.join(taken, request.shots),
-        metadata=record_metadata(request.source),
-        provenance=provenance,
-    )
-    if checkpoint:
-        checkpoint.finish(record)
-    return record
+        return record
+
+
+def announce(runs: Iterable[Run], reason: str = "") -> None:
+    """Say what is about to go to a backend that may cost money."""
+    charges = [(run, run.sampling.charge(run.wanted)) for run in runs if run.wanted]
+    if known := [charge for _, charge in charges if charge]:
+        circuits, shots = map(sum, zip(*known, strict=True))
+        print(
+            f"thermoc: sending {circuits:,} circuit{'' if circuits == 1 else 's'} and {shots:,} "
+            f"shots in all to {charges[0][0].backend.name}{reason}.",
+            file=sys.stderr,
+        )

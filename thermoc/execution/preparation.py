@@ -14,7 +14,8 @@ from thermoc_backends.backend import Array, Backend, Request, Template
 from thermoc_backends.noise import Noise
 from thermoc_backends.registry import BackendLike, get_backend
 from thermoc_backends.targets import Target
-from thermoc_ir import OverlapTest, Program, ThermocError, verify
+from thermoc_ir import Conditional, OverlapTest, Program, ThermocError, verify
+from thermoc_ir.rewrite import walk
 from thermoc_ir.stabilizers import Bits
 
 
@@ -41,9 +42,14 @@ def record_metadata(source: Program) -> dict[str, Any]:
 
 
 def record_provenance(
-    backend: Backend, request: Request, template: Template | None, libraries: tuple[str, ...]
+    backend: Backend,
+    request: Request,
+    template: Template | None,
+    libraries: tuple[str, ...],
+    more: Mapping[str, Any],
 ) -> dict[str, Any]:
-    return {
+    """`device` in `more` marks unknown errors. Any error may also strike what a branch reads."""
+    provenance = {
         "program": request.source.fingerprint,
         "backend": backend.name,
         "target": template and template.target.name,
@@ -51,7 +57,12 @@ def record_provenance(
         "seed": request.seed,
         "shots_per_setting": request.shots_per_setting,
         "versions": versions(*libraries),
+        **more,
     }
+    ops = walk((template.program if template else request.source).ops)
+    if (request.noise or more.get("device")) and any(isinstance(op, Conditional) for op in ops):
+        provenance["feed_forward"] = True
+    return provenance
 
 
 def make_request(program: Program | Compiled, **options: Any) -> Request:

@@ -12,7 +12,7 @@ import numpy as np
 from thermoc.compiler.compiled import Compiled
 from thermoc.execution.checkpoint import Checkpoint
 from thermoc.execution.dispatch import PROCESS_SECONDS, Dispatcher
-from thermoc.execution.loop import sample
+from thermoc.execution.loop import Run, announce
 from thermoc.execution.pool import ordered_map, worker_count
 from thermoc.execution.preparation import as_noise, make_request
 from thermoc.execution.remote.planning import plan
@@ -41,6 +41,9 @@ def _check_options(backend: Backend, **given: object) -> None:
         ("whole", can.pools, "always runs whole circuits"),
         ("states", can.pools, "draws a fresh initial state each time"),
         ("noise", can.noise, "has its own noise; rehearse with noise on qsim or H2-1LE"),
+        ("executor", can.parallel or can.metered, "is called from this process alone"),
+        ("max_attempts", not can.pools, "only counts its rejected attempts, at no cost"),
+        ("max_attempts", not can.metered, "is capped by its budget"),
         ("budget", can.metered, "costs no credits, as only nexus:DEVICE does"),
     ):
         if given.get(name) is not None and not allowed:
@@ -63,9 +66,11 @@ def run(
     overwrite: bool = False,
     progress: bool = False,
     budget: float | None = None,
+    max_attempts: int | None = None,
 ) -> Record:
     """Run a program until `shots` shots are accepted.
 
+    - `backend`: a name, a `tc.backends.Backend`, a `cirq.Sampler` or a pytket `Backend`.
     - `seed` fixes the record, whatever the `workers` or the `executor`. Without one, a seed is
       drawn and stored in the record's provenance.
     - `states`: about how many initial states to pool; by default it follows from the shots.
@@ -75,13 +80,23 @@ def run(
     - `whole`: simulate each circuit from its first gate to its last, sharing nothing.
     - `out`: save the record there, and batches beside it meanwhile. The same call resumes.
     - `budget`: the credits that a `nexus:DEVICE` run may spend.
+    - `max_attempts`: the most shots to send to a backend that runs every attempt.
     """
     shots = whole_number("shots", shots, 1)
     shots_per_setting = whole_number("shots_per_setting", shots_per_setting, 1)
     states = None if states is None else whole_number("states", states, 1)
+    max_attempts = None if max_attempts is None else whole_number("max_attempts", max_attempts, 1)
     workers = None if workers is None else worker_count(workers)
     backend, noise = get_backend(backend), as_noise(noise)
-    _check_options(backend, whole=whole or None, states=states, noise=noise, budget=budget)
+    _check_options(
+        backend,
+        whole=whole or None,
+        states=states,
+        noise=noise,
+        budget=budget,
+        max_attempts=max_attempts,
+        executor=executor,
+    )
     if backend.capabilities.metered:
         if out is None:
             raise ThermocError(
@@ -101,8 +116,14 @@ def run(
         states=states,
         shots_per_setting=shots_per_setting,
         whole=whole,
+        max_attempts=max_attempts,
     )
-    return sample(backend, request, checkpoint, progress)
+    started = Run(backend, request, checkpoint)
+    announce([started])
+    record = started.finish(progress)
+    if checkpoint:
+        checkpoint.finish(record)
+    return record
 
 
 def _run_each(
@@ -111,7 +132,10 @@ def _run_each(
     noise: Noise | None,
     jobs: Sequence[tuple[Program | Compiled, int]],
 ) -> list[Record]:
-    return [run(job, backend, shots=shots, seed=seed, workers=1, noise=noise) for job, seed in jobs]
+    requests = (make_request(job, shots=shots, seed=seed, noise=noise) for job, seed in jobs)
+    runs = [Run(backend, request) for request in requests]
+    announce(runs)
+    return [started.finish() for started in runs]
 
 
 def run_many(
@@ -125,11 +149,14 @@ def run_many(
     noise: Noise | Target | str | None = None,
 ) -> list[Record]:
     """Independent runs of many small programs, shared out by program rather than by batch."""
-    programs = list(programs)
+    programs, backend, noise = list(programs), get_backend(backend), as_noise(noise)
+    _check_options(backend, noise=noise, executor=executor)
     workers = None if workers is None else worker_count(workers)
     seeds = np.random.default_rng(choose_seed(seed)).integers(1 << 62, size=len(programs)).tolist()
     jobs = list(zip(programs, seeds, strict=True))
-    run_each = functools.partial(_run_each, get_backend(backend), shots, as_noise(noise))
+    run_each = functools.partial(_run_each, backend, whole_number("shots", shots, 1), noise)
+    if not backend.capabilities.parallel:
+        return run_each(jobs)
     records: list[Record] = []
     if executor is None:
         # The first run pays for imports, so the second tells whether workers would pay off.

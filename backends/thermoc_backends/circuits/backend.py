@@ -2,32 +2,26 @@
 
 from __future__ import annotations
 
+import contextlib
+import dataclasses
 import math
+import warnings
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from thermoc_backends.backend import Backend, Request, Sampling, Template
+from thermoc_backends.circuits.circuit import Circuit
 from thermoc_backends.circuits.decoder import ACCEPTED, post_select
-from thermoc_backends.circuits.registers import Registers
-from thermoc_backends.circuits.splitting import Splitter
-from thermoc_backends.noise import Noise
+from thermoc_backends.circuits.registers import Registers, own_registers
+from thermoc_backends.circuits.splitting import MAX_ATTEMPTS, Span, Splitter
+from thermoc_backends.emitters.classical import Layout
+from thermoc_backends.targets import TARGETS, Target, get_target
 from thermoc_ir import Program, Record, ThermocError
-from thermoc_ir.record import concatenate
+from thermoc_ir.errors import whole_number
 
-
-@dataclass(frozen=True)
-class Circuit:
-    """A flat `program` in the target's gates, to be run `shots` times."""
-
-    program: Program
-    shots: int
-    registers: dict[str, int]
-    seed: int
-    noise: Noise | None
+_NARROW = 14
+_BATCH_CIRCUITS = 300
 
 
 class Pace(NamedTuple):
@@ -35,85 +29,200 @@ class Pace(NamedTuple):
 
     batch: int
     most_attempts: float
-    seconds: float
-    fitting: int
+    seconds: float = 0.0
+    fitting: int = 1
+
+
+def attempt_seconds(compiled: Template) -> float:
+    """A rough model of one core, not a measurement: batches must not depend on the machine."""
+    cost = compiled.cost
+    steps = 10 + cost.one_qubit_gates + cost.two_qubit_gates + 3 * cost.measurements
+    return float(steps * (2e-6 + 6e-9 * 2.0 ** min(cost.qubits, 200)))
+
+
+def _lacking(have: Target, want: Target, qubits: int) -> str | None:
+    """What a circuit compiled for `have` may use, and `want` does not offer."""
+    ordered = set(have.coupling) if have.directed else set()
+    lacks = {
+        "gates": have.simulator or not set(have.gates) <= set(want.gates),
+        "qubits": qubits > (want.qubits or qubits),
+        "couplings": not set(have.edges(qubits)) <= set(want.edges(qubits))
+        or (want.directed and not (ordered and ordered <= set(want.coupling))),
+        "mid-circuit measurements": have.mid_circuit and not want.mid_circuit,
+        "branches": have.branching and not want.branching,
+    }
+    return next((name for name, lacked in lacks.items() if lacked), None)
 
 
 class CircuitBackend(Backend):
+    """Subclass this and write `run_circuits`. Set any of these on the class or the instance:
+
+    - `target`: what programs are compiled for; anything that `get_target` takes.
+    - `name`: what records call it; by default the class's name.
+    - `max_shots`: the most shots that one circuit may take.
+    - `free`: it is a simulator that costs nothing, so its runs are not announced or capped.
+    - `noiseless`: it makes no errors, so estimates need no note about them.
+    """
+
+    target = TARGETS["cx-all"]
     max_shots: int | None = None
+    free = False
+    noiseless = False
     libraries: tuple[str, ...] = ()
+    coins = True
+    """Whether a circuit that can branch should draw its own random layers."""
+    any_target = False
+    """Its target is only a default, so it runs whatever the user compiled."""
 
     @abstractmethod
-    def run_circuits(self, circuits: Sequence[Circuit]) -> Iterable[Registers]: ...
+    def run_circuits(self, circuits: Sequence[Circuit]) -> Iterable[Any]:
+        """One result per circuit, in order.
 
-    @abstractmethod
-    def pace(self, request: Request, splitter: Splitter, attempts: float) -> Pace: ...
+        A result is a table with a row of bits per shot, a list of bitstrings or their counts, a
+        table per register, or a result of Cirq, pytket or Qiskit. Bits run from left to right in
+        the order that they are measured.
+        """
 
-    def lower(self, request: Request) -> Template:
-        """What is already compiled is never compiled again."""
-        compiled, want = request.compiled, self.target
-        if compiled is None:
-            return request.compile(request.source, want)
-        have = compiled.target
-        if have.simulator or (have.entangler, have.one_qubit) != (want.entangler, want.one_qubit):
+    def settle(self) -> CircuitBackend:
+        """Check what a subclass set, and fill in the rest."""
+        self.name = str(getattr(self, "name", type(self).__name__))
+        self.target = get_target(self.target)
+        if self.max_shots is not None:
+            whole_number("max_shots", self.max_shots, 1)
+        return self
+
+    def lay_out(self, program: Program) -> tuple[Program, Layout]:
+        """The circuit as it is sent, and where its bits will be."""
+        return own_registers(program)
+
+    def compiled(self, request: Request) -> Template:
+        """The program for the target. What is already compiled is never compiled again."""
+        if (compiled := request.compiled) is None:
+            return request.compile(request.source, self.target)
+        have, want = compiled.target, self.target
+        if not self.any_target and (lacks := _lacking(have, want, compiled.program.num_qubits)):
             raise ThermocError(
-                f"The circuit was compiled for {have.name}, whose gates {self.name} does not have. "
-                f"Compile it for {want.name}, or pass the program itself."
-            )
-        if compiled.program.num_qubits > (want.qubits or math.inf):
-            raise ThermocError(
-                f"The circuit has {compiled.program.num_qubits} qubits, and {self.name} has "
-                f"{want.qubits}. Compile it for {want.name}, or pass the program itself."
+                f"The circuit was compiled for {have.name}, whose {lacks} {self.name} does not "
+                f"have. Compile it for {want.name}, or pass the program itself."
             )
         return compiled
 
-    def splitter(self, request: Request) -> Splitter:
-        return Splitter.of(self.lower(request), request, self.max_shots)
+    def lower(self, request: Request) -> Template:
+        """Work qubits save gates on a device, but each one doubles a simulator's time."""
+        options = [self.compiled(request)]
+        if not self.free or request.compiled or request.noise or not self.noiseless:
+            return options[0]  # errors must fall on the gates that a device would run
+        narrow = max(_NARROW, request.source.num_qubits)
+        with contextlib.suppress(ThermocError):  # the program fits in no fewer qubits
+            while (width := options[-1].program.num_qubits) > narrow:
+                options.append(request.compile(request.source, self.target, max_qubits=width - 1))
+        return min(options, key=attempt_seconds)
+
+    def splitter(self, compiled: Template, request: Request) -> Splitter:
+        # The device's rule holds even for a circuit that was compiled without it.
+        rule = self.target.reset_after_measure or compiled.target.reset_after_measure
+        target = dataclasses.replace(compiled.target, reset_after_measure=rule)
+        return Splitter(compiled, target, request, self.lay_out, self.coins, self.max_shots)
+
+    def pace(self, request: Request, splitter: Splitter, attempts: float) -> Pace:
+        """Batches of a few hundred circuits, unless one batch would let many attempts share."""
+        if attempts > MAX_ATTEMPTS:
+            raise ThermocError(
+                f"This run needs about {attempts:.2g} attempts, and the limit on {self.name} is "
+                f"{MAX_ATTEMPTS:,}. Take fewer shots, lower beta, or use fewer qubits."
+            )
+        most = min(MAX_ATTEMPTS, attempts * (3 + 30 / request.shots))
+        draws = math.ceil(most / splitter.per_draw)
+        if 4 * splitter.most_settings(math.ceil(attempts)) * splitter.per_draw > attempts:
+            draws = _BATCH_CIRCUITS
+        return Pace(draws * splitter.per_draw, MAX_ATTEMPTS if self.free else most)
 
     def start(self, request: Request) -> Sampling:
         return _CircuitSampling(self, request)
 
 
 class _CircuitSampling(Sampling):
-    """A batch is numbered, and its record holds every attempt, accepted or not."""
+    """A batch is a span of attempts, and its record holds each of them, accepted or not."""
 
     def __init__(self, backend: CircuitBackend, request: Request) -> None:
-        self.backend, self.noise, self.splitter = backend, request.noise, backend.splitter(request)
-        self.template, self.provenance = self.splitter.template, {}
+        self.backend, self.libraries = backend, backend.libraries
+        self.template = backend.lower(request)
+        self.splitter = backend.splitter(self.template, request)
+        self.provenance = {} if backend.noiseless else {"device": True}
         self.acceptance = 1.0 if request.acceptance is None else max(request.acceptance, 1e-300)
-        self.pace = backend.pace(request, self.splitter, request.shots / self.acceptance)
+        attempts = request.shots / self.acceptance
+        self.pace = backend.pace(request, self.splitter, attempts)
         self.seconds, self.fitting = self.pace.seconds, self.pace.fitting
-        self.libraries = backend.libraries
+        self.cap = request.max_attempts or self.pace.most_attempts
+        self.sent = 0
+        if attempts > self.cap:
+            raise ThermocError(
+                f"{request.shots:,} shots need about {math.ceil(attempts):,} attempts, and "
+                f"max_attempts is {self.cap:,}. Raise it, or take fewer shots. Nothing was sent."
+            )
 
     def accepted(self, batch: Record) -> int:
         return int(batch.bits[ACCEPTED].sum())
 
-    def wanted(self, taken: Sequence[Record], missing: int) -> Iterable[int]:
+    def wanted(self, taken: Sequence[Record], missing: int) -> list[Span]:
         accepted, tried = sum(map(self.accepted, taken)), sum(batch.shots for batch in taken)
         at_best = (accepted + 4 * math.sqrt(accepted) + 12) / max(tried, 1)
-        if at_best < self.acceptance / 100 or missing / at_best > self.pace.most_attempts:
+        hopeless = at_best < self.acceptance / 100 or missing / at_best > self.pace.most_attempts
+        if self.backend.free and hopeless:
             raise ThermocError(
                 f"Only {accepted:,} of {tried:,} attempts were accepted, where a share of "
                 f"{self.acceptance:.2g} was expected. Check the post-selection, or lower the noise."
             )
         share = (accepted + 1) / (tried + 1 / self.acceptance)
-        attempts = min(missing / share, 3 * tried or math.inf)
-        return range(len(taken), len(taken) + math.ceil(attempts / self.pace.batch))
+        # With some to spare, chance seldom calls for another round.
+        attempts = (missing + 2 * math.sqrt(missing * (1 - share))) / share
+        size, self.sent = self.pace.batch, max(self.sent, tried)
+        if tried:  # an acceptance that is still barely known must not size a huge round
+            attempts = min(attempts, max(3 * tried, missing / self.acceptance))
+        # Workers get whole batches, so that the seed alone fixes the record.
+        unit = size if self.backend.capabilities.parallel else self.splitter.per_draw
+        count = min(unit * math.ceil(attempts / unit), math.ceil(self.cap) - self.sent)
+        self.sent += count
+        firsts = enumerate(range(0, count, size), len(taken))
+        return [Span(k, k * size, k * size + min(size, count - first)) for k, first in firsts]
 
-    def sample(self, batch: Any) -> Record:
-        size, decoder = self.pace.batch, self.splitter.decoder
-        rng = np.random.default_rng([self.splitter.seed, 1, batch])
-        registers = decoder.layout.registers
-        tasks, circuits = [], []
-        for task, program in self.splitter.circuits(batch, batch * size, (batch + 1) * size):
-            seed = int(rng.integers(1 << 62))
-            circuits.append(Circuit(program, len(task.attempts), registers, seed, self.noise))
-            tasks.append(task)
-        if registers:
-            results = self.backend.run_circuits(circuits)
+    def charge(self, batches: Iterable[Span]) -> tuple[int, int] | None:
+        if self.backend.free:
+            return None
+        tasks = [task for span in batches for task in self.splitter.tasks(span)]
+        return len(tasks), sum(len(task.attempts) for task in tasks)
+
+    def sample(self, batch: Span) -> Record:
+        tasks, circuits = zip(*self.splitter.circuits(batch), strict=True)
+        if circuits[0].registers:
+            results = self._run(circuits)
         else:
             results = [Registers(circuit.shots, {}) for circuit in circuits]
-        return decoder.attempts(list(zip(tasks, results, strict=True)))
+        return self.splitter.decoder.attempts(list(zip(tasks, results, strict=True)))
+
+    def _run(self, circuits: Sequence[Circuit]) -> list[Registers]:
+        name, results = self.backend.name, list(self.backend.run_circuits(circuits))
+        if len(results) != len(circuits):
+            raise ThermocError(
+                f"{name} gave {len(results)} results for {len(circuits)} circuits. Make "
+                "run_circuits return one for each, in order."
+            )
+        found = [circuit.read(result) for circuit, result in zip(circuits, results, strict=True)]
+        asked = [circuit.shots for circuit in circuits]
+        given = [min(registers.shots, n) for registers, n in zip(found, asked, strict=True)]
+        if not any(given):
+            raise ThermocError(
+                f"{name} returned no shot of {sum(asked):,}. Nothing was sent again."
+            )
+        if given != asked:
+            warnings.warn(
+                f"{name} returned {sum(given):,} of {sum(asked):,} shots. Only those count as "
+                "attempts, and more are sent for the rest. If it caps shots, set max_shots.",
+                stacklevel=2,
+            )
+            if self.splitter.max_shots is None and 2 * max(given) <= max(asked):
+                self.splitter.max_shots = max(given)
+        return found
 
     def join(self, taken: Sequence[Record], shots: int) -> Record:
-        return post_select(concatenate(taken, {}), shots)
+        return post_select(taken, shots)

@@ -1,8 +1,7 @@
 """Random layers drawn inside the circuit, so that one program serves every shot.
 
-The coins are the layers' own qubits, measured while they are still fresh, so the circuit gets no
-wider and gains no two-qubit gate. A quarter turn makes a fair coin of 0 and of 1 alike, so a qubit
-needs no reset between its coins.
+The coins are the layers' own qubits, measured and reset before the circuit proper begins, so it
+gets no wider and gains no two-qubit gate.
 """
 
 from __future__ import annotations
@@ -12,14 +11,13 @@ from collections.abc import Collection
 
 import numpy as np
 
+from thermoc_backends.targets import Target
 from thermoc_ir import (
     Conditional,
     Gate,
     Measure,
     Op,
     Program,
-    RandomMeasurement,
-    RandomState,
     Reset,
     gate,
 )
@@ -31,16 +29,26 @@ _FAIR = math.pi / 2
 _TWO_IN_THREE = 2 * math.asin(math.sqrt(2 / 3))
 
 
-def _turn(qubit: int, angle: float, axis: float = 0.0) -> Gate:
-    return gate("phasedx", qubit, angles=(angle, axis))
+def _turn(qubit: int, angle: float, axis: float, target: Target) -> tuple[Gate, ...]:
+    """A rotation about an axis in the XY plane, in the target's gates and up to a phase."""
+    after, before = axis - math.pi / 2, math.pi / 2 - axis
+    if target.one_qubit == "phasedx":
+        return (gate("phasedx", qubit, angles=(angle, axis)),)
+    if target.one_qubit == "u3":
+        return (gate("u3", qubit, angles=(angle, after, before)),)
+    first, second, third = (
+        gate("rz", qubit, angle=turn) for turn in (before, angle + math.pi, after + math.pi)
+    )
+    return first, gate("sx", qubit), second, gate("sx", qubit), third
 
 
-def _toss(layer: RandomLayer, angle: float, key: str) -> list[Op]:
-    return [*(_turn(q, angle) for q in layer.qubits), Measure(layer.qubits, key)]
+def _toss(layer: RandomLayer, angle: float, key: str, target: Target) -> list[Op]:
+    turns = [step for q in layer.qubits for step in _turn(q, angle, 0.0, target)]
+    return [*turns, Measure(layer.qubits, key), Reset(layer.qubits)]
 
 
 def self_randomise(
-    program: Program, keys: Collection[str]
+    program: Program, keys: Collection[str], target: Target
 ) -> tuple[Program, dict[str, tuple[str, ...]]]:
     """Replace the `flips` and `pauli` layers named in `keys`. Also gives each layer's coin keys.
 
@@ -50,35 +58,33 @@ def self_randomise(
     """
     taken = {op.key for op in walk(program.ops) if isinstance(op, Measure)}
     coins: dict[str, tuple[str, ...]] = {}
-    bases: list[Op] = []
-    flips: list[Op] = []
+    tosses: list[Op] = []
     body: list[Op] = []
-    tossed: set[int] = set()
 
-    def new_key(name: str) -> str:
-        while name in taken:
-            name += "_"
-        taken.add(name)
-        return name
+    def keys_for(layer: RandomLayer, *names: str) -> tuple[str, ...]:
+        for name in () if layer.key in coins else names:
+            while name in taken:
+                name += "_"
+            taken.add(name)
+            coins[layer.key] = (*coins.get(layer.key, ()), name)
+        return coins[layer.key]
 
     for op in program.ops:
         if not isinstance(op, RandomLayer) or op.key not in keys:
             body.append(op)
-            continue
-        tossed.update(op.qubits)
-        if isinstance(op, RandomState):
-            (flip,) = coins[op.key] = (new_key("_flip"),)
-            flips += _toss(op, _FAIR, flip)
-            body += (Conditional(flip, (_turn(q, math.pi),), (i,)) for i, q in enumerate(op.qubits))
-        elif isinstance(op, RandomMeasurement):
-            not_z, y = coins[op.key] = new_key("_not_z"), new_key("_y")
-            bases += _toss(op, _TWO_IN_THREE, not_z) + _toss(op, _FAIR, y)
+        elif op.role == "state":
+            (flip,) = keys_for(op, "_flip")
+            tosses += _toss(op, _FAIR, flip, target)
+            for i, q in enumerate(op.qubits):
+                body.append(Conditional(flip, _turn(q, math.pi, 0.0, target), (i,)))
+        else:
+            not_z, y = keys_for(op, "_not_z", "_y")
+            tosses += _toss(op, _TWO_IN_THREE, not_z, target) + _toss(op, _FAIR, y, target)
             for i, q in enumerate(op.qubits):
                 body.append(Conditional(y, (gate("rz", q, angle=-math.pi / 2),), (i,)))  # Y to X
-                body.append(Conditional(not_z, (_turn(q, _FAIR, -math.pi / 2),), (i,)))  # X to Z
+                body.append(Conditional(not_z, _turn(q, _FAIR, -math.pi / 2, target), (i,)))  # to Z
             body.append(Measure(op.qubits, op.key))
-    resets = [Reset(tuple(sorted(tossed)))] if tossed else []
-    return Program(program.num_qubits, [bases, flips, resets, body], program.metadata), coins
+    return Program(program.num_qubits, [tosses, body], program.metadata), coins
 
 
 def settings_of(coins: list[Bits]) -> Bits:

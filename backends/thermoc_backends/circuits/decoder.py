@@ -14,10 +14,12 @@ from thermoc_backends.circuits.coins import settings_of
 from thermoc_backends.circuits.registers import Registers
 from thermoc_backends.emitters.classical import Layout
 from thermoc_ir import Record, Settings
-from thermoc_ir.record import Indices
+from thermoc_ir.record import Indices, concatenate
 from thermoc_ir.stabilizers import Bits
 
 ACCEPTED = "_accepted"
+FLAGS = "_flags"
+"""The post-selected bits as they were read, which a record keeps for its rejected shots."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,8 @@ class Decoder:
             settings[layer.key] = Settings(layer.role, layer.ensemble, layer.qubits, table, index)
         keys = self.layout.keys
         bits = {key: readout.bits(keys[key]) for key in keys if not key.startswith("_")}
-        bits[ACCEPTED] = 1 - readout.bits(self.layout.flags).max(axis=1, initial=0, keepdims=True)
+        bits[FLAGS] = readout.bits(self.layout.flags)
+        bits[ACCEPTED] = 1 - bits[FLAGS].max(axis=1, initial=0, keepdims=True)
         return Record(bits, settings, groups, attempts)
 
     @staticmethod
@@ -90,20 +93,26 @@ class Decoder:
         )
 
 
-def post_select(attempts: Record, shots: int | None = None) -> Record:
+def post_select(batches: Sequence[Record], shots: int | None = None) -> Record:
     """Part the accepted from the rejected. With `shots`, the run stops at that accepted one."""
+    # Batches that were stored by version 0.1 have no flags.
+    common = [key for key in batches[0].bits if all(key in batch.bits for batch in batches)]
+    first = dataclasses.replace(batches[0], bits={key: batches[0].bits[key] for key in common})
+    attempts = concatenate([first, *batches[1:]], {})
     accepted = attempts.bits[ACCEPTED][:, 0].astype(bool)
-    if shots is not None:
+    if shots is not None and shots <= accepted.sum():
         accepted = accepted[: np.flatnonzero(accepted)[shots - 1] + 1]
     tried = np.bincount(attempts.groups[: len(accepted)])
 
-    def chosen(mask: NDArray[np.bool_]) -> Record:
+    def chosen(mask: NDArray[np.bool_], *dropped: str) -> Record:
         rows = np.flatnonzero(mask)
         settings = {}
         for key, layer in attempts.settings.items():
             used, index = np.unique(layer.index[rows], return_inverse=True)
             settings[key] = dataclasses.replace(layer, table=layer.table[used], index=index)
-        bits = {key: value[rows] for key, value in attempts.bits.items() if key != ACCEPTED}
+        bits = {key: value[rows] for key, value in attempts.bits.items() if key not in dropped}
         return Record(bits, settings, attempts.groups[rows], tried)
 
-    return dataclasses.replace(chosen(accepted), rejected=chosen(~accepted))
+    return dataclasses.replace(
+        chosen(accepted, ACCEPTED, FLAGS), rejected=chosen(~accepted, ACCEPTED)
+    )

@@ -3,94 +3,127 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from thermoc_backends.backend import Request, Template
+from thermoc_backends.circuits.circuit import Circuit
 from thermoc_backends.circuits.coins import self_randomise
 from thermoc_backends.circuits.decoder import Decoder, Layer, Task
-from thermoc_backends.emitters.tket import tket_layout
-from thermoc_ir import Program, RandomMeasurement, RandomState
+from thermoc_backends.emitters.classical import Layout
+from thermoc_backends.targets import Target
+from thermoc_backends.targets.resets import insert_resets
+from thermoc_ir import Program
 from thermoc_ir.layers import RandomLayer, draw
+from thermoc_ir.stabilizers import Bits
 
 MAX_ATTEMPTS = 10_000_000
 """A device's record keeps every attempt, so this bounds its memory."""
 
+_CHOICES = {"flips": 2, "pauli": 3}
 
-@dataclass(frozen=True)
+
+class Span(NamedTuple):
+    """The attempts from `start`, which begins a draw, to before `stop`. `number` seeds them."""
+
+    number: int
+    start: int
+    stop: int
+
+
+def _bases(layer: RandomLayer) -> tuple[object, ...]:
+    """The settings that a layer takes in turn, or none if it draws them."""
+    return getattr(layer, "bases", ())
+
+
 class Splitter:
-    """`template` still has the layers that it cannot draw itself; they are filled in per program.
+    """`template` tosses what coins it can, and its `open_layers` are filled in per circuit.
 
     Attempt i uses draw i // `per_draw` of those. Every draw gets the same number of attempts, which
     is what makes the pooled shots unbiased.
     """
 
-    template: Template
-    decoder: Decoder
-    per_draw: int
-    max_shots: int
-    seed: int
-
-    @staticmethod
-    def of(compiled: Template, request: Request, max_shots: int | None) -> Splitter:
-        shots_per_setting, acceptance = request.shots_per_setting, request.acceptance or 1.0
-        lowered = {op.key: op for op in compiled.program.ops if isinstance(op, RandomLayer)}
-        # A coin gives each attempt a new basis, so shots that are to share one cannot use it.
-        tossable = ("flips", "pauli") if shots_per_setting == 1 else ("flips",)
-        keys = [k for k, op in lowered.items() if op.ensemble in tossable]
-        program, coins = self_randomise(compiled.program, keys if compiled.target.branching else ())
-        template = dataclasses.replace(compiled, program=program)
-        layers = tuple(
-            Layer(
-                op.key,
-                "state" if isinstance(op, RandomState) else "measurement",
-                lowered[op.key].ensemble,
-                op.qubits,
-                coins.get(op.key, ()),
-            )
+    def __init__(
+        self,
+        compiled: Template,
+        target: Target,
+        request: Request,
+        lay_out: Callable[[Program], tuple[Program, Layout]],
+        coins: bool,
+        max_shots: int | None,
+    ) -> None:
+        self.target, self.lay_out, self.max_shots = target, lay_out, max_shots
+        self.seed, self.noise, sharing = request.seed, request.noise, request.shots_per_setting
+        ensembles = {o.key: o.ensemble for o in compiled.program.ops if isinstance(o, RandomLayer)}
+        layers = [
+            dataclasses.replace(op, ensemble=ensembles[op.key])
             for op in compiled.source.ops
             if isinstance(op, RandomLayer)
+        ]
+        # A coin gives each attempt a new basis, so shots that are to share one cannot use it.
+        tossable = ("flips", "pauli") if sharing == 1 else ("flips",)
+        keys = [op.key for op in layers if coins and target.branching and op.ensemble in tossable]
+        program, tossed = self_randomise(compiled.program, keys, target)
+        self.template = dataclasses.replace(compiled, program=program)
+        self.open_layers = [op for op in layers if op.key not in tossed]
+        random = not all(map(_bases, self.open_layers))
+        self.per_draw = max(1, round(sharing / (request.acceptance or 1))) if random else sharing
+        self.example, layout, _ = self._fill(self.template.draw())
+        described = tuple(
+            Layer(op.key, op.role, op.ensemble, op.qubits, tossed.get(op.key, ())) for op in layers
         )
-        random = any(not layer.coins and layer.ensemble != "fixed" for layer in layers)
-        per_draw = max(1, round(shots_per_setting / acceptance)) if random else shots_per_setting
-        layout = tket_layout(template.fill(template.draw())[0].ops)
-        decoder = Decoder(layers, layout, per_draw if random else 1)
-        return Splitter(template, decoder, per_draw, max_shots or MAX_ATTEMPTS, request.seed)
+        self.decoder = Decoder(described, layout, self.per_draw if random else 1)
 
-    @property
-    def open_layers(self) -> list[RandomLayer]:
-        return [op for op in self.template.program.ops if isinstance(op, RandomLayer)]
+    def _fill(self, settings: dict[str, Bits]) -> tuple[Program, Layout, dict[str, Bits]]:
+        """Every circuit that is run, sent or exported is made here."""
+        program, used = self.template.fill(settings)
+        if self.target != self.template.target:  # `fill` has kept only its own target's rules
+            program = insert_resets(program, self.target)
+        return *self.lay_out(program), used
 
     def most_settings(self, attempts: int) -> int:
         """An upper bound on the different circuits that this many attempts need."""
         draws = -(-attempts // self.per_draw)
         count = 1
-        for layer in self.open_layers:
-            count *= len(set(layer.bases)) if layer.ensemble == "fixed" else draws  # type: ignore[union-attr]
+        for op in self.open_layers:
+            count *= len(set(_bases(op))) or _CHOICES.get(op.ensemble, draws) ** len(op.qubits)
         return min(count, draws)
 
-    def circuits(self, batch: int, start: int, stop: int) -> Iterator[tuple[Task, Program]]:
-        """The programs for these attempts; `start` must begin a draw. Equal draws share one."""
-        first, count = start // self.per_draw, -(-(stop - start) // self.per_draw)
-        rng = np.random.default_rng([self.seed, 0, batch])
+    def tasks(self, span: Span) -> Iterator[Task]:
+        """Each circuit's attempts and settings. Equal draws share a circuit."""
+        size = span.stop - span.start
+        first, count = span.start // self.per_draw, -(-size // self.per_draw)
+        rng = np.random.default_rng([self.seed, 0, span.number])
         kinds = np.zeros(count, dtype=np.int64)
         drawn = {}
         for layer in self.open_layers:
-            if isinstance(layer, RandomMeasurement) and layer.bases:
-                table = draw(layer, rng, len(layer.bases))
+            if bases := _bases(layer):
+                table = draw(layer, rng, len(bases))
                 index = np.arange(first, first + count) % len(table)
             else:
                 table, index = draw(layer, rng, count), np.arange(count)
             drawn[layer.key] = table, index
             same = np.unique(table.reshape(len(table), -1), axis=0, return_inverse=True)[1].ravel()
             kinds = np.unique(kinds * len(table) + same[index], return_inverse=True)[1]
-        kinds = np.repeat(kinds, self.per_draw)[: stop - start]
+        kinds = np.repeat(kinds, self.per_draw)[:size]
         order = np.argsort(kinds, kind="stable")
         for attempts in np.split(order, np.cumsum(np.bincount(kinds))[:-1]):
             number = attempts[0] // self.per_draw
             settings = {key: table[index[number]] for key, (table, index) in drawn.items()}
-            program, used = self.template.fill(settings)
-            for part in np.array_split(attempts, -(-len(attempts) // self.max_shots)):
-                yield Task(start + part, used), program
+            for part in np.array_split(attempts, -(-len(attempts) // (self.max_shots or size))):
+                yield Task(span.start + part, settings)
+
+    def circuits(self, span: Span) -> Iterator[tuple[Task, Circuit]]:
+        """The tasks, with the settings that their circuits really use."""
+        rng = np.random.default_rng([self.seed, 1, span.number])
+        settings = None
+        for task in self.tasks(span):
+            if task.settings is not settings:
+                settings = task.settings
+                program, layout, used = self._fill(dict(settings))
+                assert layout == self.decoder.layout
+            shots, seed = len(task.attempts), int(rng.integers(1 << 62))
+            circuit = Circuit(program, self.target, shots, layout.registers, seed, self.noise)
+            yield Task(task.attempts, used), circuit

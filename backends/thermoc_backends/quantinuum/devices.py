@@ -5,12 +5,14 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Sequence
 
-from thermoc_backends.backend import Capabilities, Request
-from thermoc_backends.circuits.backend import Circuit, CircuitBackend, Pace
+from thermoc_backends.backend import Capabilities
+from thermoc_backends.circuits.backend import CircuitBackend
+from thermoc_backends.circuits.circuit import Circuit
 from thermoc_backends.circuits.registers import Registers
-from thermoc_backends.circuits.splitting import Splitter
+from thermoc_backends.emitters.classical import Layout
+from thermoc_backends.emitters.tket import tket_layout
 from thermoc_backends.targets import TARGETS
-from thermoc_ir import ThermocError
+from thermoc_ir import Program, ThermocError
 
 MAX_PROGRAMS_PER_JOB = 300
 
@@ -36,6 +38,9 @@ class QuantinuumBackend(CircuitBackend):
         self.target = TARGETS[machine[1]]
         self.takes_qir = self.device.startswith("Helios")
 
+    def lay_out(self, program: Program) -> tuple[Program, Layout]:
+        return program, tket_layout(program.ops)
+
 
 class NexusBackend(QuantinuumBackend):
     """A machine or hosted emulator. Its circuits go through a run directory and a budget."""
@@ -44,7 +49,4 @@ class NexusBackend(QuantinuumBackend):
     libraries = ("pytket", "qnexus")
 
     def run_circuits(self, circuits: Sequence[Circuit]) -> Iterable[Registers]:
-        raise ThermocError(f"{self.name} costs credits. Use plan and submit, or run with a budget.")
-
-    def pace(self, request: Request, splitter: Splitter, attempts: float) -> Pace:
         raise ThermocError(f"{self.name} costs credits. Use plan and submit, or run with a budget.")

@@ -2,49 +2,33 @@
 
 from __future__ import annotations
 
-import contextlib
 import importlib.util
 import math
 from collections.abc import Iterator, Sequence
 
 from thermoc_backends.backend import Capabilities, Request, Template
-from thermoc_backends.circuits.backend import Circuit, Pace
+from thermoc_backends.circuits.backend import Pace, attempt_seconds
+from thermoc_backends.circuits.circuit import Circuit
 from thermoc_backends.circuits.registers import Registers
 from thermoc_backends.circuits.splitting import MAX_ATTEMPTS, Splitter
-from thermoc_backends.emitters.qir import qir_bitcode, to_qir
 from thermoc_backends.emitters.tket import to_tket
+from thermoc_backends.noise import uniform
 from thermoc_backends.quantinuum import selene
 from thermoc_backends.quantinuum.devices import QuantinuumBackend
-from thermoc_backends.quantinuum.pecos import check_damping, run_pecos
+from thermoc_backends.quantinuum.pecos import run_pecos
 from thermoc_backends.simulators.limits import machine_memory
 from thermoc_ir.errors import ThermocError, missing_extra
 
 MAX_HOURS = 4
-_NARROW = 14
 _BATCH_SECONDS = 1.0
 _LIBRARIES = {False: ("pecos_rslib",), True: ("selene_sim", "qir_qis", "pyqir")}
-
-
-def _attempt_seconds(compiled: Template) -> float:
-    """A rough model of one core, not a measurement: batches must not depend on the machine."""
-    cost = compiled.cost
-    steps = 10 + cost.one_qubit_gates + cost.two_qubit_gates + 3 * cost.measurements
-    return float(steps * (2e-6 + 6e-9 * 2.0 ** min(cost.qubits, 200)))
-
-
-def _quickest(compiled: Template, request: Request) -> Template:
-    """Work qubits save gates on a device, but each one doubles an emulator's time."""
-    options = [compiled]
-    with contextlib.suppress(ThermocError):  # the program fits in no fewer qubits
-        while (width := options[-1].program.num_qubits) > max(_NARROW, compiled.source.num_qubits):
-            options.append(request.compile(compiled.source, compiled.target, max_qubits=width - 1))
-    return min(options, key=_attempt_seconds)
 
 
 class Emulator(QuantinuumBackend):
     """PECOS for H1 and H2, and Selene for Helios."""
 
     capabilities = Capabilities(noise=True, parallel=True)
+    free = noiseless = True
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
@@ -62,13 +46,9 @@ class Emulator(QuantinuumBackend):
     def lower(self, request: Request) -> Template:
         if request.compiled is None:
             self._workers_that_fit(request.source.num_qubits)  # before compiling, which takes time
-        compiled = super().lower(request)
-        if request.noise is None:  # noise must fall on the gates that the device would run
-            return compiled if request.compiled else _quickest(compiled, request)
-        if self.takes_qir:
-            selene.check_noise(request.noise)
-        check_damping(compiled.program, request.noise)
-        return compiled
+        if self.takes_qir and request.noise and request.noise.amplitude_damping:
+            raise ThermocError("Selene has no amplitude damping. Rehearse on H2-1LE or qsim.")
+        return super().lower(request)
 
     def _most_attempts(self, attempts: float, each: float, cores: int) -> float:
         most = min(MAX_ATTEMPTS, MAX_HOURS * 3600 * cores / each)
@@ -87,8 +67,8 @@ class Emulator(QuantinuumBackend):
         template, per_draw = splitter.template, splitter.per_draw
         fitting = self._workers_that_fit(template.program.num_qubits)
         circuits = splitter.most_settings(math.ceil(attempts))
-        loading = 0.15 if self.takes_qir else 1e-4 * len(template.fill(template.draw())[0].ops)
-        each = _attempt_seconds(template) + loading * circuits / attempts
+        loading = 0.15 if self.takes_qir else 1e-4 * len(splitter.example.ops)
+        each = attempt_seconds(template) + loading * circuits / attempts
         most = self._most_attempts(attempts, each, request.workers.cores(fitting))
         # Fixed bases come round again, and each batch has to load every one of them.
         reloading = 4 * loading * circuits if circuits * per_draw < attempts else 0.0
@@ -98,10 +78,11 @@ class Emulator(QuantinuumBackend):
 
     def run_circuits(self, circuits: Sequence[Circuit]) -> Iterator[Registers]:
         for circuit in circuits:
-            program, options = circuit.program, (circuit.shots, circuit.seed, circuit.noise)
+            program, noise = (
+                circuit.program,
+                circuit.noise and uniform(circuit.noise, circuit.program),
+            )
             if self.takes_qir:
-                bitcode = qir_bitcode(to_qir(program))
-                tagged = selene.run_selene(bitcode, program.num_qubits, *options)
-                yield Registers.from_tagged(tagged, circuit.registers)
+                yield selene.emulate(program, circuit.shots, circuit.seed, noise)
             else:
-                yield run_pecos(to_tket(program), *options)
+                yield run_pecos(to_tket(program), circuit.shots, circuit.seed, noise)

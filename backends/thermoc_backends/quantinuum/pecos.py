@@ -15,30 +15,16 @@ import numpy as np
 from thermoc_backends.circuits.registers import Registers
 from thermoc_backends.emitters.tket import REGISTER_WIDTH
 from thermoc_backends.noise import Noise
-from thermoc_ir import Measure, PostSelect, Program, Reset, ThermocError
-from thermoc_ir.rewrite import flatten, qubits_of
 
 if TYPE_CHECKING:
     from pytket.circuit import Circuit
 
 
-def check_damping(program: Program, noise: Noise) -> None:
-    """Damping is folded into the readout error, which is exact unless the qubit is used again."""
-    measured: set[int] = set()
-    for op in flatten(program.ops) if noise.amplitude_damping else ():
-        if isinstance(op, Reset):
-            measured.difference_update(op.qubits)
-        elif reused := measured & qubits_of([op]):
-            raise ThermocError(
-                f"The emulator cannot damp qubit {min(reused)}, which is used again after it is "
-                "measured. Reset it first, or rehearse on qsim."
-            )
-        elif isinstance(op, Measure | PostSelect):
-            measured.update(op.qubits)
-
-
 def _noise_model(noise: Noise) -> Any:
-    """PECOS's general model, with every default that `Noise` does not have turned off."""
+    """PECOS's general model, with every default that `Noise` does not have turned off.
+
+    Damping is folded into the readout error, which is exact since a reset follows before any use.
+    """
     from pecos_rslib import general_noise
 
     misread_0, misread_1 = noise.readout

@@ -3,21 +3,41 @@
 from __future__ import annotations
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from thermoc_backends.circuits.registers import Registers
+from thermoc_backends.emitters.qir import qir_bitcode, to_qir
+from thermoc_backends.emitters.tket import tket_layout
 from thermoc_backends.noise import Noise
-from thermoc_ir import ThermocError
+from thermoc_ir import Conditional, Program
 
 
-def check_noise(noise: Noise) -> None:
-    if noise.amplitude_damping or noise.readout[0] != noise.readout[1]:
-        raise ThermocError(
-            "Selene misreads 0 and 1 equally often, and has no amplitude damping. Give one readout "
-            "error, or rehearse on H2-1LE or qsim."
-        )
+def emulate(program: Program, shots: int, seed: int, noise: Noise | None) -> Registers:
+    """Selene misreads 0 and 1 equally often, so the difference is added to its results.
+
+    That is exact for every bit but those that a later gate depends on, which keep the lesser rate.
+    """
+    layout = tket_layout(program.ops)
+    rates = noise.readout if noise else (0.0, 0.0)
+    excess, worse = abs(rates[0] - rates[1]), int(rates[1] > rates[0])
+    if noise is not None:
+        noise = replace(noise, readout=min(rates) / (1 - excess) if excess < 1 else 0.0)
+    tagged = run_selene(qir_bitcode(to_qir(program)), program.num_qubits, shots, seed, noise)
+    found = Registers.from_tagged(tagged, layout.registers)
+    conditionals = [op for op in program.ops if isinstance(op, Conditional)]
+    tested = {layout.keys[op.key][bit] for op in conditionals for bit in op.bits}
+    rng = np.random.default_rng([seed, 1])
+    for name, values in found.values.items() if excess else ():
+        for bit in range(layout.registers[name]):
+            if (name, bit) not in tested:
+                values[(values >> bit & 1 == worse) & (rng.random(len(values)) < excess)] ^= (
+                    1 << bit
+                )
+    return found
 
 
 def run_selene(
@@ -30,7 +50,6 @@ def run_selene(
     outcomes, errors = np.random.default_rng(seed).integers(1 << 62, size=2).tolist()
     model = selene_sim.IdealErrorModel()
     if noise is not None:
-        check_noise(noise)
         model = selene_sim.DepolarizingErrorModel(
             random_seed=errors, p_1q=noise.one_qubit, p_2q=noise.two_qubit, p_meas=noise.readout[0]
         )

@@ -17,9 +17,8 @@ from thermoc.seeds import choose_seed
 from thermoc.tables import html_table, text_table
 from thermoc_backends import qasm_emitter, qir_emitter, tket_emitter
 from thermoc_backends.backend import Request
-from thermoc_backends.circuits.backend import CircuitBackend
 from thermoc_backends.circuits.decoder import Task
-from thermoc_backends.circuits.splitting import MAX_ATTEMPTS, Splitter
+from thermoc_backends.circuits.splitting import MAX_ATTEMPTS, Span, Splitter
 from thermoc_backends.quantinuum.devices import MAX_PROGRAMS_PER_JOB, QuantinuumBackend
 from thermoc_backends.registry import BackendLike, get_backend
 from thermoc_backends.targets import Target
@@ -139,7 +138,8 @@ def _priced(splitter: Splitter, target: Target, attempts: int) -> list[Work]:
             f"limit is {MAX_PROGRAMS:,}. Raise shots_per_setting, or use the pauli ensemble."
         )
     work = []
-    for task, program in splitter.circuits(0, 0, attempts):
+    for task, circuit in splitter.circuits(Span(0, 0, attempts)):
+        program = circuit.program
         cost = cost_of(program, target)
         cents = math.ceil(round(100 * credits_for(cost, len(task.attempts)), 6))
         work.append(Work(task, program, cost, cents))
@@ -173,11 +173,11 @@ def plan(
     device = planned_backend(backend)
     sharing = whole_number("shots_per_setting", shots_per_setting, 1)
     request = make_request(program, shots_per_setting=sharing, seed=choose_seed(seed))
-    compiled = CircuitBackend.lower(device, request)
+    compiled = device.compiled(request)
     request = with_acceptance(dataclasses.replace(request, compiled=compiled))
     acceptance = request.acceptance
     total = _attempts(shots, attempts, acceptance)
-    splitter = device.splitter(request)
+    splitter = device.splitter(compiled, request)
     total += -total % splitter.decoder.group_size
     work = _priced(splitter, device.target, total)
     singly = statistics.fmean(

@@ -74,13 +74,15 @@ def _create(path: Path, plan: Plan, budget: float, project: str) -> None:
         directory.write_programs(path, job, uploads, [part.task for part in parts])
         jobs.append(job)
     backend, request = plan._backend, plan._request
-    provenance = record_provenance(backend, request, plan._splitter.template, backend.libraries)
+    provenance = record_provenance(
+        backend, request, request.compiled, backend.libraries, {"device": True, "run": name}
+    )
     description = {
         "identity": _identity(plan),
         "project": project,
         "budget": budget,
         "plan": plan.to_dict(),
-        "provenance": provenance | {"run": name},
+        "provenance": provenance,
         "decoder": asdict(plan._splitter.decoder) | {"metadata": record_metadata(request.source)},
     }
     directory.write_run(path, description, jobs)

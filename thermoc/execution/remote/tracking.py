@@ -219,6 +219,6 @@ def fetch(
             stacklevel=2,
         )
     provenance = stored.provenance | {"planned_attempts": planned}
-    record = replace(post_select(attempts), metadata=stored.metadata, provenance=provenance)
+    record = replace(post_select([attempts]), metadata=stored.metadata, provenance=provenance)
     record.save(stored.path / RECORD, overwrite=True)
     return record

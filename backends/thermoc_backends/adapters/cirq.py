@@ -1,0 +1,89 @@
+"""Any `cirq.Sampler` as a backend."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from thermoc_backends.circuits.backend import CircuitBackend
+from thermoc_backends.circuits.circuit import Circuit
+from thermoc_backends.targets import TARGETS, Target, get_target
+from thermoc_ir import ThermocError
+
+if TYPE_CHECKING:
+    import cirq
+
+# What almost every device takes, for a sampler that does not describe itself.
+_PLAIN = Target("cz-all", entangler="cz", one_qubit="phasedx")
+
+
+def _device_of(sampler: Any) -> Any:
+    """Samplers have no common way to name their device; these are the ways in use."""
+    import cirq
+
+    for owner in (sampler, getattr(sampler, "processor", None)):
+        for name in ("device", "_device", "get_device"):
+            found = getattr(owner, name, None)
+            found = found() if callable(found) and name == "get_device" else found
+            if isinstance(found, cirq.Device) and found.metadata is not None:
+                return found
+    return None
+
+
+class CirqBackend(CircuitBackend):
+    """A `cirq.Sampler`. `target` is by default its device's, if it names one.
+
+    `max_shots` is the most repetitions that it takes for one circuit. A `free` sampler's runs are
+    not announced or capped; by default only Cirq's and qsim's own simulators count as free.
+    """
+
+    libraries = ("cirq-core",)
+
+    def __init__(
+        self,
+        sampler: cirq.Sampler,
+        target: object = None,
+        *,
+        max_shots: int | None = None,
+        free: bool | None = None,
+    ) -> None:
+        import cirq
+
+        if not isinstance(sampler, cirq.Sampler):
+            raise ThermocError(f"CirqBackend takes a cirq.Sampler, not {sampler!r:.40}.")
+        self.sampler, self.name, self.max_shots = sampler, type(sampler).__name__, max_shots
+        local = type(sampler).__module__.startswith(("cirq.sim.", "qsimcirq."))
+        self.free = local if free is None else free
+        self.noiseless = local and getattr(sampler, "noise", None) in (None, cirq.NO_NOISE)
+        # A simulator starts afresh for each shot of a circuit that measures before its end.
+        self.coins = not isinstance(sampler, cirq.SimulatesSamples)
+        self.device = target if isinstance(target, cirq.Device) else _device_of(sampler)
+        self.any_target = target is None and self.device is None
+        if not self.any_target:
+            self.target = get_target(self.device if target is None else target)
+        elif isinstance(sampler, cirq.SimulatorBase):
+            self.target = dataclasses.replace(TARGETS["cx-all"], one_qubit="phasedx")
+        else:
+            self.target = _PLAIN
+        self.settle()
+
+    def _native(self, operation: cirq.Operation, _: int) -> cirq.Operation:
+        """Some devices know a one-qubit gate only in the form PhasedXZ."""
+        import cirq
+
+        if len(operation.qubits) == 1 and cirq.has_unitary(operation):
+            try:
+                self.device.validate_operation(operation)
+            except ValueError:
+                return cirq.PhasedXZGate.from_matrix(cirq.unitary(operation))(*operation.qubits)
+        return operation
+
+    def run_circuits(self, circuits: Sequence[Circuit]) -> list[cirq.Result]:
+        import cirq
+
+        programs = [circuit.to_cirq() for circuit in circuits]
+        if self.device is not None:
+            programs = [cirq.map_operations(program, self._native) for program in programs]
+        shots = [circuit.shots for circuit in circuits]
+        return [sweep[0] for sweep in self.sampler.run_batch(programs, repetitions=shots)]

@@ -1,0 +1,81 @@
+"""Any pytket `Backend` as a backend."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from thermoc_backends.circuits.backend import CircuitBackend
+from thermoc_backends.circuits.circuit import Circuit
+from thermoc_backends.targets import get_target
+from thermoc_ir import ThermocError
+
+if TYPE_CHECKING:
+    import pytket
+    import pytket.backends
+
+_SHOT_LIMITS = ("max_shots", "max_n_shots", "n_shots")
+
+
+class TketBackend(CircuitBackend):
+    """A pytket `Backend`. `target` and `max_shots` are by default what it says of itself.
+
+    A `free` backend's runs are seeded, and not announced or capped; by default only Aer counts as
+    free. `options` go to its `process_circuits`.
+    """
+
+    libraries = ("pytket",)
+
+    def __init__(
+        self,
+        backend: pytket.backends.Backend,
+        target: object = None,
+        *,
+        max_shots: int | None = None,
+        free: bool | None = None,
+        **options: Any,
+    ) -> None:
+        import pytket.backends
+
+        if not isinstance(backend, pytket.backends.Backend):
+            raise ThermocError(f"TketBackend takes a pytket Backend, not {backend!r:.40}.")
+        self.backend, self.options, self.name = backend, options, type(backend).__name__
+        if not (backend.supports_shots or backend.supports_counts):
+            raise ThermocError(f"{self.name} returns no shots or counts. Use a backend that does.")
+        info = backend.backend_info
+        local = type(backend).__module__ == "pytket.extensions.qiskit.backends.aer"
+        self.free = local if free is None else free
+        self.noiseless = local and getattr(backend, "_noise_model", True) is None
+        self.any_target = target is None and (info is None or self.noiseless)
+        self.target = get_target(backend if target is None else target)
+        stated = [info.misc.get(key) for key in _SHOT_LIMITS] if info else []
+        stated = [limit for limit in stated if isinstance(limit, int) and limit > 0]
+        self.max_shots = min(stated, default=None) if max_shots is None else max_shots
+        self.settle()
+
+    def _native(self, circuit: Circuit) -> pytket.Circuit:
+        """The circuit as it is if the backend takes it, and otherwise changed as little as can be.
+
+        Its optimiser is never run, since that would cancel folded gates.
+        """
+        result = circuit.to_tket()
+        if not self.backend.valid_circuit(result):
+            self.backend.rebase_pass().apply(result)
+        if not self.backend.valid_circuit(result):
+            result = self.backend.get_compiled_circuit(result, optimisation_level=0)
+        return result
+
+    def run_circuits(self, circuits: Sequence[Circuit]) -> list[Any]:
+        send, programs = self.backend.process_circuits, list(map(self._native, circuits))
+        if self.free:  # a batch's seeds count up, and so its circuits' shots could share them
+            handles = [
+                send([program], circuit.shots, **{"seed": circuit.seed >> 32} | self.options)[0]
+                for program, circuit in zip(programs, circuits, strict=True)
+            ]
+        else:
+            handles = list(send(programs, [circuit.shots for circuit in circuits], **self.options))
+        results = self.backend.get_results(handles)
+        if self.free:
+            for handle in handles:
+                self.backend.pop_result(handle)
+        return results

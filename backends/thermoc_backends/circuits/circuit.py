@@ -1,0 +1,123 @@
+"""One circuit as a backend gets it, and the forms in which its bits may come back."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from thermoc_backends.circuits.registers import Registers
+from thermoc_backends.emitters import qasm, tket
+from thermoc_backends.noise import Noise
+from thermoc_backends.targets import Target
+from thermoc_ir import Program, ThermocError
+from thermoc_ir.errors import whole_number
+from thermoc_ir.stabilizers import Bits
+
+if TYPE_CHECKING:
+    import cirq
+    import pytket
+
+
+@dataclass(frozen=True)
+class Circuit:
+    """A flat `program` in the gates of `target`, to be run `shots` times.
+
+    `registers` has the name and size of each classical register, in the order that they are
+    measured. A simulator may use `seed`.
+    """
+
+    program: Program
+    target: Target = field(repr=False)
+    shots: int
+    registers: dict[str, int]
+    seed: int
+    noise: Noise | None = field(default=None, repr=False)
+
+    def to_qasm(self) -> str:
+        return qasm.to_qasm(self.program)
+
+    def to_cirq(self) -> cirq.Circuit:
+        """On a device's own qubits, with no idle qubit, no global phase and measurements last."""
+        import cirq
+
+        from thermoc_backends.emitters.cirq import to_cirq
+
+        operations = to_cirq(self.program).all_operations()
+        circuit = cirq.Circuit(op for op in operations if op.qubits and op.gate != cirq.I)
+        if places := getattr(self.target, "device_qubits", ()):
+            circuit = circuit.transform_qubits(lambda qubit: places[qubit.x])
+        return cirq.synchronize_terminal_measurements(circuit)
+
+    def to_tket(self) -> pytket.Circuit:
+        """On a device's own nodes, with no idle qubit."""
+        circuit = tket.to_tket(self.program)
+        circuit.remove_blank_wires(keep_blank_classical_wires=True)
+        if places := getattr(self.target, "device_qubits", ()):
+            circuit.rename_units({qubit: places[qubit.index[0]] for qubit in circuit.qubits})
+        return circuit
+
+    def read(self, result: Any, bit_order: str | None = None) -> Registers:
+        """The shots of a result, shuffled, since counts and some samplers sort them."""
+        if isinstance(result, Registers):
+            return result
+        rows = _rows(result, self.registers, bit_order)
+        rows = np.random.default_rng(self.seed).permutation(rows)
+        return Registers.from_rows(rows, self.registers)
+
+
+def is_instance(value: object, module: str, kind: str) -> bool:
+    """Whoever holds such a value has imported its library already."""
+    return module in sys.modules and isinstance(value, getattr(sys.modules[module], kind))
+
+
+def _rows(result: Any, registers: Mapping[str, int], bit_order: str | None) -> Bits:
+    """One row per shot, with the registers side by side."""
+    width = sum(registers.values())
+    if is_instance(result, "pytket.backends.backendresult", "BackendResult"):
+        wanted = [(name, i) for name, size in registers.items() for i in range(size)]
+        return Registers.from_tket(result, registers).bits(wanted)
+    if is_instance(result, "cirq", "Result"):
+        result = result.measurements
+    elif is_instance(result, "qiskit.result", "Counts"):
+        bit_order = "right"
+    elif is_instance(result, "qiskit.primitives", "PubResult"):
+        result = {name: bits.to_bool_array("little") for name, bits in result.data.items()}
+    if not isinstance(result, Mapping):
+        return _table(result, width, bit_order)
+    if not any(map(np.ndim, result.values())):
+        counts = [whole_number("A count", count) for count in result.values()]
+        return np.repeat(_table(list(result), width, bit_order), counts, axis=0)
+    if absent := [name for name in registers if name not in result]:
+        raise ThermocError(f"The result has no register {absent[0]!r}. Return every register.")
+    tables = [_table(result[name], size, bit_order) for name, size in registers.items()]
+    if len(set(map(len, tables))) > 1:
+        raise ThermocError("The result's registers have different numbers of shots.")
+    return np.hstack(tables)
+
+
+def _table(shots: Any, width: int, bit_order: str | None) -> Bits:
+    """Bitstrings or rows of bits, with the first bit on the left."""
+    try:
+        rows = shots if isinstance(shots, np.ndarray) and shots.dtype.kind != "U" else list(shots)
+        if len(rows) and isinstance(rows[0], str):
+            if bit_order is None and " " in rows[0].strip():
+                raise ThermocError(
+                    "Bitstrings with spaces may be Qiskit's, whose first bit is on the right. "
+                    "State the order: bit_order='right' for Qiskit's, or else 'left'."
+                )
+            rows = [["01".find(digit) for digit in "".join(row.split())] for row in rows]
+        table = np.asarray(rows) if len(rows) else np.zeros((0, width))
+    except ThermocError:
+        raise
+    except (TypeError, ValueError, AttributeError):
+        table = np.zeros(0)
+    if table.shape[1:] != (width,) or not np.isin(table, (0, 1)).all():
+        raise ThermocError(
+            f"Each shot must have {width} bits, each 0 or 1, but the result is {shots!r:.60}. Give "
+            "rows of bits, bitstrings, counts, or a Cirq, pytket or Qiskit result."
+        )
+    return table[:, :: -1 if bit_order == "right" else 1].astype(np.uint8)
