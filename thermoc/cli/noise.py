@@ -1,4 +1,4 @@
-"""The `--noise` option."""
+"""The `--noise` and `--mitigate` options."""
 
 from __future__ import annotations
 
@@ -6,9 +6,10 @@ from argparse import ArgumentParser, Namespace
 from typing import Any
 
 from thermoc_backends.noise import Noise
+from thermoc_backends.targets import get_target
 from thermoc_ir import ThermocError
 
-_RATES = ("one_qubit", "two_qubit", "readout", "amplitude_damping")
+_RATES = ("one_qubit", "two_qubit", "angle_share", "memory", "readout", "amplitude_damping")
 
 
 def add_noise(parser: ArgumentParser) -> None:
@@ -20,16 +21,23 @@ def add_noise(parser: ArgumentParser) -> None:
     )
 
 
+def add_mitigate(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--mitigate",
+        metavar="zne",
+        help="extrapolate to zero noise and calibrate the readout, with further shots on top of "
+        "--shots; zne:1,3,5 names the noise scales (default 1,3)",
+    )
+
+
 def noise(args: Namespace) -> Noise | None:
     if args.noise is None:
         return None
     parts = [part.strip() for part in args.noise.split(",")]
     fields: dict[str, Any] = {}
     if "=" not in parts[0]:
-        target = parts.pop(0)
-        fields = {"target": target}
-        if not parts or Noise(**fields).target.errors:  # type: ignore[union-attr]
-            fields = dict(vars(Noise.of(target)))
+        target = get_target(parts.pop(0))
+        fields = dict(vars(Noise.of(target))) if target.errors or not parts else {"target": target}
     for part in parts:
         name, _, value = (text.strip() for text in part.partition("="))
         try:

@@ -1,0 +1,148 @@
+"""The runs that zero-noise extrapolation needs. The estimators do the extrapolating."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+from thermoc_ir import (
+    Barrier,
+    Gate,
+    Measure,
+    Op,
+    PostSelect,
+    Program,
+    RandomMeasurement,
+    RandomState,
+    Record,
+    Reset,
+    ThermocError,
+)
+from thermoc_ir.rewrite import Ops, map_bodies, walk
+
+if TYPE_CHECKING:
+    from thermoc.compiler.compiled import Compiled
+
+CALIBRATION = "calibration"
+
+_SCALE = "scale-"
+_DEFAULT_SCALES = (1, 3)
+_LARGEST_SCALE = 99
+_CALIBRATION_SHARE = 0.1
+_FEWEST_CALIBRATION_SHOTS = 200
+
+
+class Part(NamedTuple):
+    """One of the independent runs that make up a mitigated one."""
+
+    label: str
+    compiled: Compiled
+    shots: int
+
+
+def noise_scales(mitigate: str) -> tuple[int, ...]:
+    """The scales that `zne` or `zne:1,3,5` asks for, in rising order."""
+    name, colon, listed = str(mitigate).partition(":")
+    if name.strip().lower() != "zne":
+        raise ThermocError(
+            f"Unknown mitigation {mitigate!r:.40}. Use zne, or name its noise scales: zne:1,3,5."
+        )
+    if not colon:
+        return _DEFAULT_SCALES
+    allowed = {str(scale): scale for scale in range(1, _LARGEST_SCALE + 1, 2)}
+    scales = sorted(allowed.get(word.strip(), 0) for word in listed.split(","))
+    if scales[0] != 1 or len(scales) < 2 or len(set(scales)) < len(scales):
+        raise ThermocError(
+            f"{mitigate!r:.40} needs the noise scale 1 and at least one more, all different, odd "
+            f"and at most {_LARGEST_SCALE}, as in 'zne:1,3,5'."
+        )
+    return tuple(scales)
+
+
+def fold(compiled: Compiled, scale: int) -> Compiled:
+    """The same circuit with `scale` times the gates: each G becomes G, G^-1, G, and so on.
+
+    This comes after every pass, and barriers keep a device's own optimiser from undoing it.
+    """
+    from thermoc.compiler.optimisation.peephole import simplify
+
+    @functools.cache
+    def repeated(gate: Gate) -> Ops:
+        undo = [gate.adjoint()]
+        native = undo if compiled.target.simulator else simplify(undo, compiled.target)
+        barrier = Barrier(gate.own_qubits)
+        return (gate, *(barrier, *native, barrier, gate) * (scale // 2))
+
+    def folded(op: Op) -> Ops:
+        # Devices do an rz in software, so it has no error to scale.
+        noisy = isinstance(op, Gate) and op.own_qubits and (op.name != "rz" or op.controls)
+        return repeated(op) if noisy else (op,)
+
+    ops = map_bodies(compiled.program.ops, lambda body: [g for op in body for g in folded(op)])
+    return _derived(compiled, compiled.source, ops)
+
+
+def _derived(compiled: Compiled, source: Program, ops: Ops) -> Compiled:
+    program = Program(compiled.program.num_qubits, ops)
+    context = replace(compiled.context, breakdown={})
+    return replace(compiled, source=source, program=program, context=context)
+
+
+def _read_qubits(compiled: Compiled) -> list[tuple[int, int]]:
+    """Each qubit whose readout matters, with the device qubit that it is read on."""
+    layers = {op.key: op for op in compiled.source.ops if isinstance(op, RandomMeasurement)}
+    pairs = [
+        (layers[op.key].qubits[position], place)
+        for op in compiled.program.ops
+        if isinstance(op, RandomMeasurement)
+        for position, place in zip(op.positions, op.qubits, strict=True)
+    ]
+    measured = (op for op in walk(compiled.program.ops) if isinstance(op, Measure | PostSelect))
+    return sorted(set(pairs or ((q, q) for op in measured for q in op.qubits)))
+
+
+def _known_bits(qubits: tuple[int, ...], width: int, bits: tuple[int, ...] = ()) -> Ops:
+    reading = RandomMeasurement(qubits, "fixed", bases=("Z" * width,), bits=bits)
+    return RandomState(qubits, "flips", bits=bits), reading
+
+
+def calibration(compiled: Compiled) -> Compiled | None:
+    """Known bits, read on the same device qubits as the circuit's own. None if it reads none."""
+    if not (pairs := _read_qubits(compiled)):
+        return None
+    qubits, places = zip(*pairs, strict=True)
+    source = Program(max(qubits) + 1, _known_bits(qubits, len(pairs)))
+    if len(set(places)) == len(places):
+        return _derived(compiled, source, _known_bits(places, len(pairs)))
+    ops: list[Op] = []
+    for bit, place in enumerate(places):
+        if place in places[:bit]:
+            ops.append(Reset((place,)))
+        ops += _known_bits((place,), len(pairs), (bit,))
+    return _derived(compiled, source, tuple(ops))
+
+
+def parts(compiled: Compiled, shots: int, mitigate: str) -> list[Part]:
+    """The plain run with all its `shots`, and on top of it the folded runs and a calibration.
+
+    Shots in proportion to each scale's weight in the extrapolation give it the least variance.
+    """
+    scales = noise_scales(mitigate)
+    weights = [math.prod(s / abs(s - scale) for s in scales if s != scale) for scale in scales]
+    found = [Part(f"{_SCALE}1", compiled, shots)]
+    for scale, weight in zip(scales[1:], weights[1:], strict=True):
+        share = max(round(shots * weight / weights[0]), min(shots, 2))
+        found.append(Part(f"{_SCALE}{scale}", fold(compiled, scale), share))
+    if (known := calibration(compiled)) is not None:
+        share = max(round(shots * _CALIBRATION_SHARE), _FEWEST_CALIBRATION_SHOTS)
+        found.append(Part(CALIBRATION, known, share))
+    return found
+
+
+def join(records: Mapping[str, Record]) -> Record:
+    """The plain run's record, carrying those of the other parts. The keys are their labels."""
+    scaled = {int(k.removeprefix(_SCALE)): v for k, v in records.items() if k != CALIBRATION}
+    return replace(scaled.pop(1), folded=scaled, calibration=records.get(CALIBRATION))
