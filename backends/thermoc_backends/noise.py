@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from thermoc_backends.noise_timing import Wait, waits
-from thermoc_backends.target import Target
+from thermoc_backends.targets import Target
 from thermoc_ir import Conditional, Gate, Measure, Op, PostSelect, Program, ThermocError
 from thermoc_ir.angles import is_symbolic
 from thermoc_ir.errors import real_number
@@ -102,7 +102,7 @@ class Noise:
 def _target(target: Target | str) -> Target:
     if isinstance(target, Target):
         return target
-    from thermoc_backends.target_sources import get_target
+    from thermoc_backends.targets import get_target
 
     return get_target(target)
 

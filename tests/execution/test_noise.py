@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from thermoc import Noise, compile, estimate, models, run, thermal_shadow_program
-from thermoc_backends.cirq_emitter import gate_operations
-from thermoc_backends.target import TARGETS
+from thermoc_backends.emitters.cirq import gate_operations
+from thermoc_backends.targets import TARGETS, Target
 from thermoc_ir import (
     Conditional,
     Gate,
@@ -47,7 +47,9 @@ def exact_probabilities(compiled, noise):
     return confusion @ np.diag(state).real
 
 
-@pytest.mark.parametrize(("backend", "angle"), [("qsim", 0.9), ("stim", math.pi / 2)])
+@pytest.mark.parametrize(
+    ("backend", "angle"), [("qsim", 0.9), ("direct", 0.9), ("stim", math.pi / 2)]
+)
 def test_all_channels_match_a_density_matrix(backend, angle):
     body = [gate("ry", 0, angle=angle), gate("cx", 0, 1), gate("x", 0), gate("cx", 1, 2)]
     body += [gate("cx", 0, 2), gate("x", 2), PostSelect([2]), Measure([0, 1])]
@@ -102,6 +104,35 @@ def test_the_gates_of_clifford_layers_are_noisy(backend):
     assert impossible[0.5] > 10
 
 
+@pytest.mark.parametrize("backend", ["direct", "qsim", "stim"])
+def test_a_waiting_qubit_dephases_even_where_a_gate_is_skipped(backend):
+    # Qubit 0 is in |+> from layer 1 to layer 5, and the last two gates never run.
+    busy = [gate("cz", 1, 2), gate("h", 2)]
+    ops = [gate("h", 0), Measure([3], "never"), gate("cz", 0, 1), busy, busy]
+    ops += [Conditional("never", [*busy, gate("cz", 1, 0)]), gate("h", 0), Measure([0])]
+    compiled = compile(
+        Program(4, ops), Target("cz", entangler="cz", mid_circuit=True, branching=True), optimise=0
+    )
+    record = run(compiled, backend, shots=4000, seed=7, workers=1, noise=Noise(memory=0.05))
+    assert close(record.bits["m"].mean(), (1 - 0.9**5) / 2, 4000)
+
+
+def test_rejected_shots_are_kept_in_proportion_to_their_flags():
+    tilted = [gate("ry", q, angle=2.0) for q in range(2)]
+    program = Program(3, [tilted, gate("cx", 0, 2), PostSelect([0, 1]), RandomMeasurement([2])])
+    for options in ({}, {"shots_per_setting": 700}):
+        record = run(
+            program, "direct", shots=2000, seed=8, noise=Noise(readout=(0, 0.1)), **options
+        )
+        rejected, raised = record.rejected, 0.9 * math.sin(1.0) ** 2
+        assert rejected.provenance["keep"] == pytest.approx(0.2)
+        assert np.array_equal(rejected.attempts, record.attempts)
+        counts = np.bincount(rejected.bits["_flags"].sum(axis=1), minlength=3)
+        chances = np.array([0, 2 * raised * (1 - raised) * 0.2, (raised * 0.2) ** 2])
+        expected = chances * record.total_attempts
+        assert (np.abs(counts - expected) <= 4.5 * np.sqrt(expected)).all()
+
+
 def test_a_targets_rates_fall_on_its_own_circuit():
     h = models.xxz(2)
     program = thermal_shadow_program(h, 0.5, objective="depth")
@@ -125,7 +156,6 @@ def test_a_targets_rates_on_a_wide_clifford_program():
 def test_impossible_noise_is_refused():
     thermal = thermal_shadow_program(models.xxz(3), 0.5)
     for program, backend, noise, message in [
-        (thermal, "direct", Noise(two_qubit=0.1), "no gate noise"),
         (thermal, "direct", Noise(readout=0.1), "no ancillas"),
         (thermal, "qsim", "cx-all", "no error rates"),
         (compile(thermal), "qsim", "H2-1", "compiled for qsim"),

@@ -18,20 +18,23 @@ from thermoc_backends.backend import (
     Template,
 )
 from thermoc_backends.noise import Noise, affects_gates, affects_readout
+from thermoc_backends.purification import Purifications
 from thermoc_backends.simulators import limits, pooling
 from thermoc_backends.simulators.draws import Batch
 from thermoc_backends.simulators.engine import engine_class
 from thermoc_backends.simulators.experiment import Experiment
 from thermoc_backends.simulators.schedule import is_clifford_layer, is_heralded
 from thermoc_backends.targets import TARGETS
-from thermoc_ir import Program, QSPSequence, RandomState, Record, ThermocError
+from thermoc_ir import PauliSum, Program, QSPSequence, Record, ThermocError
 from thermoc_ir.layers import RandomLayer, resolve_auto, setting_shape
 from thermoc_ir.overlap import expand_overlaps
 from thermoc_ir.record import concatenate
-from thermoc_ir.rewrite import qubits_of
+from thermoc_ir.reuse import reuse_qubits
+from thermoc_ir.rewrite import qubits_of, walk
 from thermoc_ir.stabilizers import Bits
 
 _LIBRARIES = {"qsim": ("qsimcirq",), "stim": ("stim",)}
+_UNKNOWN_ACCEPTANCE = 1e-3
 _POOLING = Capabilities(pools=True, noise=True, parallel=True, gates=False)
 _CAPABILITIES = {
     "qsim": replace(_POOLING, exact=True, gradients=True, gates=True),
@@ -43,7 +46,7 @@ _CAPABILITIES = {
 @dataclass
 class _PooledSampling(Sampling):
     experiment: Experiment
-    plan: pooling.Plan
+    plan: pooling.Batching
     template: Template | None
     provenance: dict[str, Any]
     libraries: tuple[str, ...]
@@ -63,6 +66,9 @@ class _PooledSampling(Sampling):
         *whole, last = taken
         last = pooling.truncate(last, shots - sum(b.shots for b in whole), self.plan.seed)
         record = concatenate([*whole, last], {})
+        if record.rejected is not None:
+            kept = {"keep": self.experiment.sampler.keep}
+            record = replace(record, rejected=replace(record.rejected, provenance=kept))
         return pooling.as_one_state(record) if self.plan.one_state else record
 
 
@@ -76,16 +82,22 @@ class Simulator(Backend):
     def check_width(self, qubits: int) -> None:
         limits.workers_that_fit(engine_class(self.name)(qubits), self.name, system_only=True)
 
+    def _check_live_width(self, source: Program) -> None:
+        """Refuse before compiling, which takes time."""
+        ops = expand_overlaps(source).ops
+        engine = engine_class(self.name)(len(qubits_of(ops)) or 1)
+        if engine.exponential and engine.memory > limits.machine_memory():
+            self.check_width(
+                reuse_qubits(resolve_auto(Program(source.num_qubits, ops), True).ops).width
+            )
+        else:
+            self.check_width(engine.width)
+
     def check_acceptance(self, acceptance: float, shots: int = 1) -> None:
         limits.check_acceptance(acceptance, engine_class(self.name), self.name, shots)
 
     def lower(self, request: Request) -> Template | None:
         source, compiled, noise = request.source, request.compiled, request.noise or Noise()
-        if not engine_class(self.name).gate_noise and (request.whole or affects_gates(noise)):
-            raise ThermocError(
-                f"The backend {self.name} runs no gates, so it has no gate noise and no whole "
-                "circuits. Use qsim, or stim for a Clifford program."
-            )
         needs_gates = request.whole or self.capabilities.gates or affects_gates(noise)
         if not needs_gates and affects_readout(noise) and is_heralded(source.ops):
             raise ThermocError(
@@ -93,7 +105,7 @@ class Simulator(Backend):
                 "a block-encoding. Use qsim."
             )
         if compiled is None or not needs_gates:
-            self.check_width(len(qubits_of(expand_overlaps(source).ops)) or 1)
+            self._check_live_width(source)
         if request.acceptance is not None:
             self.check_acceptance(request.acceptance, request.shots)
         if not needs_gates:
@@ -109,7 +121,7 @@ class Simulator(Backend):
             )
         return compiled
 
-    def _experiment(self, request: Request, compiled: Template | None) -> Experiment:
+    def _experiment(self, request: Request, compiled: Template | None, shots: int) -> Experiment:
         source, noise = request.source, request.noise or Noise()
         runnable = compiled.program if compiled else resolve_auto(source, simulator=True)
         ensembles = {op.key: op.ensemble for op in runnable.ops if isinstance(op, RandomLayer)}
@@ -120,11 +132,14 @@ class Simulator(Backend):
         )
         whole = request.whole or (affects_gates(noise) and any(map(is_clifford_layer, layers)))
         fill = compiled.fill if compiled and layers and whole else None
-        return Experiment(runnable, engine_class(self.name), layers, noise, fill)
+        rejects = any(op.traits.rejects for op in walk(source.ops))
+        acceptance = request.acceptance or (_UNKNOWN_ACCEPTANCE if rejects else 1.0)
+        attempts = math.ceil(shots / acceptance)
+        return Experiment(runnable, engine_class(self.name), layers, noise, fill, attempts)
 
     def start(self, request: Request) -> Sampling:
         compiled = self.lower(request)
-        experiment = self._experiment(request, compiled)
+        experiment = self._experiment(request, compiled, request.shots)
         fitting = limits.workers_that_fit(experiment.sampler.engine, self.name)
         limits.check_record_size(request.shots, _bytes_per_shot(experiment, request))
         plan = pooling.make_plan(experiment, self.name, request)
@@ -135,7 +150,8 @@ class Simulator(Backend):
         )
 
     def acceptances(self, request: Request, settings: Mapping[str, Bits]) -> Array:
-        sampler = self._experiment(request, self.lower(request)).sampler
+        # An exact mean follows every branch, as endless attempts would.
+        sampler = self._experiment(request, self.lower(request), limits.MAX_ATTEMPTS).sampler
         limits.workers_that_fit(sampler.engine, self.name)
         return sampler.accepted(
             dict(settings), max(map(len, settings.values()), default=1), 1, None
@@ -144,7 +160,6 @@ class Simulator(Backend):
     def filtered_states(self, sequence: QSPSequence, groups: Bits) -> Array:
         from thermoc_backends.simulators.chebyshev import Series
         from thermoc_backends.simulators.vector_kernels import stabilizer_vectors
-        from thermoc_ir.signal import sequence_polynomial
 
         self.require("exact", "a state vector")
         encoding, count, n = sequence.encoding, len(groups), len(sequence.encoding.qubits)
@@ -152,7 +167,7 @@ class Simulator(Backend):
         if count << n > MAX_AMPLITUDES >> 2:
             raise ThermocError(f"{count} states of {n} qubits are too large. Use fewer of either.")
         block = (encoding.operator - encoding.shift) * (1 / encoding.alpha)
-        return Series(block, sequence_polynomial(sequence)).apply(stabilizer_vectors(groups))
+        return Series(block, sequence.polynomial()).apply(stabilizer_vectors(groups))
 
     def differentiable(
         self, program: Program, parameters: Sequence[str] | None = None
@@ -162,10 +177,16 @@ class Simulator(Backend):
         self.require("gradients", "a gradient")
         return DifferentiableProgram(program, parameters)
 
+    def purifications(self, h: PauliSum) -> Purifications:
+        from thermoc_backends.simulators.purification import PurificationSimulator
+
+        self.require("gradients", "a gradient")
+        return PurificationSimulator(h)
+
 
 def _bytes_per_shot(experiment: Experiment, request: Request) -> int:
     total = 16 + sum(experiment.sampler.schedule.registers.values())
     for layer in experiment.layers:
         setting = math.prod(setting_shape(layer.ensemble, len(layer.qubits)))
-        total += 8 + (0 if isinstance(layer, RandomState) else setting // request.shots_per_setting)
+        total += 8 + (0 if layer.role == "state" else setting // request.shots_per_setting)
     return total

@@ -13,7 +13,15 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from thermoc_backends.simulators.intrinsics import added, is_nonzero, load, scaled, store
+from thermoc_backends.simulators.intrinsics import (
+    VECTOR_BYTES,
+    added,
+    aligned_zeros,
+    is_nonzero,
+    load,
+    scaled,
+    store,
+)
 from thermoc_ir.gates import Matrix
 from thermoc_ir.pauli import PauliSum, index_masks
 from thermoc_ir.popcount import popcount
@@ -22,7 +30,6 @@ from thermoc_ir.record import Indices
 Reals = NDArray[Any]
 Lanes = tuple[int, ...]
 
-_VECTOR_BYTES = 64
 _WIDE_QUBITS = 12
 _HUGE_QUBITS = 22  # idle lanes cost no time, but from here on they cost too much memory
 _SINGLE_PRECISION_FLOOR = 1e-8
@@ -95,14 +102,6 @@ def _clenshaw(terms: _Terms, series: Reals, columns: Reals, work: Reals, lanes: 
     return now
 
 
-def _aligned_zeros(shape: tuple[int, ...], dtype: type) -> Reals:
-    """A vector that straddles two cache lines takes twice as long to load."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + _VECTOR_BYTES, dtype=np.uint8)
-    start = -raw.ctypes.data % _VECTOR_BYTES
-    return raw[start : start + size].view(dtype).reshape(shape)
-
-
 class Series:
     """sum_k series[k] T_k(operator), for an operator whose norm is at most 1.
 
@@ -131,7 +130,7 @@ class Series:
         if (dtype, lanes) not in self._tables:
             x, z, weights = map(np.array, zip(*self.rows, strict=True))
             flips, starts = np.unique(x, return_index=True)
-            patterns = _aligned_zeros((len(z), lanes), dtype)
+            patterns = aligned_zeros((len(z), lanes), dtype)
             odd = np.bitwise_count(z[:, None] & np.arange(lanes)) & 1
             patterns[:] = np.where(odd, -1, 1) * weights[:, None]
             self._tables[dtype, lanes] = _Terms(flips, np.append(starts, len(z)), z, patterns)
@@ -141,13 +140,13 @@ class Series:
         count, size = vectors.shape
         per_state, rows = (2, size) if self.real else (1, 2 * size)
         narrow = size >> _HUGE_QUBITS and count * per_state <= 2
-        lanes = 2 if narrow else _VECTOR_BYTES // np.dtype(dtype).itemsize
+        lanes = 2 if narrow else VECTOR_BYTES // np.dtype(dtype).itemsize
         terms, step = self._terms(dtype, lanes), lanes // per_state
         out = np.empty((count, size), dtype=np.complex128)
         given, taken = (a.view(np.float64).reshape(count, rows, per_state) for a in (vectors, out))
         for first in range(0, count, step):
             part = given[first : first + step]
-            work = _aligned_zeros((3, max(rows, lanes), step, per_state), dtype)
+            work = aligned_zeros((3, max(rows, lanes), step, per_state), dtype)
             work[2, :rows, : len(part)] = part.transpose(1, 0, 2)
             work = work.reshape(3, -1, lanes)
             done = _clenshaw(terms, self.series, work[2], work, (0,) * lanes)

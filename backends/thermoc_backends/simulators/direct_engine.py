@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -12,16 +13,19 @@ from numpy.typing import NDArray
 from thermoc_backends.rotation_kernels import rotate
 from thermoc_backends.simulators.chebyshev import Series
 from thermoc_backends.simulators.engine import Fault, Segment, States
+from thermoc_backends.simulators.fusion import LANES, FusedGates, can_fuse
 from thermoc_backends.simulators.vector_engine import VectorEngine, squared_norms
 from thermoc_backends.simulators.vector_kernels import apply_matrix
 from thermoc_ir import ops as o
 from thermoc_ir.gates import GATES
 from thermoc_ir.pauli import Pauli, index_masks
-from thermoc_ir.rewrite import Ops, flatten, gate_steps
-from thermoc_ir.signal import amplification_gain, sequence_polynomial
-from thermoc_ir.stabilizers import clifford_gates
+from thermoc_ir.rewrite import Ops, flatten
+from thermoc_ir.signal import amplification_gain
 
 _GATE_SECONDS = 2e-9
+_FUSED_SECONDS = 2e-10
+_MOST_QUBITS_TO_FUSE = 14
+_FEWEST_GATES_TO_FUSE = 8
 _PROJECTOR = np.array([[1, 0], [0, 0]], dtype=np.complex128)
 
 
@@ -54,8 +58,19 @@ def _kernel(kernel: Callable[..., None], *arguments: Any) -> _Action:
     return _Action(lambda states: kernel(states.reshape(-1), *arguments), _GATE_SECONDS)
 
 
+def _where(controls: _Controls, action: _Action) -> _Action:
+    """Controls for an action that cannot take them itself."""
+
+    def run(states: States) -> None:
+        changed = states.copy()
+        action.run(changed)
+        chosen = np.arange(states.shape[1]) & controls.mask == controls.values
+        np.copyto(states, changed, where=chosen)
+
+    return _Action(run, action.seconds) if controls.mask else action
+
+
 class DirectEngine(VectorEngine):
-    gate_noise = False
     threads = True
     parallel_states = 8
     least_acceptance = 1e-15
@@ -69,16 +84,26 @@ class DirectEngine(VectorEngine):
         return max(super().batch, min(16, (1 << 23) >> self.width))
 
     def segment(self, ops: Ops) -> Segment:
-        action = self._sequence(ops, _Controls())
+        actions = [self._sequence([op], _Controls()) for op in ops]
+        gates = [op for op in ops if isinstance(op, o.Gate) and can_fuse(op)]
+        fusable = _FEWEST_GATES_TO_FUSE <= len(gates) == len(ops)
+        fusable &= 2 <= self.width <= _MOST_QUBITS_TO_FUSE
+        fused = functools.cache(lambda: FusedGates(gates, self.width))
 
         def apply(states: States, faults: Sequence[Fault]) -> States:
-            action.run(states)
+            if fusable and not faults and len(states) >= LANES:
+                fused().apply(states)
+                return states
+            done = 0
+            for fault in faults:
+                _chain(actions[done : fault.done]).run(states)
+                done, pauli = fault.done, np.array(GATES[fault.letter].matrix())
+                apply_matrix(states[fault.row], pauli, self._bit(fault.qubit), 0, 0)
+            _chain(actions[done:]).run(states)
             return states
 
-        return Segment(apply, (action.seconds + 5 * _GATE_SECONDS) * self.size)
-
-    def _bit(self, qubit: int) -> int:
-        return 1 << (self.width - 1 - qubit)
+        seconds = len(ops) * _FUSED_SECONDS if fusable else _chain(actions).seconds
+        return Segment(apply, (seconds + 5 * _GATE_SECONDS) * self.size)
 
     def _sequence(self, ops: Iterable[o.Op], controls: _Controls) -> _Action:
         return _chain(action for op in flatten(ops) for action in self._actions(op, controls))
@@ -96,56 +121,55 @@ class DirectEngine(VectorEngine):
                 yield self._rotation((), -2 * op.angles[0], controls)
             case o.Gate(name="rzz"):
                 yield self._rotation(tuple((q, "Z") for q in op.qubits), op.angles[0], controls)
-            case o.Gate():
-                yield self._sequence(gate_steps(op), controls)
+            case o.Gate() | o.Clifford():
+                yield self._sequence(op.steps(), controls)
             case o.PauliRotation():
                 yield self._rotation(op.pauli, op.angle, controls)
-            case o.Clifford():
-                yield self._sequence(clifford_gates(op), controls)
             case o.Controlled():
                 yield self._sequence(op.body, controls)
             case o.BlockEncoding():
-                yield self._polynomial(op, np.array([0.0, 1.0]), controls)
-            case o.QSPSequence():
-                yield self._polynomial(op.encoding, sequence_polynomial(op), controls)
+                yield _where(controls, self._polynomial(op, np.array([0.0, 1.0])))
+            case o.EncodedPolynomial():
+                yield _where(controls, self._polynomial(op.encoding, op.polynomial()))
             case o.Amplify():
                 yield self._amplified(op)
             case _:
-                raise AssertionError(f"{type(op).__name__} does not belong in a segment")
+                yield _where(controls, self._by_definition(op))
+
+    def _by_definition(self, op: o.Op) -> _Action:
+        """An operation without a kernel acts by its own meaning, or raises if it has none."""
+
+        def run(states: States) -> None:
+            view = np.moveaxis(self.tensor(states), 0, -1)
+            view[...] = op.apply(view)
+
+        return _Action(run, 10 * _GATE_SECONDS)
 
     def _rotation(self, pauli: Pauli, angle: float, controls: _Controls) -> _Action:
         return _kernel(rotate, np.array([*index_masks(pauli, self.width), *controls]), angle, 0.0)
 
-    def _polynomial(
-        self, encoding: o.BlockEncoding, series: NDArray[np.float64], controls: _Controls
-    ) -> _Action:
+    def _polynomial(self, encoding: o.BlockEncoding, series: NDArray[Any]) -> _Action:
         build = self._of_operator if encoding.circuit is None else self._of_circuit
-        action = build(encoding, series)
-        if not controls.mask:
-            return action
+        return build(encoding, series)
 
-        def run(states: States) -> None:
-            changed = states.copy()
-            action.run(changed)
-            np.copyto(
-                states, changed, where=np.arange(states.shape[1]) & controls.mask == controls.values
-            )
-
-        return _Action(run, action.seconds)
-
-    def _of_operator(self, encoding: o.BlockEncoding, series: NDArray[np.float64]) -> _Action:
+    def _of_operator(self, encoding: o.BlockEncoding, series: NDArray[Any]) -> _Action:
         assert encoding.operator is not None
-        polynomial = Series((encoding.operator - encoding.shift) * (1 / encoding.alpha), series)
+        block = (encoding.operator - encoding.shift) * (1 / encoding.alpha)
+        real = Series(block, series.real)
+        imaginary = Series(block, series.imag) if series.imag.any() else None
         n = len(encoding.qubits)
 
         def run(states: States) -> None:
             view = np.moveaxis(self.tensor(states), [1 + q for q in encoding.qubits], range(-n, 0))
             vectors = np.ascontiguousarray(view.reshape(-1, 1 << n))
-            view[...] = polynomial.apply(vectors).reshape(view.shape)
+            result = real.apply(vectors)
+            if imaginary:
+                result += 1j * imaginary.apply(vectors)
+            view[...] = result.reshape(view.shape)
 
-        return _Action(run, polynomial.seconds_per_amplitude)
+        return _Action(run, real.seconds_per_amplitude * (2 if imaginary else 1))
 
-    def _of_circuit(self, encoding: o.BlockEncoding, series: NDArray[np.float64]) -> _Action:
+    def _of_circuit(self, encoding: o.BlockEncoding, series: NDArray[Any]) -> _Action:
         project = [_kernel(apply_matrix, _PROJECTOR, self._bit(q), 0, 0) for q in encoding.ancillas]
         block = _chain([self._sequence(encoding.circuit or (), _Controls()), *project])
 

@@ -3,17 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from thermoc_backends.simulators.schedule import FLAGS
 from thermoc_ir.layers import RandomLayer, draw, setting_shape
-from thermoc_ir.ops import RandomState
 from thermoc_ir.record import Indices, Record, Settings
 from thermoc_ir.stabilizers import Bits
 
-Shots = tuple[Indices, dict[str, Bits]]
-"""Some accepted shots: the group of each, and their registers."""
+
+class Shots(NamedTuple):
+    """Some shots: the group of each, their registers and their measurement settings."""
+
+    groups: Indices
+    registers: dict[str, Bits]
+    settings: dict[str, Bits]
 
 
 @dataclass(frozen=True)
@@ -39,52 +45,67 @@ class Draws:
     def __init__(self, layers: Sequence[RandomLayer], batch: Batch, rng: np.random.Generator):
         self.layers, self.batch, self.rng = layers, batch, rng
         self.per_group: dict[str, Bits] = {}
-        self.per_shot: dict[str, list[Bits]] = {}
         self.drawn = 0
         state_rng = rng if batch.state_seed is None else np.random.default_rng(batch.state_seed)
         for layer in layers:
-            if isinstance(layer, RandomState):
+            if layer.role == "state":
                 self.per_group[layer.key] = draw(layer, state_rng, batch.groups)
             elif batch.shared:
                 self.per_group[layer.key] = draw(layer, rng, batch.groups, batch.first)
-            else:
-                shape = setting_shape(layer.ensemble, len(layer.qubits))
-                self.per_shot[layer.key] = [np.zeros((0, *shape), dtype=np.uint8)]
 
     @property
     def initial(self) -> dict[str, Bits]:
         """Each group's initial state, by layer."""
-        return {op.key: self.per_group[op.key] for op in self.layers if isinstance(op, RandomState)}
+        return {op.key: self.per_group[op.key] for op in self.layers if op.role == "state"}
 
     def measurements(self, groups: Indices) -> dict[str, Bits]:
-        """The settings of the next accepted shots, which belong to these groups."""
+        """The settings of the next shots, which belong to these groups."""
         settings = {}
         for layer in self.layers:
-            if layer.key in self.per_shot:
-                table = draw(layer, self.rng, len(groups), self.batch.first + self.drawn)
-                self.per_shot[layer.key].append(table)
-                settings[layer.key] = table
-            elif not isinstance(layer, RandomState):
+            if layer.key not in self.per_group:
+                first = self.batch.first + self.drawn
+                settings[layer.key] = draw(layer, self.rng, len(groups), first)
+            elif layer.role == "measurement":
                 settings[layer.key] = self.per_group[layer.key][groups]
         self.drawn += len(groups)
         return settings
 
     def record(self, found: Iterable[Shots], registers: dict[str, int]) -> Record:
-        """The shots by group. Within one they are shuffled, since branches arrive in runs."""
-        nothing = {key: np.zeros((0, width), dtype=np.uint8) for key, width in registers.items()}
-        parts = [(np.zeros(0, dtype=np.int64), nothing), *found]
-        groups = np.concatenate([part[0] for part in parts])
+        """The shots by group. Within one they are shuffled, since branches arrive in runs.
+
+        Where post-selected bits can be misread, the shots with a raised flag are the rejected ones.
+        """
+        parts = list(found)
+
+        def joined(arrays: Iterable[Bits], *shape: int) -> Bits:
+            return np.concatenate([np.zeros((0, *shape), dtype=np.uint8), *arrays])
+
+        groups = joined(part.groups for part in parts).astype(np.int64)
         order = self.rng.permutation(len(groups))
         order = order[np.argsort(groups[order], kind="stable")]
-        groups = groups[order]
-        settings = {}
+        bits = {k: joined((p.registers[k] for p in parts), n) for k, n in registers.items()}
+        tables = dict(self.per_group)
         for layer in self.layers:
-            if layer.key in self.per_shot:
-                table = np.concatenate(self.per_shot[layer.key])[order]
-                index = np.arange(len(groups))
-            else:
-                table, index = self.per_group[layer.key], groups
-            role = "state" if isinstance(layer, RandomState) else "measurement"
-            settings[layer.key] = Settings(role, layer.ensemble, layer.qubits, table, index)
-        bits = {key: np.concatenate([part[1][key] for part in parts])[order] for key in registers}
-        return Record(bits, settings, groups, np.full(self.batch.groups, self.batch.attempts))
+            if layer.key not in tables:
+                shape = setting_shape(layer.ensemble, len(layer.qubits))
+                tables[layer.key] = joined((part.settings[layer.key] for part in parts), *shape)
+
+        def chosen(rows: Indices, extra: dict[str, Bits]) -> Record:
+            settings = {}
+            for layer in self.layers:
+                table, index = tables[layer.key], groups[rows]
+                if layer.key not in self.per_group:
+                    table, index = table[rows], np.arange(len(rows))
+                settings[layer.key] = Settings(
+                    layer.role, layer.ensemble, layer.qubits, table, index
+                )
+            public = {key: value for key, value in bits.items() if key[0] not in "_#"}
+            kept = {key: value[rows] for key, value in (public | extra).items()}
+            attempts = np.full(self.batch.groups, self.batch.attempts)
+            return Record(kept, settings, groups[rows], attempts)
+
+        if FLAGS not in bits:
+            return chosen(order, {})
+        raised = bits[FLAGS][order].any(axis=1)
+        rejected = chosen(order[raised], {"_flags": bits[FLAGS]})
+        return replace(chosen(order[~raised], {}), rejected=rejected)

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from thermoc_backends.simulators.schedule import Readout
+from thermoc_backends.simulators.readout import Readout
 from thermoc_ir.record import Indices
 from thermoc_ir.rewrite import Ops
 from thermoc_ir.stabilizers import Bits
@@ -21,9 +21,9 @@ Chances = NDArray[np.float64]
 
 
 class Fault(NamedTuple):
-    """The Pauli `letter` strikes `qubit` of state `row`, after operation `after` of a segment."""
+    """The Pauli `letter` strikes `qubit` of state `row`, after `done` operations of a segment."""
 
-    after: int
+    done: int
     row: int
     qubit: int
     letter: str
@@ -44,8 +44,8 @@ class Engine(ABC):
 
     compiled: ClassVar[bool] = False
     """It takes only the gates of a compiled program."""
-    gate_noise: ClassVar[bool] = True
-    """Its segments honour faults."""
+    exponential: ClassVar[bool] = True
+    """Each qubit doubles its work, so that it pays to hold only the live ones."""
     threads: ClassVar[bool] = False
     """It releases the GIL, so threads can share the work."""
     parallel_states: ClassVar[int] = 1
@@ -60,6 +60,11 @@ class Engine(ABC):
 
     @property
     @abstractmethod
+    def split_seconds(self) -> float:
+        """The nominal time to measure one qubit of one state in mid-circuit."""
+
+    @property
+    @abstractmethod
     def batch(self) -> int:
         """How many states to handle at once."""
 
@@ -70,6 +75,10 @@ class Engine(ABC):
 
     @abstractmethod
     def zeros(self, count: int) -> States: ...
+
+    def apart(self, states: States) -> States:
+        """The same states, where changing one of several copies leaves the others alone."""
+        return states
 
     @abstractmethod
     def prepare(self, states: States, qubits: Sequence[int], groups: Bits) -> States:
@@ -87,7 +96,7 @@ class Engine(ABC):
 
     @abstractmethod
     def collapse(self, states: States, qubit: int, found: Indices, left: Indices) -> States:
-        """New states in which `qubit` was measured as `found`, and then set to `left`."""
+        """The states after `qubit` was measured as `found`, and then set to `left`."""
 
     @abstractmethod
     def measure(

@@ -15,7 +15,9 @@ from thermoc_backends.backend import Request, Workers
 from thermoc_backends.simulators import limits
 from thermoc_backends.simulators.draws import Batch
 from thermoc_backends.simulators.experiment import Experiment
-from thermoc_ir import RandomState, Record, ThermocError
+from thermoc_ir import Record, ThermocError
+from thermoc_ir.layers import RandomLayer
+from thermoc_ir.record import Indices
 
 _FEWEST_STATES = 128
 _BATCH_SECONDS = 0.4
@@ -32,7 +34,7 @@ _BATCHES, _PILOT, _STATE, _BASES, _CUT = range(1, 6)
 
 
 @dataclass(frozen=True)
-class Plan:
+class Batching:
     """The batches of a run. They depend on the seed and the request, never on the workers."""
 
     seed: int
@@ -58,8 +60,8 @@ class Plan:
         )
 
 
-def _state_layers(experiment: Experiment) -> list[RandomState]:
-    return [layer for layer in experiment.layers if isinstance(layer, RandomState)]
+def _state_layers(experiment: Experiment) -> list[RandomLayer]:
+    return [layer for layer in experiment.layers if layer.role == "state"]
 
 
 def _flipped_qubits(experiment: Experiment) -> int | None:
@@ -73,9 +75,8 @@ def _seconds(experiment: Experiment, groups: int, attempts: int) -> float:
     """The nominal time that one batch spends on evolving states."""
     sampler, flips = experiment.sampler, _flipped_qubits(experiment)
     states = groups if experiment.fill or flips is None else min(groups, 1 << flips)
-    branches = min(states << sampler.splits, groups * attempts)
-    simulations = branches + sampler.faults.chance * groups * attempts
-    return simulations * sampler.state_seconds + (groups * _FILL_SECONDS if experiment.fill else 0)
+    filling = groups * _FILL_SECONDS if experiment.fill else 0
+    return sampler.seconds(states, groups * attempts) + filling
 
 
 def _state_count(experiment: Experiment, shots: int) -> int:
@@ -96,7 +97,7 @@ def _state_count(experiment: Experiment, shots: int) -> int:
 
 
 def _pilot(
-    experiment: Experiment, workers: Workers, plan: Plan, groups: int, guess: float
+    experiment: Experiment, workers: Workers, plan: Batching, groups: int, guess: float
 ) -> float:
     """The acceptance, from ever more attempts on a few groups, whose shots are not kept."""
     fitting = limits.machine_memory() // experiment.sampler.engine.memory
@@ -127,7 +128,7 @@ def _pilot(
     return found
 
 
-def _acceptance(experiment: Experiment, request: Request, plan: Plan, each: float) -> float:
+def _acceptance(experiment: Experiment, request: Request, plan: Batching, each: float) -> float:
     """The prediction, unless a pilot contradicts it. It sizes the groups and biases nothing."""
     shots, predicted = request.shots, request.acceptance
     if not experiment.sampler.rejects:
@@ -159,7 +160,7 @@ def _batch_groups(experiment: Experiment, groups: int, attempts: int, each: floa
     return size if size == groups or size < unit // 2 else -(-size // unit) * unit
 
 
-def make_plan(experiment: Experiment, backend: str, request: Request) -> Plan:
+def make_plan(experiment: Experiment, backend: str, request: Request) -> Batching:
     """`each` below is the number of shots that a group is expected to give."""
     shots, seed, states = request.shots, request.seed, request.states
     shots_per_setting = request.shots_per_setting
@@ -178,7 +179,7 @@ def make_plan(experiment: Experiment, backend: str, request: Request) -> Plan:
         each = min(shots, _ONE_STATE_SHOTS)
     else:
         each = shots / min(states or _state_count(experiment, shots), shots)
-    plan = Plan(seed, one_state=states == 1)
+    plan = Batching(seed, one_state=states == 1)
     acceptance = _acceptance(experiment, request, plan, each)
     limits.check_acceptance(acceptance, experiment.engine, backend, shots)
 
@@ -209,15 +210,24 @@ def truncate(batch: Record, shots: int, seed: int) -> Record:
     rng = np.random.default_rng((seed, _CUT, 0))
     share = rng.beta(kept, accepted - kept + 1)
     attempts = batch.attempts[: last + 1].copy()
-    attempts[last] = kept + rng.binomial(attempts[last] - accepted, share)
-    settings = {
-        key: replace(
-            layer, table=layer.table[: layer.index[shots - 1] + 1], index=layer.index[:shots]
-        )
-        for key, layer in batch.settings.items()
-    }
-    bits = {key: value[:shots] for key, value in batch.bits.items()}
-    return Record(bits, settings, batch.groups[:shots], attempts)
+    if batch.rejected is None:
+        attempts[last] = kept + rng.binomial(attempts[last] - accepted, share)
+        return _only(batch, np.arange(shots), attempts)
+    groups = batch.rejected.groups
+    early = (groups < last) | (groups == last) & (rng.random(len(groups)) < share)
+    unseen = attempts[last] - accepted - batch.rejected.accepted[last]
+    attempts[last] = kept + np.sum(groups[early] == last) + rng.binomial(unseen, share)
+    rejected = _only(batch.rejected, np.flatnonzero(early), attempts)
+    return replace(_only(batch, np.arange(shots), attempts), rejected=rejected)
+
+
+def _only(batch: Record, rows: Indices, attempts: Indices) -> Record:
+    settings = {}
+    for key, layer in batch.settings.items():
+        index = layer.index[rows]
+        settings[key] = replace(layer, table=layer.table[: index.max(initial=0) + 1], index=index)
+    bits = {key: value[rows] for key, value in batch.bits.items()}
+    return Record(bits, settings, batch.groups[rows], attempts)
 
 
 def as_one_state(record: Record) -> Record:
@@ -227,6 +237,6 @@ def as_one_state(record: Record) -> Record:
         key: replace(layer, table=layer.table[:1], index=zeros) if layer.role == "state" else layer
         for key, layer in record.settings.items()
     }
-    return replace(
-        record, settings=settings, groups=zeros, attempts=record.attempts.sum(keepdims=True)
-    )
+    attempts, rejected = record.attempts.sum(keepdims=True), record.rejected
+    rejected = None if rejected is None else as_one_state(rejected)
+    return replace(record, settings=settings, groups=zeros, attempts=attempts, rejected=rejected)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -44,10 +44,13 @@ class _Instruction(NamedTuple):
 def _matrix(name: str, width: int, angles: tuple[float, ...]) -> list[float]:
     import cirq
 
-    from thermoc_backends.cirq_emitter import gate_operations
+    from thermoc_backends.emitters.cirq import gate_operations
 
     parts = gate_operations(Gate(name, tuple(range(width)), angles))
-    matrix = functools.reduce(np.matmul, [cirq.unitary(part) for part in reversed(parts)])
+    if len(parts) == 1:
+        matrix = cirq.unitary(parts[0])
+    else:
+        matrix = cirq.Circuit(parts).unitary(cirq.LineQubit.range(width))
     return list(np.ascontiguousarray(matrix, dtype=np.complex128).view(np.float64).ravel().tolist())
 
 
@@ -68,7 +71,7 @@ class _Circuit:
 
     @functools.cached_property
     def instructions(self) -> list[_Instruction]:
-        return [self._instruction(op) for op in self.ops if isinstance(op, Gate)]
+        return [self._instruction(op) for op in cast(tuple[Gate, ...], self.ops)]
 
     def _build(self, extra: int, faults: Sequence[Fault]) -> Any:
         from qsimcirq import qsim
@@ -77,7 +80,7 @@ class _Circuit:
         for fault in reversed(faults):
             # A fault strikes one state, so it is controlled on that state's row number.
             instructions.insert(
-                fault.after + 1,
+                fault.done,
                 self._instruction(Gate(fault.letter, (fault.qubit,)))._replace(
                     controls=list(range(self.width, self.width + extra)),
                     values=[fault.row >> bit & 1 for bit in range(extra)],

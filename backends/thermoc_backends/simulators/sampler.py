@@ -7,51 +7,49 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple, assert_never
 
 import numpy as np
-from numpy.typing import NDArray
 
-from thermoc_backends.noise import Noise, affects_gates, affects_readout
+from thermoc_backends.noise import Noise, affects_readout
 from thermoc_backends.simulators import faults
+from thermoc_backends.simulators.branches import Branches, Notes, rows_of
 from thermoc_backends.simulators.draws import Shots
-from thermoc_backends.simulators.engine import Chances, Engine, Segment, States
-from thermoc_backends.simulators.schedule import Z_BASIS, Step, is_heralded, schedule
-from thermoc_ir import ops as o
-from thermoc_ir.program import Program
+from thermoc_backends.simulators.engine import Chances, Engine, Fault, Segment, States
+from thermoc_backends.simulators.readout import Z_BASIS
+from thermoc_backends.simulators.schedule import (
+    FLAGS,
+    Draw,
+    Run,
+    Schedule,
+    Select,
+    Split,
+    Step,
+    setting_key,
+)
+from thermoc_ir import RandomState
 from thermoc_ir.record import Indices
-from thermoc_ir.rewrite import Ops
 from thermoc_ir.stabilizers import Bits
 
 Rng = np.random.Generator
-Notes = dict[str, NDArray[Any]]
+DrawSettings = Callable[[Indices], dict[str, Bits]]
+"""From the groups of some shots to their measurement settings, by layer."""
+
 _FAULTS = "#faults"
 _OVERHEAD_SECONDS = 1e-5
+_EVERY_ATTEMPT = 64  # as many splits as leave no two attempts together
 
 
-@dataclass(frozen=True)
-class _Branches:
-    """`count[r]` attempts of `group[r]` are in the state `states[owner[r]]`.
+class _Source(NamedTuple):
+    """Where chance comes from. Without `settings`, only acceptances are wanted."""
 
-    `notes` has a row per state for each register, each initial setting, and the faults.
-    """
+    rng: Any
+    settings: DrawSettings | None
 
-    states: States
-    notes: Notes
-    owner: Indices
-    group: Indices
-    count: Indices
 
-    def keep(self, count: Indices) -> _Branches:
-        """Only so many of the attempts, without the states that none of them is in."""
-        live = count > 0
-        used, owner = np.unique(self.owner[live], return_inverse=True)
-        if len(used) == len(self.states):
-            return _Branches(self.states, self.notes, owner, self.group[live], count[live])
-        notes = _rows(self.notes, used)
-        return _Branches(self.states[used], notes, owner, self.group[live], count[live])
+_Action = Callable[[Branches, _Source], Branches]
 
 
 class _Means:
@@ -64,11 +62,7 @@ class _Means:
         return count[:, None] * np.where(chances > 1e-12, chances, 0)
 
 
-def _rows(notes: Notes, rows: Indices) -> Notes:
-    return {key: value[rows] for key, value in notes.items()}
-
-
-def _distinct(initial: dict[str, Bits], groups: int) -> tuple[Indices, Indices]:
+def _distinct(initial: Notes, groups: int) -> tuple[Indices, Indices]:
     """One group for each distinct initial state, and which of those states each group has."""
     if not initial:
         return np.zeros(1, dtype=np.int64), np.zeros(groups, dtype=np.int64)
@@ -79,147 +73,151 @@ def _distinct(initial: dict[str, Bits], groups: int) -> tuple[Indices, Indices]:
     return examples, owner
 
 
-class Sampler:
-    """A program that is prepared once for an engine, and then sampled many times."""
+def _apply(segment: Segment, states: States, struck: list[Fault]) -> States:
+    """Faults slow a segment down, so where they are rare, the states that they strike go apart."""
+    place = {row: k for k, row in enumerate({fault.row: None for fault in struck})}
+    if not struck or 4 * len(place) > len(states):
+        return segment.apply(states, struck)
+    rows = list(place)
+    hit = segment.apply(states[rows], [fault._replace(row=place[fault.row]) for fault in struck])
+    clean = np.delete(np.arange(len(states)), rows)
+    states[clean], states[rows] = segment.apply(states[clean], ()), hit
+    return states
 
-    def __init__(self, program: Program, engine: type[Engine], noise: Noise) -> None:
-        self.noise = noise
-        self.schedule = schedule(program, exact_readout=not affects_readout(noise))
-        self.engine = engine(self.schedule.width)
+
+class Sampler:
+    """A schedule that is prepared once for an engine, and then sampled many times."""
+
+    def __init__(self, schedule: Schedule, engine: type[Engine], noise: Noise) -> None:
+        self.schedule, self.noise = schedule, noise
+        self.engine = engine(schedule.width)
         self.rejects = False
         self.splits = 0
         """How many times a state can split in two."""
         self.state_seconds = self.engine.segment(()).seconds + _OVERHEAD_SECONDS
-        self.shot_seconds = self.engine.readout_seconds(self.schedule.readout)
-        self._gates: list[o.Gate] = []
-        self._actions: list[Callable[[_Branches, Rng], _Branches]] = []
-        for step in self.schedule.steps:
-            self._add(step)
-        self.faults = faults.FaultModel(noise, self._gates)
+        self.shot_seconds = self.engine.readout_seconds(schedule.readout)
+        self._misread = faults.misread_chances(noise)
+        self.keep = min(2 * float(self._misread[1]), 1.0)
+        """A rejected shot is kept with this chance for each of its raised flags. Estimators use
+        those shots to take out the ones that were accepted by mistake."""
+        self._errors: list[tuple[int, faults.PauliError]] = []
+        self._actions = [self._action(step) for step in schedule.steps]
+        self.faults = faults.FaultModel(self._errors)
 
-    def _add(self, step: Step) -> None:
-        if isinstance(step, tuple):
-            self._add_segment(step, None)
-            if is_heralded(step):
-                self._add_selection(())
-        elif isinstance(step, o.Conditional):
-            self._add_segment(step.body, step)
-        elif isinstance(step, o.RandomState):
-            if step.ensemble == "flips" and self.noise.one_qubit:
-                for bit, qubit in enumerate(step.qubits):
-                    self._add(o.Conditional(step.key, (o.gate("x", qubit),), (bit,)))
-            else:
-                self._actions.append(functools.partial(self._prepare, step))
-        elif isinstance(step, o.PostSelect) and not affects_readout(self.noise):
-            self._add_selection(step.qubits)
-        else:
-            self.rejects |= isinstance(step, o.PostSelect)
-            self.splits += len(step.qubits)
-            self._actions += [
-                functools.partial(self._split, step, bit) for bit in range(len(step.qubits))
-            ]
+    def _action(self, step: Step) -> _Action | Draw:
+        match step:
+            case Run():
+                segment = self.engine.segment(step.ops)
+                self.state_seconds += segment.seconds
+                self._errors += step.errors
+                span = len(self._errors) - len(step.errors), len(self._errors)
+                return functools.partial(self._evolve, step, segment, span)
+            case Split():
+                self.rejects |= step.key == FLAGS
+                self.splits += 1
+                self.state_seconds += self.engine.split_seconds
+                return functools.partial(self._split, step)
+            case Select():
+                self.rejects = True
+                return functools.partial(self._select, step)
+            case RandomState():
+                return functools.partial(self._prepare, step)
+            case Draw():
+                self.splits += _EVERY_ATTEMPT
+                return step
+            case _:
+                assert_never(step)
 
-    def _add_segment(self, ops: Ops, condition: o.Conditional | None) -> None:
-        segment = self.engine.segment(ops)
-        self.state_seconds += segment.seconds
-        start = len(self._gates)
-        if affects_gates(self.noise):
-            self._gates += [op for op in ops if isinstance(op, o.Gate)]
-        span = start, len(self._gates)
-        self._actions.append(functools.partial(self._evolve, segment, span, condition))
+    def seconds(self, states: int, attempts: int) -> float:
+        """The nominal time to evolve so many attempts in all, from so many initial states."""
+        shared = min(states << self.splits, attempts)
+        return min(shared + self.faults.chance * attempts, attempts) * self.state_seconds
 
-    def _add_selection(self, qubits: Sequence[int]) -> None:
-        self.rejects = True
-        self._actions.append(functools.partial(self._select, qubits))
-
-    def _prepare(self, layer: o.RandomState, branches: _Branches, rng: Rng) -> _Branches:
-        groups, n = branches.notes[layer.key], len(layer.qubits)
-        if layer.ensemble == "flips":
+    def _prepare(self, layer: RandomState, branches: Branches, source: _Source) -> Branches:
+        groups, n = branches.notes[setting_key(layer.key)], len(layer.qubits)
+        if groups.ndim == 2:
             flips, groups = groups, np.zeros((len(groups), n, 2 * n + 1), dtype=np.uint8)
             groups[:, range(n), range(n, 2 * n)] = 1
             groups[:, :, -1] = flips
         return replace(branches, states=self.engine.prepare(branches.states, layer.qubits, groups))
 
     def _evolve(
-        self,
-        segment: Segment,
-        span: tuple[int, int],
-        condition: o.Conditional | None,
-        branches: _Branches,
-        rng: Rng,
-    ) -> _Branches:
+        self, run: Run, segment: Segment, span: tuple[int, int], branches: Branches, source: _Source
+    ) -> Branches:
         def apply(rows: Any) -> States:
-            codes = branches.notes.get(_FAULTS)
+            codes = branches.notes.get(_FAULTS) if run.errors else None
             struck = [] if codes is None else self.faults.within(codes[rows], *span)
-            return segment.apply(branches.states[rows], struck)
+            states = branches.states[rows]
+            return _apply(segment, states, struck) if run.ops or struck else states
 
-        if condition is None:
+        if run.condition is None:
             return replace(branches, states=apply(slice(None)))
-        held = branches.notes[condition.key][:, condition.bits]
-        if (rows := (held == condition.values).all(axis=1)).any():
-            branches.states[rows] = apply(rows)
+        # Where only acceptances are wanted, no basis has been drawn, and any one will do.
+        if (register := branches.notes.get(run.condition.key)) is not None:
+            rows = (register[:, run.condition.bits] == run.condition.values).all(axis=1)
+            if rows.any():
+                branches.states[rows] = apply(rows)
         return branches
 
-    def _select(self, qubits: Sequence[int], branches: _Branches, rng: Rng) -> _Branches:
-        states, chance = self.engine.select(branches.states, qubits)
-        count = rng.binomial(branches.count, np.minimum(chance, 1)[branches.owner])
+    def _select(self, step: Select, branches: Branches, source: _Source) -> Branches:
+        states, chance = self.engine.select(branches.states, step.qubits)
+        count = source.rng.binomial(branches.count, np.minimum(chance, 1)[branches.owner])
         return replace(branches, states=states).keep(count)
 
-    def _split(
-        self, op: o.Measure | o.Reset | o.PostSelect, bit: int, branches: _Branches, rng: Rng
-    ) -> _Branches:
-        cases = faults.RESET if isinstance(op, o.Reset) else faults.measurement_outcomes(self.noise)
+    def _split(self, step: Split, branches: Branches, source: _Source) -> Branches:
+        cases = faults.measurement_outcomes(self.noise if step.key else Noise())
         found, left, read, chance = map(np.array, zip(*cases, strict=True))
-        one = self.engine.chance_of_one(branches.states, op.qubits[bit])[branches.owner, None]
-        counts = rng.multinomial(branches.count, np.where(found, one, 1 - one) * chance)
-        if isinstance(op, o.PostSelect):
-            counts[:, read == 1] = 0
+        one = self.engine.chance_of_one(branches.states, step.qubit)[branches.owner, None]
+        counts = source.rng.multinomial(branches.count, np.where(found, one, 1 - one) * chance)
+        if step.key == FLAGS:
+            keep = self.keep if source.settings else 0.0
+            counts[:, read == 1] = source.rng.binomial(counts[:, read == 1], keep)
         rows, taken = np.nonzero(counts)
         labels, owner = np.unique(branches.owner[rows] * len(cases) + taken, return_inverse=True)
         parent, case = np.divmod(labels, len(cases))
-        states = self.engine.collapse(
-            branches.states[parent], op.qubits[bit], found[case], left[case]
-        )
-        notes = _rows(branches.notes, parent)
-        if isinstance(op, o.Measure):
-            blank = np.zeros((len(parent), len(op.qubits)), dtype=np.uint8)
-            notes.setdefault(op.key, blank)[:, bit] = read[case]
-        return _Branches(states, notes, owner, branches.group[rows], counts[rows, taken])
+        after = branches.regrouped(parent, owner, rows, counts[rows, taken])
+        if step.key:
+            after.notes[step.key][:, step.bit] = read[case]
+        left = np.zeros_like(case) if step.resets else left[case]
+        states = self.engine.collapse(after.states, step.qubit, found[case], left)
+        return replace(after, states=states)
+
+    def _blank(self, notes: Notes, count: int) -> tuple[States, Notes]:
+        widths = self.schedule.registers.items()
+        registers = {key: np.zeros((count, width), dtype=np.uint8) for key, width in widths}
+        return self.engine.zeros(count), notes | registers
 
     def _starts(
-        self, initial: dict[str, Bits], groups: int, attempts: int, rng: Rng
-    ) -> Iterator[_Branches]:
+        self, settings: Mapping[str, Bits], groups: int, attempts: int, rng: Any
+    ) -> Iterator[Branches]:
         """The attempts without a fault, by initial state, and then a state for each other one."""
         size = self.engine.batch
+        initial = {setting_key(key): table for key, table in settings.items()}
         faulty = rng.binomial(attempts, self.faults.chance, groups)
         examples, owner = _distinct(initial, groups)
         for first in range(0, len(examples), size):
             chosen = examples[first : first + size]
             group = np.flatnonzero((owner >= first) & (owner < first + size))
             count = attempts - faulty[group]
-            states, notes = self.engine.zeros(len(chosen)), _rows(initial, chosen)
-            yield _Branches(states, notes, owner[group] - first, group, count).keep(count)
+            states, notes = self._blank(rows_of(initial, chosen), len(chosen))
+            yield Branches(states, notes, owner[group] - first, group, count).keep(count)
         ends = np.cumsum(faulty, dtype=np.int64)
         for first in range(0, ends[-1], size):
             rows = np.arange(min(size, ends[-1] - first))
             group = np.searchsorted(ends, first + rows, side="right")
-            notes = _rows(initial, group) | {_FAULTS: self.faults.draw(rng, len(rows))}
-            yield _Branches(self.engine.zeros(len(rows)), notes, rows, group, np.ones_like(rows))
+            notes = rows_of(initial, group) | {_FAULTS: self.faults.draw(rng, len(rows))}
+            yield Branches(*self._blank(notes, len(rows)), rows, group, np.ones_like(rows))
 
-    def _read(
-        self, branches: _Branches, settings: Callable[[Indices], dict[str, Bits]], rng: Rng
-    ) -> Shots:
+    def _read(self, branches: Branches, settings: DrawSettings, rng: Rng) -> Shots:
         order = np.argsort(branches.owner, kind="stable")
         owner = np.repeat(branches.owner[order], branches.count[order])
         group = np.repeat(branches.group[order], branches.count[order])
-        registers = {
-            key: branches.notes[key][owner]
-            for key in self.schedule.registers
-            if key in branches.notes
-        }
-        readout = self.schedule.readout
+        notes, readout = branches.notes, self.schedule.readout
+        registers = {key: notes[key][owner] for key in self.schedule.registers}
+        early = {key: setting_key(key) for key in registers if setting_key(key) in notes}
+        drawn = {key: notes[name][owner] for key, name in early.items()} or settings(group)
         if readout.singles or readout.grouped:
-            codes, groups = readout.tables(settings(group), len(group))
+            codes, groups = readout.tables(drawn, len(group))
             starts = np.searchsorted(owner, np.arange(len(branches.states) + 1))
             bits = self.engine.measure(branches.states, starts, readout, codes, groups, rng)
             if self.noise.one_qubit:
@@ -227,49 +225,58 @@ class Sampler:
                 flips = rng.random(codes.shape) < self.noise.one_qubit * 2 / 3
                 bits[:, : codes.shape[1]] ^= flips & (codes != Z_BASIS)
             if affects_readout(self.noise):
-                bits = faults.misread(bits, self.noise, rng)
-            registers |= readout.registers(bits)
-        return group, registers
+                bits ^= rng.random(bits.shape) < self._misread[bits]
+            readout.write(bits, registers)
+        return Shots(group, registers, drawn)
 
     def sample(
         self,
-        initial: dict[str, Bits],
+        initial: Mapping[str, Bits],
         groups: int,
         attempts: int,
-        settings: Callable[[Indices], dict[str, Bits]],
+        settings: DrawSettings,
         rng: Rng,
     ) -> Iterator[Shots]:
-        """The accepted shots of `groups` groups, in no particular order.
-
-        `initial` has each group's initial state. `settings` is called with the groups of the shots
-        that are about to be yielded, and returns their measurement settings.
-        """
-        for leaf in self._leaves(self._starts(initial, groups, attempts, rng), rng):
+        """The shots of `groups` groups, in no particular order. `initial` has each one's state."""
+        for leaf in self._leaves(
+            self._starts(initial, groups, attempts, rng), _Source(rng, settings)
+        ):
             yield self._read(leaf, settings, rng)
 
     def accepted(
-        self, initial: dict[str, Bits], groups: int, attempts: int, rng: Rng | None
+        self, initial: Mapping[str, Bits], groups: int, attempts: int, rng: Rng | None
     ) -> Chances:
         """How many shots of each group are accepted, without reading any.
 
         Without `rng` this is the exact mean, for a run that has no gate noise.
         """
-        source: Any = rng or _Means()
+        source = _Source(rng or _Means(), None)
         total = np.zeros(groups)
-        for leaf in self._leaves(self._starts(initial, groups, attempts, source), source):
+        for leaf in self._leaves(self._starts(initial, groups, attempts, source.rng), source):
             total += np.bincount(leaf.group, leaf.count, groups)
         return total
 
-    def _leaves(self, starts: Iterator[_Branches], rng: Rng) -> Iterator[_Branches]:
+    def _draw(self, branches: Branches, settings: DrawSettings) -> tuple[Branches, Branches]:
+        """A batch of attempts with their settings, and the attempts that must still wait."""
+        apart, left = branches.attempts(self.engine.batch)
+        apart.notes.update({setting_key(k): table for k, table in settings(apart.group).items()})
+        return replace(apart, states=self.engine.apart(apart.states)), branches.keep(left)
+
+    def _leaves(self, starts: Iterator[Branches], source: _Source) -> Iterator[Branches]:
         """The branches that survive every action, depth first so that few are held at once."""
         while pending := [(0, start) for start in itertools.islice(starts, 1)]:
             while pending:
                 position, branches = pending.pop()
-                held = len(branches.states)
-                if held > self.engine.batch:
-                    low = branches.owner < held // 2
-                    pending += [(position, branches.keep(branches.count * h)) for h in (~low, low)]
-                elif held and position < len(self._actions):
-                    pending.append((position + 1, self._actions[position](branches, rng)))
-                elif held:
+                if not len(branches.states):
+                    continue
+                if len(branches.states) > self.engine.batch:
+                    pending += [(position, half) for half in reversed(branches.halves())]
+                elif position == len(self._actions):
                     yield branches
+                elif not isinstance(action := self._actions[position], Draw):
+                    pending.append((position + 1, action(branches, source)))
+                elif source.settings is None:
+                    pending.append((position + 1, branches))
+                else:
+                    drawn, waiting = self._draw(branches, source.settings)
+                    pending += [(position, waiting), (position + 1, drawn)]

@@ -1,101 +1,90 @@
-"""A program in the order that a simulator wants: linear segments, splits, and a last readout."""
+"""A program in the order that a simulator wants: linear runs, splits, and a last readout."""
 
 from __future__ import annotations
 
 import collections
 import itertools
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
-import numpy as np
-
+from thermoc_backends.noise import Noise, affects_readout
+from thermoc_backends.simulators.faults import PauliError, with_errors, with_gate_errors
+from thermoc_backends.simulators.readout import Reading, Readout
 from thermoc_ir import ops as o
-from thermoc_ir.layers import RandomLayer
+from thermoc_ir.errors import ThermocError
+from thermoc_ir.layers import BASES, RandomLayer, basis_change, setting_shape
 from thermoc_ir.overlap import expand_overlaps
 from thermoc_ir.program import Program
-from thermoc_ir.rewrite import Ops, flatten, own_qubits, qubits_of, relabel, walk
-from thermoc_ir.stabilizers import Bits
+from thermoc_ir.reuse import reuse_qubits, use_of
+from thermoc_ir.rewrite import Ops, flatten, qubits_of, relabel, walk
 
-Step = Ops | o.Measure | o.Reset | o.PostSelect | o.Conditional | o.RandomState
-"""A tuple of operations is a segment: it acts linearly, and is simulated in one piece."""
+FLAGS = "#flags"
+"""The register of the post-selected bits, where they can be misread."""
 
-Z_BASIS = 2
 _WIDE_QUBITS = 9
-_SPLITS = (o.Measure, o.Reset, o.PostSelect, o.Conditional, o.RandomState)
 
 
-def is_clifford_layer(op: o.Op) -> bool:
-    """Whether `op` is a random layer whose settings are stabilizer groups."""
-    return isinstance(op, RandomLayer) and bool(o.block_size(op.ensemble, len(op.qubits)))
+class Run(NamedTuple):
+    """Operations that act linearly, and are simulated in one piece where `condition` holds.
 
-
-def is_heralded(ops: Ops) -> bool:
-    """Whether `ops` can reject a shot without an explicit post-selection."""
-    return any(isinstance(op, o.BlockEncoding) for op in walk(ops))
-
-
-@dataclass(frozen=True)
-class Readout:
-    """The measurements that nothing follows, which are sampled together from the last state.
-
-    `singles` are read qubit by qubit and `grouped` by stabilizer generators. The qubits in
-    `zeros` are known to be 0.
+    Each error comes with the number of operations before it.
     """
 
-    singles: tuple[o.Measure | o.RandomMeasurement, ...]
-    grouped: tuple[o.RandomMeasurement, ...]
-    zeros: tuple[int, ...]
-
-    @property
-    def single_qubits(self) -> list[int]:
-        return [q for op in self.singles for q in op.qubits]
-
-    @property
-    def grouped_qubits(self) -> list[int]:
-        return [q for op in self.grouped for q in op.qubits]
-
-    @property
-    def random_qubits(self) -> int:
-        """How many qubits are read in a basis that changes from shot to shot."""
-        ops = self.singles + self.grouped
-        return sum(len(op.qubits) for op in ops if isinstance(op, o.RandomMeasurement))
-
-    def tables(self, settings: dict[str, Bits], shots: int) -> tuple[Bits, Bits]:
-        """Per shot, a basis for each single qubit and one group for all the grouped qubits."""
-        codes = np.full((shots, len(self.single_qubits)), Z_BASIS, dtype=np.uint8)
-        for key, columns in _columns(self.singles).items():
-            if key in settings:
-                codes[:, columns] = settings[key]
-        n = len(self.grouped_qubits)
-        groups = np.zeros((shots, n, 2 * n + 1), dtype=np.uint8)
-        for key, rows in _columns(self.grouped).items():
-            width = rows.stop - rows.start
-            groups[:, rows, rows] = settings[key][:, :, :width]
-            groups[:, rows, n + rows.start : n + rows.stop] = settings[key][:, :, width:-1]
-            groups[:, rows, -1] = settings[key][:, :, -1]
-        return codes, groups
-
-    def registers(self, bits: Bits) -> dict[str, Bits]:
-        """The outcomes of the singles and then the generators, by key."""
-        return {key: bits[:, at] for key, at in _columns(self.singles + self.grouped).items()}
+    ops: Ops
+    errors: tuple[tuple[int, PauliError], ...]
+    condition: o.Conditional | None
 
 
-def _columns(ops: tuple[o.Measure | o.RandomMeasurement, ...]) -> dict[str, slice]:
-    stops = itertools.accumulate(len(op.qubits) for op in ops)
-    return {op.key: slice(stop - len(op.qubits), stop) for op, stop in zip(ops, stops, strict=True)}
+class Split(NamedTuple):
+    """Measure `qubit` into one bit of a register, if `key` names one. Leave it in 0 if `resets`."""
+
+    qubit: int
+    key: str | None
+    bit: int
+    resets: bool
+
+
+class Select(NamedTuple):
+    """Project `qubits` onto 0, and reject attempts by the norm that the states have lost."""
+
+    qubits: tuple[int, ...]
+
+
+class Draw:
+    """Give each attempt a state of its own, and draw its measurement settings."""
+
+
+Step = Run | Split | Select | Draw | o.RandomState
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """`steps` and then `readout`, on `width` qubits: those that the program really uses."""
+    """`steps` and then `readout`, on `width` qubits. `registers` has scratch ones too."""
 
     width: int
     steps: tuple[Step, ...]
     readout: Readout
     registers: dict[str, int]
+    narrow: bool
 
 
-def _renumbered(ops: Ops) -> tuple[int, Ops]:
+def setting_key(key: str) -> str:
+    """The name under which a step can test the setting of the random layer `key`."""
+    return f"#setting {key}"
+
+
+def is_clifford_layer(op: o.Op) -> bool:
+    """Whether `op` is a random layer whose settings are stabilizer groups."""
+    return isinstance(op, RandomLayer) and len(setting_shape(op.ensemble, len(op.qubits))) > 1
+
+
+def is_heralded(ops: Ops) -> bool:
+    """Whether `ops` can reject a shot without an explicit post-selection."""
+    return any(op.traits.heralded for op in walk(ops))
+
+
+def _renumbered(ops: Ops) -> Ops:
     """Drop idle qubits. In a wide circuit, also put first those that control the most.
 
     A control on a high bit of the index skips whole blocks of amplitudes; on a low bit it does not.
@@ -106,57 +95,151 @@ def _renumbered(ops: Ops) -> tuple[int, Ops]:
         uses = collections.Counter(q for op in gates for q in op.controls)
         used.sort(key=lambda q: -uses[q])
     if used == list(range(len(used))):
-        return len(used), ops
-    return len(used), relabel(ops, {q: place for place, q in enumerate(used)})
+        return ops
+    return relabel(ops, {q: place for place, q in enumerate(used)})
 
 
-def schedule(program: Program, exact_readout: bool = True) -> Schedule:
-    """Move each measurement that nothing depends on to the end, where it costs no branching."""
-    width, source = _renumbered(expand_overlaps(program).ops)
-    ops = flatten(source)
+class _Parts(NamedTuple):
+    """`body` pairs each operation with those of its qubits that are reset straight after it."""
 
-    body: list[o.Op] = []
-    last: list[o.Measure | o.RandomMeasurement] = []
+    body: list[tuple[o.Op, set[int]]]
+    selected: tuple[int, ...]
+    last: list[Reading]
+
+
+def _parts(ops: Sequence[o.Op]) -> _Parts:
+    """Take out each measurement that nothing depends on, since at the end it costs no branching."""
+    body: list[tuple[o.Op, set[int]]] = []
+    last: list[Reading] = []
     selected: list[int] = []
-    busy: set[int] = set()
-    needed: set[str] = set()
+    busy: set[Hashable] = set()  # the qubits and bits that later operations use
+    resets: set[int] = set()  # the qubits whose next operation is a reset
     for op in reversed(ops):
-        qubits = own_qubits(op) if type(op) is o.Gate else qubits_of([op])
-        free = busy.isdisjoint(qubits)
-        if free and isinstance(op, o.Reset):
+        use = use_of(op)
+        if use.discards:
+            resets.update(q for q in use.qubits if q in busy)
             continue
+        free = busy.isdisjoint(use.qubits + use.writes)
         if free and isinstance(op, o.PostSelect):
             selected += op.qubits
-        elif free and isinstance(op, o.Measure | o.RandomMeasurement) and op.key not in needed:
-            if not op.key.startswith("_"):
-                last.append(op)
+        elif free and isinstance(op, Reading):
+            last.append(op)
         else:
-            body.append(op)
-        busy.update(qubits)
-        if isinstance(op, o.Measure | o.Conditional):
-            needed.add(op.key)
+            body.append((op, resets.intersection(use.qubits)))
+        resets.difference_update(use.qubits)
+        busy.update(use.qubits + use.reads + use.writes)
+    return _Parts(body[::-1], tuple(selected), last)
 
-    steps: list[Step] = []
-    for splits, run in itertools.groupby(reversed(body), lambda op: isinstance(op, _SPLITS)):
-        together: Any = tuple(run)
-        steps += together if splits else [together]
+
+def _run(ops: Iterable[o.Op], condition: o.Conditional | None = None) -> Run:
+    linear: list[o.Op] = []
+    errors = []
+    for op in ops:
+        if isinstance(op, PauliError):
+            errors.append((len(linear), op))
+        elif not isinstance(op, o.Barrier):
+            linear.append(op)
+    return Run(tuple(linear), tuple(errors), condition)
+
+
+def _is_linear(op: o.Op) -> bool:
+    return not (op.traits.measures or isinstance(op, o.Conditional | o.RandomState))
+
+
+class _Steps:
+    """Turns operations into steps, numbering the post-selected bits as it meets them."""
+
+    def __init__(self, noise: Noise) -> None:
+        self.noise = noise
+        self.flags = 0
+        self.drawn = False
+
+    def of_body(self, body: Iterable[tuple[o.Op, set[int]]]) -> Iterator[Step]:
+        for linear, together in itertools.groupby(body, lambda pair: _is_linear(pair[0])):
+            if not linear:
+                for op, resets in together:
+                    yield from self.of(op, resets)
+                continue
+            # A qubit is reset before its next use, which may be within the same run.
+            ops: list[o.Op] = []
+            pending: set[int] = set()
+            for op, resets in together:
+                if pending and not pending.isdisjoint(use_of(op).qubits):
+                    yield from self._linear(ops, pending)
+                    ops, pending = [], set()
+                ops.append(op)
+                pending |= resets
+            yield from self._linear(ops, pending)
+
+    def _linear(self, ops: list[o.Op], resets: set[int]) -> Iterator[Step]:
+        yield (run := _run(ops))
+        if is_heralded(run.ops):
+            yield Select(())
+        yield from _resets(resets)
+
+    def _if_setting(self, layer: RandomLayer, bit: int, value: int, gates: list[o.Gate]) -> Run:
+        condition = o.Conditional(setting_key(layer.key), (), (bit,), (value,))
+        return _run(with_gate_errors(gates, self.noise), condition)
+
+    def of(self, op: o.Op, resets: set[int]) -> Iterator[Step]:
+        match op:
+            case o.Conditional():
+                yield _run(op.body, op)
+                yield from _resets(resets)
+            case o.RandomState():
+                if is_clifford_layer(op) or not (op.bits or self.noise.one_qubit):
+                    yield op
+                else:
+                    for qubit, bit in zip(op.qubits, op.positions, strict=True):
+                        yield self._if_setting(op, bit, 1, [o.gate("x", qubit)])
+                yield from _resets(resets)
+            case o.PostSelect() if not affects_readout(self.noise):
+                yield Select(op.qubits)
+            case o.PostSelect():
+                for qubit in op.qubits:
+                    yield Split(qubit, FLAGS, self.flags, qubit in resets)
+                    self.flags += 1
+            case o.Measure():
+                for qubit, bit in zip(op.qubits, op.positions, strict=True):
+                    yield Split(qubit, op.key, bit, qubit in resets)
+            case o.RandomMeasurement() if not is_clifford_layer(op):
+                if not self.drawn:
+                    self.drawn = True
+                    yield Draw()
+                for qubit, bit in zip(op.qubits, op.positions, strict=True):
+                    for code, letter in enumerate(BASES[:2]):
+                        yield self._if_setting(op, bit, code, basis_change(qubit, letter))
+                    yield Split(qubit, op.key, bit, qubit in resets)
+            case _:
+                raise ThermocError(
+                    f"A simulator cannot use qubits again after '{op.heading()[:60]}'. Put it last."
+                )
+
+
+def _resets(qubits: set[int]) -> Iterator[Split]:
+    return (Split(qubit, None, 0, True) for qubit in sorted(qubits))
+
+
+def schedule(program: Program, noise: Noise, narrow: bool = False) -> Schedule:
+    """With `narrow`, qubits share places, so that the simulator holds only the live ones."""
+    ops = with_errors(flatten(_renumbered(expand_overlaps(program).ops)), noise)
+    if narrow:
+        ops = reuse_qubits(ops).ops
+    body, selected, last = _parts(ops)
+    builder = _Steps(noise)
+    steps = list(builder.of_body(body))
     if selected:
-        steps.append(o.PostSelect(tuple(selected)))
+        steps += builder.of(o.PostSelect(selected), set())
+    registers = {FLAGS: builder.flags} if builder.flags else {}
+    for op in ops:
+        if isinstance(op, Reading):
+            registers[op.key] = max(registers.get(op.key, 0), max(op.positions) + 1)
+    last = [op for op in last if not op.key.startswith("_")]
+    singles = (op for op in last if not is_clifford_layer(op))
     readout = Readout(
-        singles=tuple(
-            sorted(
-                (op for op in last if not is_clifford_layer(op)),
-                key=lambda op: isinstance(op, o.RandomMeasurement),
-            )
-        ),
-        grouped=tuple(
-            op for op in last if isinstance(op, o.RandomMeasurement) and is_clifford_layer(op)
-        ),
-        zeros=tuple(selected) if exact_readout else (),
+        singles=tuple(sorted(singles, key=lambda op: isinstance(op, o.RandomMeasurement))),
+        grouped=tuple(filter(is_clifford_layer, last)),
+        zeros=() if affects_readout(noise) else selected,
     )
-    registers = {
-        op.key: len(op.qubits)
-        for op in ops
-        if isinstance(op, o.Measure | o.RandomMeasurement) and not op.key.startswith("_")
-    }
-    return Schedule(max(width, 1), tuple(steps), readout, dict(sorted(registers.items())))
+    width = max(qubits_of(ops), default=0) + 1
+    return Schedule(width, tuple(steps), readout, dict(sorted(registers.items())), narrow)

@@ -11,7 +11,7 @@ import numpy as np
 import stim
 
 from thermoc_backends.simulators.engine import Chances, Engine, Fault, Segment, States
-from thermoc_backends.simulators.schedule import Z_BASIS, Readout
+from thermoc_backends.simulators.readout import Z_BASIS, Readout
 from thermoc_backends.simulators.tableau_kernels import snapshots
 from thermoc_ir.record import Indices
 from thermoc_ir.rewrite import Ops
@@ -39,6 +39,7 @@ def _objects(simulators: Sequence[stim.TableauSimulator]) -> States:
 class StimEngine(Engine):
     """States are Stim's tableau simulators."""
 
+    exponential = False
     seconds_per_shot = 1e-4
 
     @property
@@ -49,10 +50,17 @@ class StimEngine(Engine):
     def memory(self) -> int:
         return 4 * self.batch * self.width**2
 
+    @property
+    def split_seconds(self) -> float:
+        return 1e-5 + 1e-9 * self.width**2
+
     def zeros(self, count: int) -> States:
         zero = stim.TableauSimulator(seed=0)
         zero.set_num_qubits(self.width)
         return _objects([zero.copy(copy_rng=True) for _ in range(count)])
+
+    def apart(self, states: States) -> States:
+        return _objects([simulator.copy(copy_rng=True) for simulator in states])
 
     def prepare(self, states: States, qubits: Sequence[int], groups: Bits) -> States:
         n = len(qubits)
@@ -69,11 +77,11 @@ class StimEngine(Engine):
 
         def apply(states: States, faults: Sequence[Fault]) -> States:
             waiting = list(reversed(faults))
-            for position, parts in enumerate(actions):
+            for done, parts in enumerate([(), *actions]):
                 for tableau, qubits in parts:
                     for simulator in states:
                         simulator.do_tableau(tableau, qubits)
-                while waiting and waiting[-1].after == position:
+                while waiting and waiting[-1].done == done:
                     fault = waiting.pop()
                     getattr(states[fault.row], fault.letter)(fault.qubit)
             return states
@@ -93,12 +101,12 @@ class StimEngine(Engine):
         return np.array([(1 - simulator.peek_z(qubit)) / 2 for simulator in states])
 
     def collapse(self, states: States, qubit: int, found: Indices, left: Indices) -> States:
-        copies = [simulator.copy(copy_rng=True) for simulator in states]
+        copies = self.apart(states)
         for simulator, before, after in zip(copies, found, left, strict=True):
             simulator.postselect_z(qubit, desired_value=bool(before))
             if before != after:
                 simulator.x(qubit)
-        return _objects(copies)
+        return copies
 
     def measure(
         self,

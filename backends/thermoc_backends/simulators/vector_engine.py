@@ -8,8 +8,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from thermoc_backends.simulators.engine import Chances, Engine, States
-from thermoc_backends.simulators.schedule import Z_BASIS, Readout
-from thermoc_backends.simulators.vector_kernels import snapshots, stabilizer_vectors
+from thermoc_backends.simulators.readout import Z_BASIS, Readout
+from thermoc_backends.simulators.vector_kernels import (
+    chances_of_one,
+    collapse,
+    snapshots,
+    stabilizer_vectors,
+)
 from thermoc_ir.record import Indices
 from thermoc_ir.stabilizers import Bits
 
@@ -40,6 +45,10 @@ class VectorEngine(Engine):
     def size(self) -> float:
         """The length of a state, for nominal times. It stays finite for a job that is refused."""
         return 2.0 ** min(self.width, 100)
+
+    @property
+    def split_seconds(self) -> float:
+        return 2e-7 + 2e-9 * self.size
 
     def tensor(self, states: States) -> States:
         """A view with the batch axis first, and then one axis per qubit."""
@@ -72,19 +81,14 @@ class VectorEngine(Engine):
         np.multiply(self.tensor(states)[part], factor, out=self.tensor(out)[part])
         return out, chance
 
-    def _halves(self, states: States, qubit: int) -> States:
-        return states.reshape(len(states), 1 << qubit, 2, 1 << (self.width - 1 - qubit))
+    def _bit(self, qubit: int) -> int:
+        return 1 << (self.width - 1 - qubit)
 
     def chance_of_one(self, states: States, qubit: int) -> Chances:
-        zero, one = (squared_norms(self._halves(states, qubit)[:, :, bit]) for bit in (0, 1))
-        return one / (zero + one)
+        return chances_of_one(states, self._bit(qubit))
 
     def collapse(self, states: States, qubit: int, found: Indices, left: Indices) -> States:
-        if len(states):
-            rows, halves = np.arange(len(states)), self._halves(states, qubit)
-            kept = halves[rows, :, found]
-            halves[rows, :, left] = kept / np.sqrt(squared_norms(kept))[:, None, None]
-            halves[rows, :, 1 - left] = 0
+        collapse(states, self._bit(qubit), found, left)
         return states
 
     def measure(

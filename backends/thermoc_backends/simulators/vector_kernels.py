@@ -30,6 +30,37 @@ def apply_matrix(state: Matrix, matrix: Matrix, bit: int, mask: int, values: int
             state[j], state[j | bit] = a * low + b * high, c * low + d * high
 
 
+@njit(cache=True, nogil=True, fastmath=True)
+def chances_of_one(states: Matrix, bit: int) -> NDArray[np.float64]:
+    """For each state, the chance of finding `bit` of the index set."""
+    chances = np.empty(len(states))
+    for k in range(len(states)):
+        one = total = 0.0
+        for j in range(states.shape[1]):
+            weight = states[k, j].real ** 2 + states[k, j].imag ** 2
+            total += weight
+            one += weight if j & bit else 0.0
+        chances[k] = one / total
+    return chances
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def collapse(states: Matrix, bit: int, found: Indices, left: Indices) -> None:
+    """Keep the half of state k where `bit` is `found[k]`, normalised, and move it to `left[k]`."""
+    for k in range(len(states)):
+        state, source, target = states[k], bit * found[k], bit * left[k]
+        total = 0.0
+        for pair in range(len(state) // 2):
+            kept = state[np.uint64(pair + (pair & -bit) + source)]
+            total += kept.real**2 + kept.imag**2
+        scale = 1 / np.sqrt(total)
+        for pair in range(len(state) // 2):
+            j = pair + (pair & -bit)
+            kept = state[np.uint64(j + source)]
+            state[np.uint64(j + target)] = complex(scale * kept.real, scale * kept.imag)
+            state[np.uint64(j + bit - target)] = 0
+
+
 @njit(cache=True, nogil=True)
 def _read_group(group: Bits, paulis: Indices) -> None:
     n = len(group)

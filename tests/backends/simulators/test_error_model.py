@@ -6,7 +6,7 @@ import pytest
 
 from thermoc_backends.noise import Noise, fidelity, gate_error, uniform
 from thermoc_backends.noise_timing import waits
-from thermoc_backends.target import TARGETS
+from thermoc_backends.targets import TARGETS
 from thermoc_ir import Conditional, Measure, Program, Reset, gate
 
 
