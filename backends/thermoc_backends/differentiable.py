@@ -2,64 +2,17 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from thermoc_backends import rotation_kernels as kernels
-from thermoc_backends.angle_map import AngleMap
+from thermoc_backends.backend import MAX_AMPLITUDES
 from thermoc_backends.rotation_kernels import Reals, States
-from thermoc_ir import ops as o
-from thermoc_ir.angles import Angle
-from thermoc_ir.errors import ThermocError
-from thermoc_ir.pauli import Pauli, index_masks
-from thermoc_ir.program import Program
-from thermoc_ir.rewrite import flatten, gate_steps
-from thermoc_ir.stabilizers import clifford_gates
-from thermoc_ir.verifier import verify
-
-MAX_AMPLITUDES = 1 << 28
-
-_AXES = {"rx": "X", "ry": "Y", "rz": "Z", "rzz": "ZZ"}
-_ROOTS = {"x": ("X", 1), "y": ("Y", 1), "z": ("Z", 1), "s": ("Z", 2), "sdg": ("Z", -2)}
-_ROOTS |= {"t": ("Z", 4), "tdg": ("Z", -4), "sx": ("X", 2), "sxdg": ("X", -2)}
-"""The k-th root of P is exp(i t / 2) exp(-i t P / 2), with t = pi / k."""
-
-Controls = tuple[tuple[int, int], ...]
-Rotation = tuple[Pauli, Angle, float, Controls]
-
-
-def as_rotations(ops: Iterable[o.Op], controls: Controls = ()) -> Iterator[Rotation]:
-    """Flat operations as (Pauli string, angle, global phase, controls with their values)."""
-    for op in ops:
-        if isinstance(op, o.PauliRotation):
-            yield op.pauli, op.angle, 0.0, controls
-            continue
-        if isinstance(op, o.Clifford):
-            yield from as_rotations(clifford_gates(op), controls)
-            continue
-        if not isinstance(op, o.Gate | o.Controlled):
-            raise ThermocError(
-                f"{type(op).__name__} cannot be differentiated. Build the circuit from gates, "
-                "Pauli rotations and Cliffords alone."
-            )
-        inner = (*controls, *zip(op.controls, op.values, strict=True))
-        if isinstance(op, o.Controlled):
-            yield from as_rotations(op.body, inner)
-        elif op.name in _AXES:
-            yield tuple(zip(op.qubits, _AXES[op.name], strict=True)), op.angles[0], 0.0, inner
-        elif op.name in _ROOTS:
-            letter, root = _ROOTS[op.name]
-            yield ((op.qubits[0], letter),), math.pi / root, math.pi / root / 2, inner
-        elif op.name == "gphase":
-            yield (), -2 * op.angles[0], 0.0, inner
-        elif op.name == "h":
-            steps = [o.Gate("z", op.qubits), o.Gate("ry", op.qubits, (math.pi / 2,))]
-            yield from as_rotations(steps, inner)
-        else:
-            yield from as_rotations(gate_steps(op), inner)
+from thermoc_backends.rotations import AngleMap, as_rotations
+from thermoc_ir import Program, ThermocError, flatten, verify
+from thermoc_ir.pauli import index_masks
 
 
 class DifferentiableProgram:

@@ -22,6 +22,7 @@ from thermoc.algorithms.optimisers import Adam, Arrays, Optimiser, Schedule, Vec
 from thermoc.progress import progress_bar
 from thermoc.seeds import choose_seed
 from thermoc.tables import html_table, text_table
+from thermoc_backends.registry import BackendLike, get_backend
 from thermoc_ir import storage
 from thermoc_ir.errors import ThermocError, real_number, whole_number
 
@@ -150,13 +151,18 @@ def start_vector(values: ArrayLike, size: int) -> Vector:
     raise ThermocError(f"The parameters must be {size} finite real numbers, not {values!r:.60}.")
 
 
-def check_unmetered(backend: str) -> None:
+def check_unmetered(backend: BackendLike) -> None:
     """A training is many runs, and no budget would bound their sum."""
-    if str(backend).startswith("nexus:"):
+    if (device := get_backend(backend)).capabilities.metered:
         raise ThermocError(
-            f"Training has no budget, so it cannot spend credits on {backend}. Train on a local "
-            "emulator such as H2-1LE, then submit the trained program."
+            f"Training has no budget, so it cannot spend credits on {device.name}. Train on a "
+            "local emulator such as H2-1LE, then submit the trained program."
         )
+
+
+def free_energy(scaled: float, beta: float) -> float:
+    """F, from beta F. Training works with beta F, which stays finite at beta = 0."""
+    return scaled / beta if beta else -math.inf
 
 
 def digest(values: Vector) -> str:

@@ -7,7 +7,7 @@ import thermoc as tc
 from thermoc.algorithms.gibbs.ansatz import KINDS, entangling_part
 from thermoc.algorithms.gibbs.measured import MeasuredLoss, entropy_coefficients, separate_angles
 from thermoc.algorithms.gibbs.simulated import SimulatedLoss, entropy_terms
-from thermoc_backends.angle_map import AngleMap
+from thermoc_backends.rotations import AngleMap
 from thermoc_ir import Controlled, PauliRotation, Program, gate, state_vector
 
 H = tc.PauliSum({"X0 Y1": 0.7, "Z0": -0.4, "Z0 Z1": 0.5, "": 0.3})

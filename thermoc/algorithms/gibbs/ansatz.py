@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Sequence
 
-from thermoc_ir import Op, PauliRotation, Program, ThermocError, flatten, gate
+from thermoc_ir import Op, PauliRotation, PauliSum, Program, ThermocError, flatten, gate, verify
 from thermoc_ir.errors import whole_number
 from thermoc_ir.rewrite import qubits_of
 
@@ -91,6 +91,39 @@ def gibbs_ansatz(
     else:
         ops += _ladder(line)
     return Program(len(line), [mixed, ops, rotations(line)] if kind == "coupled" else ops)
+
+
+def chosen_ansatz(
+    h: PauliSum,
+    ansatz: Program | str | None,
+    order: int | None,
+    ancillas: int | None,
+    layers: int | None,
+    shallow: bool,
+) -> Program:
+    """The circuit that `train_gibbs`'s options name, checked. `shallow` defaults to one layer."""
+    n = h.num_qubits
+    if ansatz is None:
+        ansatz = "coupled" if order else "distribution"
+    if isinstance(ansatz, str):
+        if layers is None:
+            extra = whole_number("ancillas", 1 if ancillas is None else ancillas)
+            layers = 1 if shallow else n + extra
+        real = all(sum(letter == "Y" for _, letter in pauli) % 2 == 0 for pauli in h.paulis)
+        ansatz = gibbs_ansatz(n, ansatz, ancillas=ancillas, layers=layers, real=real)
+    elif not isinstance(ansatz, Program):
+        raise ThermocError(f"The ansatz must be a name or a Program, not {ansatz!r:.60}.")
+    elif layers is not None or ancillas is not None:
+        raise ThermocError("Your own ansatz fixes the layers and the ancillas. Leave those out.")
+    verify(ansatz)
+    if ansatz.num_qubits < n or not ansatz.parameters:
+        raise ThermocError(
+            f"The ansatz needs parameters and at least the Hamiltonian's {n} qubits, but it has "
+            f"{len(ansatz.parameters)} parameters and {ansatz.num_qubits} qubits."
+        )
+    if order is None:
+        check_copies_a_distribution(ansatz, n)
+    return ansatz
 
 
 def check_copies_a_distribution(ansatz: Program, system: int) -> None:

@@ -18,8 +18,8 @@ from thermoc.algorithms.training import check_unmetered
 from thermoc.estimators import Estimate, estimate, grouped_bases, measured_overlap
 from thermoc.execution.preparation import compile_for
 from thermoc.execution.runner import run_many
-from thermoc_backends.angle_map import AngleMap
-from thermoc_backends.differentiable import as_rotations
+from thermoc_backends.registry import BackendLike
+from thermoc_backends.rotations import AngleMap, as_rotations
 from thermoc_ir import Measure, Op, OverlapTest, PauliRotation, PauliSum, Program, Record, flatten
 from thermoc_ir.angles import Angle, is_symbolic
 from thermoc_ir.errors import ThermocError, whole_number
@@ -79,7 +79,7 @@ def _surprise(base: Record) -> Reader:
 
 
 @dataclass(frozen=True)
-class _Probe:
+class _ShiftedCircuit:
     """One compiled circuit, whose first copy of the state has angles `a<g>`, and the rest `b<g>`.
 
     By symmetry, the derivative is `copies` times that by the first copy's angles. `reader` is
@@ -110,7 +110,7 @@ class MeasuredLoss:
     """
 
     def __init__(
-        self, h: PauliSum, ansatz: Program, order: int | None, backend: str, **sampling: Any
+        self, h: PauliSum, ansatz: Program, order: int | None, backend: BackendLike, **sampling: Any
     ) -> None:
         check_unmetered(backend)
         self._backend, self._sampling = backend, sampling
@@ -134,9 +134,11 @@ class MeasuredLoss:
 
     def _probe(
         self, program: Program, reader: Callable[[Record], Reader], copies: int = 1
-    ) -> _Probe:
+    ) -> _ShiftedCircuit:
         template = compile_for(program, self._backend, self._sampling.get("noise"))
-        return _Probe(template, {p: int(p[1:]) for p in program.parameters}, reader, copies)
+        return _ShiftedCircuit(
+            template, {p: int(p[1:]) for p in program.parameters}, reader, copies
+        )
 
     def _add_entropy(self, core: Sequence[Op], system: int, order: int | None) -> None:
         if order is None:  # copying the ancillas does not change their bits
@@ -165,7 +167,7 @@ class MeasuredLoss:
         programs = [circuit for row in batches for circuits in row for circuit in circuits]
         records = iter(run_many(programs, self._backend, seed=seed, **self._sampling))
 
-        def read(probe: _Probe, count: int) -> list[Estimate]:
+        def read(probe: _ShiftedCircuit, count: int) -> list[Estimate]:
             own = list(itertools.islice(records, count))
             return list(map(probe.reader(own[0]), own))
 

@@ -29,17 +29,17 @@ class GibbsResult(Summary):
     beta: float
     order: int | str
     loss: Estimate
-    energy: float | None
-    entropy: float | None
-    free_energy: float | None
-    fidelity: float | None
-    rank_ceiling: float | None
-    exact_free_energy: float | None
     steps: int
     restarts: int
     shots: int | None
     backend: str | None
     seed: int
+    energy: float | None = None
+    entropy: float | None = None
+    free_energy: float | None = None
+    fidelity: float | None = None
+    rank_ceiling: float | None = None
+    exact_free_energy: float | None = None
 
     @property
     def ancillas(self) -> int:

@@ -6,8 +6,8 @@ import numpy as np
 
 from thermoc.algorithms.optimisers import Vector
 from thermoc.estimators.results import Estimate
-from thermoc_backends.differentiable import DifferentiableProgram
-from thermoc_backends.rotation_kernels import States
+from thermoc_backends.backend import Array
+from thermoc_backends.registry import BackendLike, get_backend
 from thermoc_ir import PauliSum, Program
 
 _TINY = 1e-300
@@ -32,16 +32,18 @@ def entropy_terms(weights: Vector, order: int | None) -> tuple[Vector, Vector]:
 class SimulatedLoss:
     """beta <H> - S for a stack of parameter vectors. `order=None` is the ancilla bits' entropy."""
 
-    def __init__(self, h: PauliSum, ansatz: Program, order: int | None) -> None:
-        self._circuit = DifferentiableProgram(ansatz)
+    def __init__(
+        self, h: PauliSum, ansatz: Program, order: int | None, backend: BackendLike = "direct"
+    ) -> None:
+        self._circuit = get_backend(backend).differentiable(ansatz)
         self._matrix = h.to_sparse()
         self._order = order
 
-    def amplitudes(self, stack: Vector) -> States:
+    def amplitudes(self, stack: Vector) -> Array:
         """Per vector, the matrix M with system rows and ancilla columns, so rho = M M^dagger."""
         return self._circuit.state(stack).reshape(len(stack), self._matrix.shape[0], -1)
 
-    def _apply(self, m: States) -> States:
+    def _apply(self, m: Array) -> Array:
         columns = m.swapaxes(0, 1)
         product = self._matrix @ columns.reshape(len(columns), -1)
         return np.asarray(product).reshape(columns.shape).swapaxes(0, 1)

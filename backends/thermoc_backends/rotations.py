@@ -1,17 +1,59 @@
-"""A circuit's angles as functions of a parameter vector, with their derivatives."""
+"""A circuit as Pauli rotations, whose angles are functions of a parameter vector."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from thermoc_ir import ops as o
 from thermoc_ir.angles import Angle, is_symbolic, symbol_names
 from thermoc_ir.errors import ThermocError
+from thermoc_ir.pauli import Pauli
 
 Reals = NDArray[np.float64]
+
+_AXES = {"rx": "X", "ry": "Y", "rz": "Z", "rzz": "ZZ"}
+_ROOTS = {"x": ("X", 1), "y": ("Y", 1), "z": ("Z", 1), "s": ("Z", 2), "sdg": ("Z", -2)}
+_ROOTS |= {"t": ("Z", 4), "tdg": ("Z", -4), "sx": ("X", 2), "sxdg": ("X", -2)}
+"""The k-th root of P is exp(i t / 2) exp(-i t P / 2), with t = pi / k."""
+
+Controls = tuple[tuple[int, int], ...]
+Rotation = tuple[Pauli, Angle, float, Controls]
+
+
+def as_rotations(ops: Iterable[o.Op], controls: Controls = ()) -> Iterator[Rotation]:
+    """Flat operations as (Pauli string, angle, global phase, controls with their values)."""
+    for op in ops:
+        if isinstance(op, o.PauliRotation):
+            yield op.pauli, op.angle, 0.0, controls
+            continue
+        if isinstance(op, o.Clifford):
+            yield from as_rotations(op.steps(), controls)
+            continue
+        if not isinstance(op, o.Gate | o.Controlled):
+            raise ThermocError(
+                f"{type(op).__name__} cannot be differentiated. Build the circuit from gates, "
+                "Pauli rotations and Cliffords alone."
+            )
+        inner = (*controls, *zip(op.controls, op.values, strict=True))
+        if isinstance(op, o.Controlled):
+            yield from as_rotations(op.body, inner)
+        elif op.name in _AXES:
+            yield tuple(zip(op.qubits, _AXES[op.name], strict=True)), op.angles[0], 0.0, inner
+        elif op.name in _ROOTS:
+            letter, root = _ROOTS[op.name]
+            yield ((op.qubits[0], letter),), math.pi / root, math.pi / root / 2, inner
+        elif op.name == "gphase":
+            yield (), -2 * op.angles[0], 0.0, inner
+        elif op.name == "h":
+            steps = [o.Gate("z", op.qubits), o.Gate("ry", op.qubits, (math.pi / 2,))]
+            yield from as_rotations(steps, inner)
+        else:
+            yield from as_rotations(op.steps(), inner)
 
 
 class AngleMap:

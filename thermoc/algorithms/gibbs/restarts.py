@@ -1,0 +1,82 @@
+"""Several runs of one ansatz, cooled side by side as a single training."""
+
+from __future__ import annotations
+
+import math
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from thermoc.algorithms.gibbs.assessment import Assessor
+from thermoc.algorithms.optimisers import Vector
+from thermoc.algorithms.training import Callback, Step, digest, free_energy, start_vector
+from thermoc.estimators.results import Estimate
+from thermoc_ir.errors import ThermocError, whole_number
+
+
+class Loss(Protocol):
+    """beta F at one parameter vector; and, when called on a stack, each row's with its gradient."""
+
+    def estimate(self, values: Vector, beta: float, seed: int) -> Estimate: ...
+    def __call__(self, stack: Vector, beta: float, seed: int) -> tuple[Vector, Vector]: ...
+
+
+class Restarts:
+    """`count` random `starts`, or one run from `initial`, which is not cooled."""
+
+    def __init__(
+        self,
+        loss: Loss,
+        assessor: Assessor,
+        steps: int,
+        seed: int,
+        count: int | None,
+        initial: ArrayLike | None,
+    ) -> None:
+        self._loss, self._assessor, self._steps = loss, assessor, steps
+        self._beta, self._rng = assessor.beta, np.random.default_rng(seed)
+        size = len(assessor.ansatz.parameters)
+        if initial is None:
+            # Starts near zero suit some problems, and starts all round the circle others.
+            spreads = np.geomspace(0.3, math.pi, whole_number("restarts", count, 1))
+            self.starts = spreads[:, None] * self._rng.uniform(-1, 1, (len(spreads), size))
+            self._cooling = max(2 * self._beta * assessor.hamiltonian.one_norm, 1.0)
+        elif count is None:
+            self.starts, self._cooling = start_vector(initial, size)[None], 1.0
+        else:
+            raise ThermocError("Give initial parameters or a number of restarts, not both.")
+        self.identity = count if initial is None else digest(self.starts)
+
+    def objective(
+        self, flat: Vector, number: int, rng: np.random.Generator
+    ) -> tuple[Vector, dict[str, float]]:
+        """Beta rises geometrically from 0.5 / one-norm, over three quarters of the steps.
+
+        A circuit that starts cold drops its entropy first, and sticks at one ground state.
+        """
+        beta = float(self._beta * self._cooling ** min(number / self._steps / 0.75 - 1, 0.0))
+        stack = flat.reshape(self.starts.shape)
+        losses, gradients = self._loss(stack, beta, int(rng.integers(1 << 62)))
+        best = int(losses.argmin())
+        figures = {"loss": free_energy(losses[best], beta), "beta": beta, "restart": best}
+        return gradients.ravel(), figures | self._assessor.tracked(stack[best])
+
+    def of_the_leader(self, callback: Callback) -> Callback:
+        """`callback`, shown the parameters of the leading run alone."""
+
+        def call(step: Step) -> object:
+            row = step.parameters.reshape(self.starts.shape)[int(step.figures["restart"])]
+            return callback(Step(step.number, row, step.figures))
+
+        return call
+
+    def _measure(self, values: Vector) -> Estimate:
+        return self._loss.estimate(values, self._beta, int(self._rng.integers(1 << 62)))
+
+    def winner(self, flat: Vector) -> tuple[Vector, Estimate]:
+        """The run with the lowest loss, and that loss as a free energy."""
+        best = min(flat.reshape(self.starts.shape), key=lambda row: self._measure(row).value)
+        final = self._measure(best)  # afresh, since the least of several noisy values is biased low
+        error = final.error / self._beta if self._beta else 0.0
+        return best, Estimate(free_energy(final.value, self._beta), error, final.shots)
