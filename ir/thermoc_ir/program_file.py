@@ -53,6 +53,8 @@ def program_to_data(program: Any, descriptions: bool = True) -> dict[str, Any]:
             return item.item()
         if item is None or isinstance(item, str | int | float):
             return item
+        if isinstance(item, complex):
+            return [item.real, item.imag]
         if isinstance(item, PauliSum):
             return {"num_qubits": item.num_qubits, "terms": value(item.terms)}
         if hasattr(item, "free_symbols"):
@@ -89,6 +91,8 @@ def program_from_data(data: dict[str, Any], build: Callable[..., AnyProgram]) ->
             return tuple(value(x, typing.get_args(kind)[0]) for x in item)
         if kind is Angle:
             return angle_from_data(item)
+        if kind is complex:
+            return complex(*item)
         if kind is PauliSum:
             return PauliSum(item["terms"], item["num_qubits"])
         if kind is ProgramLike:

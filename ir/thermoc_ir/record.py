@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -152,6 +152,11 @@ class Record:
     def total_attempts(self) -> int:
         """All the shots that a device would have run."""
         return sum(self.attempts.tolist())
+
+    @property
+    def unmitigated(self) -> Record:
+        """The unfolded shots alone, from which estimators give raw values."""
+        return replace(self, folded={}, calibration=None)
 
     def __eq__(self, other: object) -> bool:
         return (

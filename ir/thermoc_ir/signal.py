@@ -11,8 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from thermoc_ir.errors import ThermocError, real_number
+from thermoc_ir.gates import GATES
 
 MAX_ROUNDS = 100_000
+Rotations = tuple[tuple[float, float], ...]
+"""The angles theta and phi of the `phasedx` gates of a generalised QSP sequence."""
 
 
 def phase_polynomial(phases: Sequence[float]) -> NDArray[np.float64]:
@@ -31,6 +34,35 @@ def phase_polynomial(phases: Sequence[float]) -> NDArray[np.float64]:
     coefficients[0] /= 2
     coefficients[count % 2 :: 2] = 0
     return coefficients
+
+
+def generalised_polynomial(
+    rotations: Rotations, controlled_ends: bool = False
+) -> NDArray[np.complex128]:
+    """The Chebyshev coefficients of the polynomial that one generalised sequence produces."""
+    count = len(rotations)
+    angle = np.pi * np.arange(2 * count) / count
+    step = np.exp(1j * np.array([angle, -angle]))
+    half = np.exp(0.5j * np.array([angle, -angle]))
+    state = np.array([np.ones(2 * count), np.zeros(2 * count)], dtype=np.complex128)
+    for k, pair in enumerate(rotations):
+        if k:
+            state *= half if controlled_ends and k in (1, count - 1) else step
+        state = GATES["phasedx"].matrix(*pair) @ state
+    powers = np.fft.fft(state[1]) / (2 * count)
+    coefficients = powers[:count].copy()
+    coefficients[1:] += powers[:count:-1]
+    return coefficients
+
+
+def to_rotations(factors: Sequence[NDArray[np.complex128]]) -> Rotations:
+    """The rotations of a sequence of any SU(2) factors, whose Z rotations commute with calls."""
+    pairs, carried = [], 0.0
+    for factor in factors:
+        a, b = factor[:, 0] * cmath.exp(1j * carried)
+        carried = cmath.phase(a)
+        pairs.append((2 * math.atan2(abs(b), abs(a)), cmath.phase(1j * b) + carried))
+    return tuple((theta, math.remainder(phi - carried, 2 * math.pi)) for theta, phi in pairs)
 
 
 def chebyshev_values(coefficients: NDArray[Any], per_term: int) -> NDArray[Any]:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import functools
 import math
+import numbers
+import warnings
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
@@ -18,15 +20,17 @@ from thermoc_ir.descriptions import FilterDescription
 from thermoc_ir.errors import ThermocError, real_number, require
 from thermoc_ir.gates import Matrix
 from thermoc_ir.operation import Op, Ops, Places, Qubits, Scope, move, qubit_text
+from thermoc_ir.ops.algebra import Encoded, LinearCombination
 from thermoc_ir.pauli import Hamiltonian, PauliSum, as_hamiltonian
 from thermoc_ir.rewrite import parameters_of, relabel
 from thermoc_ir.signal import phase_polynomial
 
 _CHECKED_QUBITS = 9
+_PROBED_QUBITS = 16
 
 
 @dataclass(frozen=True, init=False)
-class BlockEncoding(Op):
+class BlockEncoding(Encoded):
     """Applies (operator - shift) / alpha to `qubits`, or rejects the shot.
 
     Without a `circuit`, the compiler builds one and adds the ancillas that it needs; `shift`
@@ -41,7 +45,7 @@ class BlockEncoding(Op):
     shift: float
     ancillas: Qubits
     circuit: Ops | None
-    traits = base.HERALDED
+    error: float = 0.0
 
     def __init__(
         self,
@@ -51,6 +55,7 @@ class BlockEncoding(Op):
         shift: float | None = None,
         ancillas: Iterable[int] = (),
         circuit: Iterable[Op] | None = None,
+        error: float = 0.0,
     ) -> None:
         if operator is None and (circuit is None or qubits is None):
             raise ThermocError("A block-encoding needs an operator, or a circuit and its qubits.")
@@ -69,7 +74,33 @@ class BlockEncoding(Op):
             shift=real_number("shift", shift or 0.0),
             ancillas=tuple(ancillas),
             circuit=None if circuit is None else tuple(base.spread(circuit)),
+            error=real_number("error", error, 0),
         )
+
+    def combination(self) -> LinearCombination:
+        if (h := self._plain_operator()) is not None and self.shift:
+            return BlockEncoding(h, self.qubits, shift=0).combination()
+        return LinearCombination([self.alpha, self.shift], [self, []], self.qubits, self.error)
+
+    def _plain_operator(self) -> PauliSum | None:
+        return self.operator if self.circuit is None and not self.error else None
+
+    def __add__(self, other: Encoded | complex) -> Encoded:
+        """Pauli sums are added term by term, which takes fewer gates and a smaller alpha."""
+        h = self._plain_operator()
+        if h is not None and isinstance(other, numbers.Real):
+            return BlockEncoding(h + float(other), self.qubits)
+        if isinstance(other, BlockEncoding):
+            k, qubits = other._plain_operator(), sorted({*self.qubits, *other.qubits})
+            if h is not None and k is not None:
+                places = [[qubits.index(q) for q in part.qubits] for part in (self, other)]
+                return BlockEncoding(h.on(places[0]) + k.on(places[1]), qubits)
+        return super().__add__(other)
+
+    def __mul__(self, factor: complex) -> Encoded:
+        if (h := self._plain_operator()) is not None and isinstance(factor, numbers.Real):
+            return BlockEncoding(h * float(factor), self.qubits)
+        return super().__mul__(factor)
 
     @property
     def own_qubits(self) -> Qubits:
@@ -114,12 +145,16 @@ class BlockEncoding(Op):
             require(enough, f"alpha must be at least the one-norm, {norm:.9g}.")
 
     def _check_circuit(self, circuit: Ops) -> None:
-        base.allow_only(circuit, "a block-encoding's circuit", "unitary", "controllable")
+        base.allow_only(circuit, "a block-encoding's circuit", "controllable")
         stray = sorted(base.qubits_of(circuit) - set(self.own_qubits))
         require(not stray, f"its circuit uses qubits {stray}. List them under qubits or ancillas.")
+        (local,) = relabel([self], {q: i for i, q in enumerate(self.own_qubits)})
+        if len(circuit) == 1 and isinstance(circuit[0], LinearCombination) and not self.operator:
+            if not circuit[0].is_plainly_hermitian():
+                _probe_hermitian(local, len(self.own_qubits), len(self.qubits))
+            return
         if len(self.own_qubits) > _CHECKED_QUBITS or parameters_of(circuit):
             return
-        (local,) = relabel([self], {q: i for i, q in enumerate(self.own_qubits)})
         block = tensors.block_of(local.apply, len(self.own_qubits), len(self.qubits))
         require(
             np.allclose(block, block.conj().T, rtol=0, atol=1e-7),
@@ -146,6 +181,33 @@ class BlockEncoding(Op):
         return total / self.alpha
 
 
+def _probe_hermitian(op: Op, width: int, system: int) -> None:
+    """Compare <u|B v> with <B u|v> for two random states."""
+    if width > _PROBED_QUBITS or parameters_of([op]):
+        warnings.warn(
+            "This combination of block-encodings cannot be checked to be Hermitian, which QSP "
+            "needs. To be sure, use (a + a.adjoint()) / 2.",
+            stacklevel=2,
+        )
+        return
+    probes = np.random.default_rng(0).normal(size=(2,) * width + (2, 2)) @ [1, 1j]
+    probes = tensors.project(probes, range(system, width))
+    products = probes.reshape(-1, 2).conj().T @ op.apply(probes).reshape(-1, 2)
+    require(
+        np.abs(products - products.conj().T).max() <= 1e-8 * np.abs(products).max() + 1e-12,
+        "the combination is not Hermitian, which QSP needs. Use (a + a.adjoint()) / 2 for its "
+        "Hermitian part, or a.adjoint() @ a for its singular values.",
+    )
+
+
+def as_block_encoding(op: Encoded) -> BlockEncoding:
+    """The block-encoding of a Hermitian operator. The verifier checks that it is one."""
+    if isinstance(op, BlockEncoding):
+        return op
+    a = op.combination()
+    return BlockEncoding(None, a.qubits, a.alpha, ancillas=a.ancillas, circuit=[a], error=a.error)
+
+
 @dataclass(frozen=True)
 class EncodedPolynomial(Op):
     """Applies a polynomial of the encoded block, or rejects the shot."""
@@ -153,6 +215,22 @@ class EncodedPolynomial(Op):
     encoding: BlockEncoding
     traits = base.HERALDED
     own_qubits = ()
+
+    def __post_init__(self) -> None:
+        if isinstance(self.encoding, Encoded):
+            object.__setattr__(self, "encoding", as_block_encoding(self.encoding))
+
+    def _check_parts(self, name: str, lower: int, lower_weight: float) -> None:
+        """The rules for a sequence of `name`, and `lower` of them for the other parity."""
+        require(isinstance(self.encoding, BlockEncoding), "its encoding must be a BlockEncoding.")
+        require(self.degree >= 0, f"it has no {name}. Degree d takes d + 1.")
+        require(0 <= lower_weight <= 1, "lower_weight must be between 0 and 1.")
+        require(
+            lower == self.degree or not (lower or lower_weight),
+            f"lower_{name} must hold {self.degree} {name}, one fewer than {name}, but holds "
+            f"{lower}.",
+        )
+        require(lower or not lower_weight, f"lower_weight needs lower_{name}.")
 
     @property
     @abstractmethod
@@ -200,6 +278,7 @@ class QSPSequence(EncodedPolynomial):
     description: FilterDescription | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         for name in ("phases", "lower_phases"):
             self._freeze(name)
             values = tuple(real_number("A QSP phase", p) for p in getattr(self, name))
@@ -239,15 +318,7 @@ class QSPSequence(EncodedPolynomial):
         return f"qsp degree={self.degree}{mixed}"
 
     def check(self, scope: Scope) -> None:
-        require(isinstance(self.encoding, BlockEncoding), "its encoding must be a BlockEncoding.")
-        require(self.phases, "it has no phases. Degree d takes d + 1.")
-        require(0 <= self.lower_weight <= 1, "lower_weight must be between 0 and 1.")
-        require(
-            len(self.lower_phases) == self.degree or not (self.lower_phases or self.lower_weight),
-            f"lower_phases must hold {self.degree} phases, one fewer than phases, but holds "
-            f"{len(self.lower_phases)}.",
-        )
-        require(self.lower_phases or not self.lower_weight, "lower_weight needs lower_phases.")
+        self._check_parts("phases", len(self.lower_phases), self.lower_weight)
 
     def adjoint(self) -> QSPSequence:
         return self

@@ -1,0 +1,74 @@
+"""Generalised QSP: complex polynomials of a block-encoding."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from thermoc_ir.errors import ThermocError, real_number, require
+from thermoc_ir.operation import Scope
+from thermoc_ir.ops.encoding import EncodedPolynomial
+from thermoc_ir.signal import Rotations, generalised_polynomial
+
+
+@dataclass(frozen=True)
+class GeneralisedQSP(EncodedPolynomial):
+    """Applies a complex polynomial of the encoded block, or rejects the shot.
+
+    `rotations` are the angles of `phasedx` gates V_0..V_d. With x = cos(t), the polynomial is the
+    part of <1| V_d S ... V_1 S V_0 |0> that is even in t, where S = exp(i t Z) takes one call.
+    With `controlled_ends`, the first and the last S are exp(i t Z / 2), and d must be even.
+
+    For mixed parity, `lower_rotations` is a sequence of degree d - 1 that shares the same d calls;
+    it gets `lower_weight`, and `rotations` the rest of 1.
+    """
+
+    rotations: Rotations
+    lower_rotations: Rotations = ()
+    lower_weight: float = 0.0
+    controlled_ends: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("rotations", "lower_rotations"):
+            try:
+                given = getattr(self, name)
+                pairs = tuple((real_number("a", a), real_number("b", b)) for a, b in given)
+            except (TypeError, ValueError):
+                raise ThermocError(f"{name} must be pairs of angles, theta and phi.") from None
+            object.__setattr__(self, name, pairs)
+        object.__setattr__(self, "lower_weight", real_number("lower_weight", self.lower_weight))
+
+    @property
+    def degree(self) -> int:
+        return len(self.rotations) - 1
+
+    def polynomial(self) -> NDArray[np.complex128]:
+        top = generalised_polynomial(self.rotations, self.controlled_ends)
+        coefficients = (1 - self.lower_weight) * top
+        if self.lower_rotations:
+            coefficients[:-1] += self.lower_weight * generalised_polynomial(self.lower_rotations)
+        return coefficients
+
+    def heading(self) -> str:
+        mixed = f" mixed_parity lower_weight={self.lower_weight:.4g}" if self.lower_weight else ""
+        ends = " controlled_ends" if self.controlled_ends else ""
+        return f"generalised_qsp degree={self.degree}{mixed}{ends}"
+
+    def check(self, scope: Scope) -> None:
+        self._check_parts("rotations", len(self.lower_rotations), self.lower_weight)
+        require(
+            not self.controlled_ends
+            or (self.degree >= 2 and self.degree % 2 == 0 and not self.lower_rotations),
+            "controlled_ends needs an even degree of at least 2, and no lower_rotations.",
+        )
+
+    def adjoint(self) -> GeneralisedQSP:
+        def conjugate(rotations: Rotations) -> Rotations:
+            return tuple((theta, math.pi - phi) for theta, phi in rotations)
+
+        top, lower = conjugate(self.rotations), conjugate(self.lower_rotations)
+        return replace(self, rotations=top, lower_rotations=lower)
