@@ -201,7 +201,7 @@ def test_stored_programs_and_other_things(tmp_path, refusal):
     assert "truncated" in refusal(tc.load_circuit, '{"commands": [')
     assert "pytket cannot read" in refusal(tc.load_circuit, '{"commands": []}')
     assert "not a circuit" in refusal(tc.load_circuit, '{"XX": 1}')
-    for thing, cause in [(3, "qasm2.dumps"), ("bell.qasm", "load_circuit")]:
+    for thing, cause in [(3, "OpenQASM text"), ("bell.qasm", "load_circuit")]:
         with pytest.raises(tc.ThermocError, match=cause):
             tc.from_circuit(thing)
 

@@ -13,6 +13,7 @@ from scipy.sparse.linalg import eigsh
 import thermoc as tc
 from thermoc.formats.hamiltonians import terms
 from thermoc.formats.hamiltonians.files import read_hamiltonian
+from thermoc.formats.hamiltonians.readings import Conventions
 from thermoc.formats.reading import source
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*qubit 0 is taken")
@@ -110,7 +111,7 @@ FORMS = [
 
 @pytest.mark.parametrize(("form", "content"), FORMS)
 def test_every_form_gives_the_same_operator(write, form, content):
-    reading = read_hamiltonian(write(content))
+    reading = read_hamiltonian(write(content), Conventions())
     assert (reading.hamiltonian, reading.form) == (H, form)
 
 
@@ -152,7 +153,6 @@ def test_files_as_people_save_them(write, text, save):
         ("SparsePauliOp(['XI', 'ZZ'], coeffs=[1.+0.j])", "same length"),
         ("SparsePauliOp(['XI'], coeffs=[ParameterExpression(1.0*a)])", "symbolic"),
         ('{"XI": 0.5,\n"ZZ": ', "truncated"),
-        ("0.5 [0^ 1] +\n0.5 [1^ 0]", "line 1: this is a fermionic"),
         ("FermionOperator:\n1.0 []", "fermionic"),
         ("0.5 * a\u207a(0) a(1)", "fermionic"),
         ("{'+_0 -_1': 1.0}", "fermionic"),
@@ -224,14 +224,14 @@ def test_limits_on_size_and_terms(refusal, tmp_path, monkeypatch):
 
 
 def test_an_assumed_order_is_announced_and_can_be_changed(write):
-    table, labels = write("XI,1"), write('[["XI", 1]]')
+    table, labels = write("XZ,1"), write('[["XZ", 1]]')
     with pytest.warns(UserWarning, match="leftmost"):
-        assert tc.load_hamiltonian(table).terms == ((1, "X0"),)
+        assert tc.load_hamiltonian(table).terms == ((1, "X0 Z1"),)
     with pytest.warns(UserWarning, match="rightmost"):
-        assert tc.load_hamiltonian(labels).terms == ((1, "X1"),)
+        assert tc.load_hamiltonian(labels).terms == ((1, "Z0 X1"),)
     with warnings.catch_warnings(action="error"):
-        assert tc.load_hamiltonian(table, qubit_order="right").terms == ((1, "X1"),)
-        assert tc.load_hamiltonian(labels, qubit_order="left").terms == ((1, "X0"),)
+        assert tc.load_hamiltonian(table, qubit_order="right").terms == ((1, "Z0 X1"),)
+        assert tc.load_hamiltonian(labels, qubit_order="left").terms == ((1, "X0 Z1"),)
         assert tc.load_hamiltonian(write(OPENFERMION), qubit_order="right") == H
         assert len(tc.load_hamiltonian(write("XI,1\nIX,1"))) == 2
     with pytest.raises(tc.ThermocError, match="'left' or 'right'"):
@@ -310,7 +310,7 @@ def test_saving_follows_the_name_and_never_overwrites(tmp_path):
         ("h", "OpenFermion text"),
     ]:
         tc.save_hamiltonian(H, tmp_path / name)
-        assert read_hamiltonian(tmp_path / name).form == form
+        assert read_hamiltonian(tmp_path / name, Conventions()).form == form
     with pytest.raises(tc.ThermocError, match="already exists"):
         tc.save_hamiltonian(H, tmp_path / "h")
     with pytest.raises(tc.ThermocError, match="Unknown form"):

@@ -111,7 +111,7 @@ def test_openfermion_files(tmp_path, plain_text):
     assert tc.load_hamiltonian(tmp_path / "h.data") == H
     of.save_operator(of.FermionOperator("0^ 1"), "f", str(tmp_path), plain_text=plain_text)
     for fermionic in (tmp_path / "f.data", of.FermionOperator("0^ 1")):
-        with pytest.raises(tc.ThermocError, match="jordan_wigner"):
+        with pytest.raises(tc.ThermocError, match="fermionic operator is not Hermitian"):
             tc.load_hamiltonian(fermionic)
 
 

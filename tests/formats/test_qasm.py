@@ -10,11 +10,12 @@ import thermoc as tc
 from thermoc.formats.circuits.files import state_preparation
 from thermoc.formats.circuits.qasm.gates import KNOWN
 from thermoc.ir import Measure, gate, matrix
-from thermoc_backends.qasm_emitter import to_qasm
+from thermoc_backends.emitters.qasm import to_qasm
 from thermoc_ir.reference import distribution
 
 HEAD = 'OPENQASM 2.0;\ninclude "qelib1.inc";\n'
 QUANTINUUM = ("Rz", "U1q", "ZZ", "RZZ", "Rxxyyzz")
+IDLE = {name for name in KNOWN if name.startswith(("delay", "sleep", "order", "group"))}
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +37,7 @@ def one_gate(name):
 def test_standard_gates_match_qiskit(qiskit):
     others = qiskit.circuit.library.get_standard_gate_name_mapping()
     names = {"phase": "p", "cphase": "cp", "gphase": "global_phase"}
-    for name in set(KNOWN) - set(QUANTINUUM):
+    for name in set(KNOWN) - set(QUANTINUUM) - IDLE:
         text = HEAD + one_gate(name)
         if name in (*names, "r", "ryy", "cs", "csdg"):
             kind, circuit = KNOWN[name], qiskit.QuantumCircuit(5)
@@ -130,7 +131,7 @@ CHAIN = "gate g0 a {}" + "".join(f"gate g{i + 1} a {{g{i} a;}}" for i in range(6
         ("qreg r[3]; cx q, r;", "differ in size"),
         ("qreg q[1];", "declared twice"),
         ("creg c[1]; measure q -> c;", "2 qubit(s) into 1 bit(s)"),
-        ("creg c[1]; if (c == 1) reset q;", "only gates"),
+        ("creg c[1]; measure q[0] -> c; if (c == 1) reset q;", "only gates"),
         ("creg c[1]; if (c == 2) x q;", "value that fits"),
         ("foo q[0];", "not defined"),
         ("opaque foo a; foo q[0];", "opaque"),
@@ -139,7 +140,13 @@ CHAIN = "gate g0 a {}" + "".join(f"gate g{i + 1} a {{g{i} a;}}" for i in range(6
         ("gate g a { x a;", "never closed"),
         ("h q[0]", "lacks its ';'"),
         ("barrier q\nh q;", "not a register"),
-        ("ctrl @ x q[0], q[1];", "export as OpenQASM 2"),
+        ("bit c; while (c) { x q; }", "not a statement that thermoc reads"),
+        ("pow(0.5) @ x q[0];", "must be a whole number"),
+        ("h $0;", "both declared qubits and physical"),
+        ("bit c; if (c + 1) x q;", "not an expression"),
+        ("bit c; bit d; c = measure q[0]; d = c; c = measure q[1]; if (d) x q;", "measured again"),
+        ("for int i in [0:99999999] { }", "1,000,000 gates"),
+        ("else x q;", "not defined"),
         ("rx(theta) q;", "'theta' is not defined"),
         ("rx(1/0) q;", "not a finite"),
         ("rx(9^9^9^9) q;", "not a finite"),

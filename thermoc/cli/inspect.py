@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from argparse import ArgumentParser, Namespace
 
 from thermoc.cli import options
@@ -19,8 +20,11 @@ def configure(parser: ArgumentParser) -> None:
 def execute(args: Namespace) -> Report:
     from thermoc.algorithms.spectrum import spectral_bounds
     from thermoc.formats.hamiltonians.files import read_hamiltonian
+    from thermoc.formats.hamiltonians.readings import Conventions
 
-    reading = read_hamiltonian(args.hamiltonian, args.qubit_order)
+    reading = read_hamiltonian(args.hamiltonian, Conventions(**options.conventions(args)))
+    for caveat in reading.caveats:
+        warnings.warn(f"{args.hamiltonian}: {caveat}", stacklevel=1)
     h, order = reading.hamiltonian, reading.qubit_order
     bounds = spectral_bounds(h)
     data = {
@@ -32,6 +36,8 @@ def execute(args: Namespace) -> Report:
         "form": reading.form,
         "qubit_order": order,
         "qubit_order_assumed": reading.assumed,
+        "mapping": reading.mapping,
+        "spin_order": reading.spin_order,
     }
     facts = {
         "form": reading.form,
@@ -43,6 +49,9 @@ def execute(args: Namespace) -> Report:
     }
     if reading.assumed:
         facts["qubit order"] += " (assumed; change it with --qubit-order)"
+    if reading.mapping:
+        facts["mapping"] = reading.mapping
+        facts["spin order"] = reading.spin_order or "the modes as numbered"
     terms = h.terms
     lines = [f"{name:13}{value}" for name, value in facts.items()]
     if hidden := 0 if args.all else max(len(h) - _SHOWN, 0):

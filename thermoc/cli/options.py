@@ -19,12 +19,32 @@ def add_hamiltonian(parser: ArgumentParser, required: bool = True) -> None:
         choices=["left", "right"],
         help="where qubit 0 is in a file's dense labels (default: right for Qiskit, else left)",
     )
+    parser.add_argument(
+        "--mapping",
+        choices=["jordan-wigner", "bravyi-kitaev"],
+        help="how a file's fermions become qubits (default: jordan-wigner)",
+    )
+    parser.add_argument(
+        "--spin-order",
+        choices=["interleaved", "blocks"],
+        help="each orbital's two spins side by side (the default), or all spin-up modes first",
+    )
+    parser.add_argument(
+        "--idle-qubits",
+        choices=["keep", "drop"],
+        help="what to do with qubits that no term touches (default: keep them, with a warning)",
+    )
+
+
+def conventions(args: Namespace) -> dict[str, str | None]:
+    names = ("qubit_order", "mapping", "spin_order", "idle_qubits")
+    return {name: getattr(args, name) for name in names}
 
 
 def hamiltonian(args: Namespace) -> PauliSum:
     from thermoc.formats.hamiltonians.files import load_hamiltonian
 
-    return load_hamiltonian(args.hamiltonian, qubit_order=args.qubit_order)
+    return load_hamiltonian(args.hamiltonian, **conventions(args))
 
 
 def add_beta(parser: ArgumentParser, required: bool = True) -> None:

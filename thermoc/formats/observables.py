@@ -5,9 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from thermoc.formats.hamiltonians.files import announce_order, interpret, parse_content
+from thermoc.formats.hamiltonians.files import parse_content
 from thermoc.formats.hamiltonians.labels import FACTOR, read_label
 from thermoc.formats.hamiltonians.openfermion_data import parse_marshalled
+from thermoc.formats.hamiltonians.readings import Conventions, interpret
 from thermoc.formats.hamiltonians.term_tables import COEFFICIENT_NAMES, LABEL_NAMES
 from thermoc.formats.hamiltonians.terms import WrittenTerm, resolve
 from thermoc.formats.reading import source
@@ -100,12 +101,11 @@ def load_observables(path: PathLike, *, qubit_order: str | None = None) -> list[
     A file with coefficients is a Hamiltonian: it gives the labels of its terms, then their sum.
     """
     check_order(qubit_order)
-    with source.naming(path):
+    with source.naming(path, "observables"):
         data = source.read_bytes(path)
         terms = _labels(data)
         if terms is not None:
             return [*_names(resolve(terms, qubit_order or "left")[0])]
-        reading = interpret(parse_content(data), qubit_order)
-    announce_order(reading, path)
-    h = reading.hamiltonian
+        reading = interpret(parse_content(data), Conventions(qubit_order, idle_qubits="keep"))
+    h = reading.announced(path)
     return [*_names([pauli for pauli in h.paulis if pauli]), h]

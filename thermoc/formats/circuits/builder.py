@@ -8,14 +8,14 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from thermoc_ir import Conditional, Measure, Op, Program, ThermocError, gate, verify
+from thermoc.formats.circuits.conditions import ALWAYS, Bit, Condition, Memory
+from thermoc_ir import Conditional, Measure, Op, Program, Reset, ThermocError, gate, verify
 from thermoc_ir.angles import Angle
 
 MAX_GATES = 1_000_000
 
 Test = tuple[str, int, int]
 """A register's key, a position in it, and the value that this bit must have."""
-Bit = tuple[str, int]
 
 
 class Step(NamedTuple):
@@ -150,3 +150,40 @@ def assemble(
     builder.add(swaps(moved))
     builder.add([Measure(tuple(moved.get(q, q) for q in qs), key) for key, qs in final.values()])
     return builder.program()
+
+
+class StepList:
+    """Collects the steps of a circuit whose conditions are classical expressions."""
+
+    def __init__(self) -> None:
+        self.steps: list[Step] = []
+        self.memory = Memory()
+        self.size = 0
+
+    def charge(self, size: int) -> None:
+        """Count work against the size limit, before it is done."""
+        self.size += size
+        check_gate_count(self.size)
+
+    def apply(self, qubits: Sequence[int], ops: Sequence[Op], where: Condition) -> None:
+        self.charge(sum(map(len, where.cases)) + len(ops) * len(where.cases[1:]))
+        self.steps += [Step(qubits, ops, list(case.items())) for case in where.cases]
+
+    def measure(self, qubits: Sequence[int], bits: Sequence[Bit], where: Condition) -> None:
+        if self._runs("measurement", qubits, where):
+            for qubit, bit in zip(qubits, bits, strict=True):
+                self.steps.append(Step([qubit], into=bit))
+                self.memory.measure(bit)
+
+    def reset(self, qubits: Sequence[int], where: Condition) -> None:
+        if self._runs("reset", qubits, where):
+            self.steps.append(Step(qubits, [Reset(tuple(qubits))]))
+
+    def _runs(self, what: str, qubits: Sequence[int], where: Condition) -> bool:
+        if where.cases and where != ALWAYS:
+            raise ThermocError(f"only gates can be conditional. Move the {what} out of the 'if'.")
+        self.charge(len(qubits))
+        return bool(where.cases)
+
+    def program(self, num_qubits: int, sizes: Mapping[str, int]) -> Program:
+        return assemble(num_qubits, self.steps, sizes, {})

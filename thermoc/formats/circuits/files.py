@@ -1,4 +1,4 @@
-"""Cirq, TKET and OpenQASM circuits as programs."""
+"""Cirq, TKET, Qiskit and OpenQASM circuits as programs."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import Any
 
 from thermoc.formats.circuits.qasm.reader import parse_qasm
 from thermoc.formats.reading import source
+from thermoc.formats.reading.foreign import CIRCUIT
 from thermoc.formats.reading.literals import load_json
 from thermoc.formats.reading.qubits import library_of, number_qubits
 from thermoc_ir import Program, ThermocError, flatten
@@ -17,10 +18,10 @@ from thermoc_ir.storage import PathLike
 
 
 def from_circuit(circuit: Any, *, qubits: Sequence[Any] | None = None) -> Program:
-    """The program of a Cirq or TKET circuit, or of OpenQASM text.
+    """The program of a Cirq, TKET or Qiskit circuit, or of OpenQASM text.
 
     Numbered qubits keep their numbers, and others are numbered in sorted order. To choose
-    otherwise, list the Cirq or TKET qubits in `qubits`.
+    otherwise, list the library's qubits in `qubits`.
     """
     library = library_of(circuit)
     if library == "cirq" and hasattr(circuit, "all_operations"):
@@ -31,13 +32,18 @@ def from_circuit(circuit: Any, *, qubits: Sequence[Any] | None = None) -> Progra
         from thermoc.formats.circuits.tket_circuits import from_tket
 
         return from_tket(circuit, number_qubits(circuit.qubits, qubits))
+    if library == "qiskit" and hasattr(circuit, "find_bit"):
+        from thermoc.formats.circuits.qiskit_circuits import from_qiskit
+
+        order = circuit.qubits if qubits is None else qubits
+        return from_qiskit(circuit, number_qubits(circuit.qubits, order))
     if not isinstance(circuit, Program | str):
         raise ThermocError(
-            f"A {type(circuit).__name__} is not a Cirq or TKET circuit. Give one of those, or "
-            "OpenQASM text, such as qiskit.qasm2.dumps(circuit)."
+            f"A {type(circuit).__name__} is not a Cirq, TKET or Qiskit circuit. Give one of those, "
+            "or OpenQASM text, such as pennylane.to_openqasm writes."
         )
     if qubits is not None:
-        raise ThermocError("qubits orders only a Cirq or TKET circuit. Leave it out.")
+        raise ThermocError("qubits orders only a Cirq, TKET or Qiskit circuit. Leave it out.")
     if isinstance(circuit, Program):
         return circuit
     if ";" not in circuit:
@@ -74,10 +80,25 @@ def _from_json(text: str) -> Program | None:
 
 def load_circuit(path: PathLike) -> Program:
     """The program in a file of OpenQASM, of Cirq's or TKET's JSON, or from `Program.save`."""
-    with source.naming(path):
+    with source.naming(path, CIRCUIT):
         text = source.decode(source.read_bytes(path))
         program = _from_json(text) if text.lstrip().startswith("{") else parse_qasm(text)
     return Program.load(path) if program is None else program
+
+
+def _without_inversions(ops: Sequence[o.Op]) -> list[o.Op]:
+    """Without an X on each side of a qubit's last measurement, which is how Cirq inverts a bit."""
+    history: dict[int, list[int]] = {}
+    for position, op in enumerate(ops):
+        for qubit in qubits_of([op]):
+            history.setdefault(qubit, []).append(position)
+    dropped: set[int] = set()
+    for qubit, positions in history.items():
+        if len(positions) >= 3:
+            before, middle, after = (ops[position] for position in positions[-3:])
+            if isinstance(middle, o.Measure) and before == after == o.gate("x", qubit):
+                dropped |= {positions[-3], positions[-1]}
+    return [op for position, op in enumerate(ops) if position not in dropped]
 
 
 def state_preparation(program: Program) -> Program:
@@ -86,7 +107,7 @@ def state_preparation(program: Program) -> Program:
     touched: set[int] = set()
     kept: list[o.Op] = []
     ops = flatten(program.ops)
-    for op in ops:
+    for op in _without_inversions(ops):
         qubits = qubits_of([op])
         if isinstance(op, o.Measure):
             measured |= qubits

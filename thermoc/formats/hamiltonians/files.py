@@ -2,155 +2,123 @@
 
 from __future__ import annotations
 
-import json
 import os
-import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from thermoc import models
-from thermoc.formats.hamiltonians.hamlib import parse_hdf5
+from thermoc.formats.hamiltonians.fcidump import is_fcidump, parse_fcidump
+from thermoc.formats.hamiltonians.fermions import Fermions, parse_ladder_text
+from thermoc.formats.hamiltonians.hdf5 import parse_hdf5, parse_zipped
 from thermoc.formats.hamiltonians.openfermion_data import parse_marshalled
-from thermoc.formats.hamiltonians.operators import from_operator, pytket_terms
+from thermoc.formats.hamiltonians.operators import parse_operator
+from thermoc.formats.hamiltonians.readings import Conventions, Reading, interpret
 from thermoc.formats.hamiltonians.term_data import parse_data
 from thermoc.formats.hamiltonians.term_tables import parse_text
-from thermoc.formats.hamiltonians.terms import Parsed, WrittenTerm, dense_terms, pauli_sum
+from thermoc.formats.hamiltonians.terms import Parsed
+from thermoc.formats.hamiltonians.writers import WRITERS
 from thermoc.formats.reading import source
+from thermoc.formats.reading.columns import without_title
+from thermoc.formats.reading.foreign import HAMILTONIAN
 from thermoc.formats.reading.literals import Pairs, read_literal
-from thermoc.formats.reading.qubits import check_order
 from thermoc_ir import storage
 from thermoc_ir.errors import ThermocError
-from thermoc_ir.pauli import Pauli, PauliSum, pauli_label
+from thermoc_ir.pauli import PauliSum
 
 
-@dataclass(frozen=True)
-class Reading:
-    """A Hamiltonian and how it was read. `qubit_order` is None where no label was dense."""
-
-    hamiltonian: PauliSum
-    form: str
-    qubit_order: str | None = None
-    assumed: bool = False
-
-
-def _from_cirq_json(text: str) -> Parsed:
+def _from_cirq_json(text: str) -> Parsed | Fermions:
     import cirq
 
     with source.library_errors("Cirq cannot read this JSON ({}). Save it again."):
-        h = from_operator(cirq.read_json(json_text=text))
-    terms = [WrittenTerm(c, pauli, "the operator") for c, pauli in h.items()]
-    return Parsed("Cirq JSON", terms, num_qubits=h.num_qubits)
+        return replace(parse_operator(cirq.read_json(json_text=text)), form="Cirq JSON")
 
 
-def parse_content(data: bytes) -> Parsed:
+def _parse_bytes(data: bytes) -> Parsed | Fermions:
     if (parsed := parse_marshalled(data)) is not None:
         return parsed
     text = source.decode(data)
     literal = read_literal(text)
     if literal is None:
-        return parse_text(source.content_lines(text))
+        lines = source.content_lines(text)
+        if is_fcidump(lines):
+            return parse_fcidump(lines)
+        if lines[0].text.startswith(("Boson", "Quad")):
+            raise lines[0].error(source.NOT_QUBITS)
+        return parse_ladder_text(without_title(lines)) or parse_text(lines)
     if isinstance(literal[0], Pairs) and literal[0].find(["cirqtype"]):
         return _from_cirq_json(text)
     return parse_data(*literal)
 
 
-def interpret(parsed: Parsed, qubit_order: str | None) -> Reading:
-    order = qubit_order or parsed.order
-    hamiltonian = pauli_sum(parsed, order)
-    if not dense_terms(parsed.terms):
-        return Reading(hamiltonian, parsed.form)
-    return Reading(hamiltonian, parsed.form, order, not (qubit_order or parsed.certain))
+def parse_content(data: bytes) -> Parsed:
+    """The labels and numbers in a file, where they must be on qubits already."""
+    content = _parse_bytes(data)
+    if not isinstance(content, Parsed):
+        raise ThermocError("this is a fermionic operator, and Pauli labels are needed here.")
+    return content
 
 
-def _read_file(path: storage.PathLike, dataset: str | None, qubit_order: str | None) -> Reading:
-    with source.naming(path):
-        if source.has_signature(path, source.HDF5):
-            return interpret(parse_hdf5(path, dataset), qubit_order)
-        if dataset is not None:
-            raise ThermocError(
-                f"only an HDF5 file has datasets. Leave out {source.shown(dataset)}."
-            )
-        return interpret(parse_content(source.read_bytes(path)), qubit_order)
+def _parse_file(path: storage.PathLike, dataset: str | None) -> Parsed | Fermions:
+    if source.has_signature(path, source.HDF5):
+        return parse_hdf5(path, dataset)
+    if source.has_signature(path, source.ZIP) and (zipped := parse_zipped(path, dataset)):
+        return zipped
+    if dataset is not None:
+        raise ThermocError(f"only an HDF5 file has datasets. Leave out {source.shown(dataset)}.")
+    return _parse_bytes(source.read_bytes(path))
 
 
-def read_hamiltonian(spec: Any, qubit_order: str | None = None) -> Reading:
-    """`load_hamiltonian`, with the form and the qubit order that were used."""
-    check_order(qubit_order)
+def _read_file(path: storage.PathLike, dataset: str | None, given: Conventions) -> Reading:
+    with source.naming(path, HAMILTONIAN):
+        return interpret(_parse_file(path, dataset), given)
+
+
+def read_hamiltonian(spec: Any, given: Conventions) -> Reading:
+    """`load_hamiltonian`, with the form and the conventions that were used."""
+    deliberate = replace(given, idle_qubits=given.idle_qubits or "keep")
+    if isinstance(spec, PauliSum):
+        return interpret(Reading(spec, "PauliSum"), deliberate)
     if not isinstance(spec, str | os.PathLike):
-        return Reading(from_operator(spec), type(spec).__name__)
+        return interpret(parse_operator(spec), given)
     text = str(os.fspath(spec))
     name, colon, rest = text.partition(":")
     if isinstance(spec, str) and name.strip().lower() in models.MODELS and not os.path.isfile(text):
-        return Reading(models.parse(text), "model")
+        return interpret(Reading(models.parse(text), "model"), deliberate)
     if not os.path.exists(text):
         for position in (i for i, letter in enumerate(text[:4096]) if letter == ":"):
             if os.path.isfile(text[:position]):
-                return _read_file(text[:position], text[position + 1 :], qubit_order)
+                return _read_file(text[:position], text[position + 1 :], given)
         if name.isidentifier() and (not colon or "=" in rest):
             raise ThermocError(
                 f"{source.shown(text)} is neither a file nor a model. The models are "
                 f"{', '.join(models.MODELS)}, written like xxz:n=10."
             )
-    return _read_file(text, None, qubit_order)
+    return _read_file(text, None, given)
 
 
-def announce_order(reading: Reading, path: object) -> None:
-    """Warn of an assumed order, unless the other order would give the same operator."""
-    h = reading.hamiltonian
-    last = h.num_qubits - 1
-    if reading.assumed and (
-        set(h.items()) ^ {(c, tuple((last - q, p) for q, p in f[::-1])) for c, f in h.items()}
-    ):
-        warnings.warn(
-            f"{path}: qubit 0 is taken to be the {reading.qubit_order}most letter of each label "
-            f"({reading.form}). Give the qubit order, left or right, to confirm or change this.",
-            stacklevel=3,
-        )
-
-
-def load_hamiltonian(spec: Any, *, qubit_order: str | None = None) -> PauliSum:
+def load_hamiltonian(
+    spec: Any,
+    *,
+    qubit_order: str | None = None,
+    mapping: str | None = None,
+    spin_order: str | None = None,
+    idle_qubits: str | None = None,
+) -> PauliSum:
     """A Hamiltonian from a file, a model such as `xxz:n=10`, or another library's operator.
 
-    `FILE:NAME` names one dataset of an HDF5 file. `qubit_order` says whether qubit 0 is at the
-    `left` or the `right` of dense labels; the default is right for Qiskit's forms, else left.
+    `FILE:NAME` names one dataset of an HDF5 file, zipped or not. Where an option matters and is
+    left out, a warning says what was assumed.
+
+    - `qubit_order`: whether qubit 0 is at the `left` or the `right` of dense labels. The default
+      is right for Qiskit's forms, else left.
+    - `mapping`: how fermions become qubits, `jordan-wigner` (the default) or `bravyi-kitaev`.
+    - `spin_order`: `interleaved` (the default) makes modes 2p and 2p + 1 the spins of orbital p;
+      `blocks` puts all spin-up modes first.
+    - `idle_qubits`: `keep` (the default) or `drop` the qubits that no term touches.
     """
-    reading = read_hamiltonian(spec, qubit_order)
-    announce_order(reading, spec)
-    return reading.hamiltonian
-
-
-def _dense(pauli: Pauli, width: int) -> str:
-    letters = dict(pauli)
-    return "".join(letters.get(q, "I") for q in range(width))
-
-
-def _spanning(h: PauliSum) -> list[tuple[float, Pauli]]:
-    """The terms, and a zero term on the last qubit where only that would keep the width."""
-    last = h.num_qubits - 1
-    reached = any(pauli and pauli[-1][0] == last for pauli in h.paulis)
-    return h.items() + [(0.0, ((last, "Z"),))] * (not reached)
-
-
-def _sparse(h: PauliSum) -> list[tuple[float, str]]:
-    return [(c, pauli_label(pauli)) for c, pauli in _spanning(h)]
-
-
-def _qiskit_list(h: PauliSum) -> str:
-    terms = h.items() or [(0.0, ())]
-    return json.dumps([[_dense(pauli, h.num_qubits)[::-1], c] for c, pauli in terms])
-
-
-_WRITERS: dict[str, Callable[[PauliSum], str]] = {
-    "openfermion": lambda h: " +\n".join(f"{c!r} [{label}]" for c, label in _sparse(h)),
-    "json": lambda h: json.dumps({"qubits": h.num_qubits, "terms": h.terms or [(0.0, "")]}),
-    "csv": lambda h: "\n".join(
-        ["coefficient,label", *(f"{c!r},{s or 'I'}" for c, s in _sparse(h))]
-    ),
-    "qiskit": _qiskit_list,
-    "pytket": lambda h: json.dumps(pytket_terms(_spanning(h))),
-}
+    reading = read_hamiltonian(spec, Conventions(qubit_order, mapping, spin_order, idle_qubits))
+    return reading.announced(spec if isinstance(spec, str | os.PathLike) else reading.form)
 
 
 def save_hamiltonian(
@@ -163,8 +131,8 @@ def save_hamiltonian(
     """
     suffix = Path(path).suffix.lower()
     form = form or {".json": "json", ".csv": "csv"}.get(suffix, "openfermion")
-    if form not in _WRITERS:
-        raise ThermocError(f"Unknown form {source.shown(form)}. Choose from {', '.join(_WRITERS)}.")
-    text = _WRITERS[form](load_hamiltonian(hamiltonian))
+    if form not in WRITERS:
+        raise ThermocError(f"Unknown form {source.shown(form)}. Choose from {', '.join(WRITERS)}.")
+    text = WRITERS[form](load_hamiltonian(hamiltonian))
     with storage.atomic_write(path, overwrite) as file:
         file.write(text.encode() + b"\n")

@@ -10,11 +10,13 @@ import re
 import struct
 from typing import Any
 
+from thermoc.formats.hamiltonians.fermions import Ladders, Modes
 from thermoc.formats.hamiltonians.term_data import parse_data
 from thermoc.formats.hamiltonians.terms import Parsed
 from thermoc.formats.reading.literals import Pairs
 from thermoc.formats.reading.source import NOT_QUBITS, check_nesting
 from thermoc_ir.errors import ThermocError
+from thermoc_ir.pauli import MAX_QUBITS
 
 _START = re.compile(rb"(?:[)\xa9]\x02|[(\xa8]\x02\0\0\0).{2,5}?([A-Z][a-z]+)Operator", re.DOTALL)
 _REMEMBERED = 0x80
@@ -66,18 +68,27 @@ class _Reader:
         raise ValueError(f"an operator holds no value of type {code!r}")
 
 
-def parse_marshalled(data: bytes) -> Parsed | None:
+def _ladders(label: Any) -> Ladders:
+    if not all(type(mode) is int and 0 <= mode < MAX_QUBITS and a in (0, 1) for mode, a in label):
+        raise ValueError("a factor is no ladder operator")
+    return tuple((mode, action) for mode, action in label)
+
+
+def parse_marshalled(data: bytes) -> Parsed | Modes | None:
     """The operator in `data`, or None if it is some other kind of file."""
     start = _START.match(data)
     if start is None:
         return None
-    if start[1] != b"Qubit":
+    if start[1] not in (b"Qubit", b"Fermion"):
         raise ThermocError(NOT_QUBITS)
     try:
         _, terms = _Reader(data).value(0)
         if not isinstance(terms, Pairs):
             raise ValueError("the terms are not a dict")
-    except (struct.error, IndexError, ValueError):
+        if start[1] == b"Fermion":
+            products = [(_ladders(label), complex(value)) for label, value in terms]
+            return Modes("OpenFermion .data", products)
+    except (struct.error, IndexError, TypeError, ValueError):
         raise ThermocError(
             "this OpenFermion .data file is damaged or truncated. Save it again."
         ) from None

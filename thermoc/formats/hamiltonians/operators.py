@@ -9,6 +9,10 @@ import importlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
+from thermoc.formats.hamiltonians.fermions import Fermions, live_fermions
+from thermoc.formats.hamiltonians.readings import Conventions, Reading, interpret
+from thermoc.formats.hamiltonians.term_data import label_of
+from thermoc.formats.hamiltonians.terms import Parsed, WrittenTerm
 from thermoc.formats.reading.qubits import library_of, number_qubits
 from thermoc.formats.reading.source import NOT_QUBITS, shown
 from thermoc_ir.errors import ThermocError
@@ -37,7 +41,7 @@ def _read_openfermion(operator: Any) -> tuple[Terms, Iterable[Any]]:
 
 
 def _read_pennylane(operator: Any) -> tuple[Terms, Iterable[Any]]:
-    if type(operator).__name__.startswith(("Fermi", "Bose")):
+    if type(operator).__name__.startswith("Bose"):
         raise ThermocError(f"{type(operator).__name__}: {NOT_QUBITS}")
     return [(c, word.items()) for word, c in operator.pauli_rep.items()], operator.wires
 
@@ -80,25 +84,60 @@ def _value(coefficient: Any) -> complex:
         ) from None
 
 
-def from_operator(operator: Any, *, qubits: Sequence[Any] | None = None) -> PauliSum:
-    """The sum of Paulis that another library's operator holds.
+def _read_mapping(operator: Mapping[Any, Any]) -> Parsed:
+    terms = [
+        WrittenTerm(_value(value), label_of(label, shown(label)), shown(label))
+        for label, value in operator.items()
+    ]
+    return Parsed("dict", terms, certain=True)
 
-    Numbered qubits keep their numbers, and others are numbered in sorted order. To choose
-    otherwise, list the library's qubits or wires in `qubits`.
-    """
-    if isinstance(operator, PauliSum) and qubits is None:
-        return operator
+
+def parse_operator(operator: Any, qubits: Sequence[Any] | None = None) -> Parsed | Fermions:
+    if (fermions := live_fermions(operator)) is not None:
+        if qubits is not None:
+            raise ThermocError("Fermionic modes keep their numbers. Leave out qubits.")
+        return fermions
+    if isinstance(operator, Mapping) and library_of(operator) is None and qubits is None:
+        return _read_mapping(operator)
     try:
         read, idle = _READERS[library_of(operator) or ""](operator)
     except (KeyError, TypeError, AttributeError):
         raise ThermocError(
             f"A {type(operator).__name__} is not a sum of Paulis from {', '.join(_READERS)}. "
-            "Decompose it into Paulis first."
+            "Decompose it into Paulis first; PauliSum.from_matrix does that for a matrix."
         ) from None
     terms = [(_value(c), list(factors)) for c, factors in read]
     places = number_qubits([*idle, *(q for _, factors in terms for q, _ in factors)], qubits)
-    width = max(places.values(), default=0) + 1
-    return PauliSum([(c, tuple((places[q], p) for q, p in f)) for c, f in terms], width)
+    written = [
+        WrittenTerm(c, tuple((places[q], p) for q, p in factors), f"term {number}")
+        for number, (c, factors) in enumerate(terms or [(0j, [])], 1)
+    ]
+    return Parsed(type(operator).__name__, written, num_qubits=max(places.values(), default=0) + 1)
+
+
+def from_operator(
+    operator: Any,
+    *,
+    qubits: Sequence[Any] | None = None,
+    mapping: str | None = None,
+    spin_order: str | None = None,
+    idle_qubits: str | None = None,
+) -> PauliSum:
+    """The sum of Paulis that another library's operator, or a dict of labels, holds.
+
+    Numbered qubits keep their numbers, and others are numbered in sorted order. To choose
+    otherwise, list the library's qubits or wires in `qubits`. The other options are those of
+    `load_hamiltonian`.
+    """
+    content: Parsed | Fermions | Reading
+    if isinstance(operator, PauliSum) and qubits is None:
+        content, idle_qubits = Reading(operator, "PauliSum"), idle_qubits or "keep"
+    else:
+        content = parse_operator(operator, qubits)
+    if qubits is not None:
+        idle_qubits = idle_qubits or "keep"
+    reading = interpret(content, Conventions(None, mapping, spin_order, idle_qubits))
+    return reading.announced(reading.form)
 
 
 def _write_qiskit(h: PauliSum, qiskit: Any) -> Any:

@@ -1,7 +1,7 @@
 """Sums of Paulis as OpenFermion, PennyLane, Cirq and people write them.
 
 sum     = product, then more products, each after a sign or on a new line
-product = atoms, joined by nothing, `*` or `@`
+product = atoms, joined by nothing, `*` or `@`, each perhaps to a whole power
 atom    = number | factor | dense label | `[` factors `]` | `(` sum `)`
 """
 
@@ -18,9 +18,11 @@ from thermoc.formats.hamiltonians.terms import Parsed, WrittenTerm, check_term_c
 from thermoc.formats.reading import numerals
 from thermoc.formats.reading.source import Line, check_nesting, shown
 from thermoc_ir.errors import ThermocError
+from thermoc_ir.pauli import Pauli, multiply, parse_pauli
 
 _TOKEN = re.compile(
-    rf"\s*+(?:(?P<number>{numerals.NUMBER})|(?P<sign>[+-])|(?P<times>[*@\u00b7\u00d7\u2297])"
+    rf"\s*+(?:(?P<number>{numerals.NUMBER})|(?P<sign>[+-])"
+    r"|(?P<power>\*\* ?[0-9]{1,2}+(?![.,0-9]))|(?P<times>[*@\u00b7\u00d7\u2297])"
     rf"|(?P<label>\[[^\[\]]*+\]|\(\)|(?:{FACTOR}[ \t]*+)++|{DENSE})"
     r"|(?P<open>\()|(?P<close>\))|(?P<bad>.+))",
     re.ASCII,
@@ -36,6 +38,10 @@ _STYLES = {
 }
 _EXAMPLE = (
     "part of a term such as '0.5 [X0 Z1]' or '0.5 XZ'. If the line is a title, start it with #."
+)
+_ACROSS_LINES = (
+    "a number ends this line and a label starts the next, and they may or may not be one term. Put "
+    "each term on one line, or give every label and every coefficient a line of its own."
 )
 
 
@@ -61,15 +67,24 @@ def _times(parts: Sequence[WrittenTerm]) -> WrittenTerm:
     labels, place = [part.label for part in parts if part.label], parts[-1].place
     if len(labels) == 1:
         return WrittenTerm(coefficient, labels[0], place)
-    factors: list[tuple[int, str]] = []
+    product: Pauli = ()
+    named: set[int] = set()
     for label in labels:
         if isinstance(label, str):
             raise ThermocError(
                 f"{place}: a dense label stands beside another label. Put + between terms, and "
                 "write each like 'X0 Z3' or 'XIIZ'."
             )
-        factors += label
-    return WrittenTerm(coefficient, tuple(factors), place)
+        try:
+            power, product = multiply(product, parse_pauli(label)[0])
+        except ThermocError as error:
+            raise ThermocError(f"{place}: {error}") from None
+        coefficient *= 1j**power
+        named.update(qubit for qubit, _ in label)
+    # Identities stay, since they widen the operator.
+    return WrittenTerm(
+        coefficient, tuple((dict.fromkeys(named, "I") | dict(product)).items()), place
+    )
 
 
 class _Parser:
@@ -121,11 +136,19 @@ class _Parser:
         atoms = [[WrittenTerm(sign, (), self.next.line.place)], self.atom(depth)]
         while True:
             token = self.next
-            wrapped = self.position == start + 1 and self.tokens[start].kind == "number"
+            if token.kind == "power":
+                self.position += 1
+                atoms += [atoms.pop()] * int(token.text.strip("* "))
+                continue
             if token.kind == "times":
                 self.position += 1
-            elif token.kind not in ("label", "open") or (token.first and not wrapped):
+            elif token.kind not in ("label", "open"):
                 break
+            elif token.first:
+                if self.position > start + 1 or self.tokens[start].kind != "number":
+                    break
+                if depth == 0 and not token.text.startswith("["):
+                    raise self.tokens[start].line.error(_ACROSS_LINES)
             atoms.append(self.atom(depth))
         if (count := math.prod(map(len, atoms))) > 1:
             self.expanded += count * (len(atoms) - 1)
@@ -153,7 +176,8 @@ def _check_constants(parser: _Parser, lines: Sequence[Line]) -> None:
         labels and all(re.fullmatch(r"(?:[IXYZ]_?[0-9]++\s*+)++", text, re.I) for text in labels)
     ):
         raise parser.unlabelled[0].error(
-            "a number has no Pauli label. If the file is not truncated, label the constant I."
+            "a number has no Pauli label on its line. Put each coefficient beside its own label, "
+            "which is I only for the constant term."
         )
     for line in parser.unlabelled:
         text = line.text.strip()
@@ -161,8 +185,8 @@ def _check_constants(parser: _Parser, lines: Sequence[Line]) -> None:
             line == lines[-1] and numerals.is_number(text)
         ):
             raise line.error(
-                f"{shown(text)} could be a constant, a qubit count or a truncated term. Label a "
-                "constant I; remove anything else."
+                f"{shown(text)} could be a constant, a qubit count or part of a term. Put each "
+                "coefficient beside its own label, which is I only for the constant term."
             )
 
 

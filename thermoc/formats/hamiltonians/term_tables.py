@@ -1,4 +1,4 @@
-"""Hamiltonians as plain text: a table of coefficient and label in either order, or a sum."""
+"""Hamiltonians as plain text: a table, labels and coefficients on alternate lines, or a sum."""
 
 from __future__ import annotations
 
@@ -59,6 +59,17 @@ def _guess_columns(table: Table) -> dict[str, int]:
     return {"coefficient": int(not first), "label": int(first)}
 
 
+def _signed_values(column: Sequence[Line], delimiter: str | None) -> list[complex]:
+    if not any("-" in cell.text[:2] for cell in column):
+        for cell in column:
+            if re.fullmatch(r"\([0-9.,]++\)", cell.text):
+                raise cell.error(
+                    f"{shown(cell.text)} is ambiguous: spreadsheets put negative numbers in "
+                    "parentheses. Remove them, and write any minus sign."
+                )
+    return numerals.coefficients(column, delimiter)
+
+
 def _from_table(table: Table) -> Parsed:
     positions = table.positions or _guess_columns(table)
     cells = table.column(positions["label"])
@@ -68,14 +79,7 @@ def _from_table(table: Table) -> Parsed:
     if len(empty) > (not any(isinstance(label, str) and label != "I" for label in labels)):
         raise empty[-1].error("the label is missing. Write I for the identity.")
     column = table.column(positions["coefficient"])
-    if not any("-" in cell.text[:2] for cell in column):
-        for cell in column:
-            if re.fullmatch(r"\([0-9.,]++\)", cell.text):
-                raise cell.error(
-                    f"{shown(cell.text)} is ambiguous: spreadsheets put negative numbers in "
-                    "parentheses. Remove them, and write any minus sign."
-                )
-    values = numerals.coefficients(column, table.delimiter)
+    values = _signed_values(column, table.delimiter)
     if "imaginary" in positions:
         parts = numerals.coefficients(table.column(positions["imaginary"]), table.delimiter)
         values = [value + 1j * part for value, part in zip(values, parts, strict=True)]
@@ -83,11 +87,41 @@ def _from_table(table: Table) -> Parsed:
     return Parsed("table", list(map(WrittenTerm, values, labels, places)))
 
 
+def _from_alternate_lines(lines: Sequence[Line]) -> Parsed | None:
+    """Each label and each coefficient on a line of its own; None for any other layout."""
+    cells = []
+    for line in lines:
+        text = line.text.strip(' \t,;"')
+        if not (numerals.is_number(text) or is_label(text)):
+            return None
+        cells.append(line._replace(text=text))
+    numeric = [numerals.is_number(cell.text) for cell in cells]
+    if len(set(numeric)) == 1:
+        return None
+    if len(cells) == 2 and cells[1].text[0] in "+-" and not cells[0].text.isalpha():
+        return None  # this could as well be a sum of one term and a constant
+    for position in range(0, len(cells), 2):
+        if numeric[position : position + 2] != [numeric[0], not numeric[0]]:
+            raise cells[position].error(
+                "labels and coefficients are on alternate lines, but "
+                f"{shown(cells[position].text)} has no partner. Restore the missing line."
+            )
+    labels, column = (cells[1::2], cells[::2]) if numeric[0] else (cells[::2], cells[1::2])
+    terms = [
+        WrittenTerm(value, read_label(cell.text, cell.place), cell.place)
+        for value, cell in zip(_signed_values(column, None), labels, strict=True)
+    ]
+    return Parsed("labels and coefficients on alternate lines", terms)
+
+
 def parse_text(lines: Sequence[Line]) -> Parsed:
     check_term_count(max(len(lines) - 1, lines[0].text.count(" + ")))
     if _OTHER_OPERATOR.match(lines[0].text):
         raise lines[0].error(NOT_QUBITS)
     body = without_title(lines)
-    if find_header(lines, _COLUMNS, _NEEDED) is not None or _is_table(body[0]):
-        return _from_table(read_table(lines, _COLUMNS, _NEEDED, _two_cells))
-    return parse_sum(body)
+    if find_header(lines, _COLUMNS, _NEEDED) is None:
+        if (parsed := _from_alternate_lines(body)) is not None:
+            return parsed
+        if not _is_table(body[0]):
+            return parse_sum(body)
+    return _from_table(read_table(lines, _COLUMNS, _NEEDED, _two_cells))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import cmath
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from thermoc_ir.errors import ThermocError
 from thermoc_ir.pauli import Pauli, PauliSum, parse_pauli
 
 MAX_TERMS = 2_000_000
+ROUNDING = 5e-6
 
 
 class WrittenTerm(NamedTuple):
@@ -70,7 +72,22 @@ def resolve(terms: Sequence[WrittenTerm], order: str) -> tuple[list[Pauli], int]
     return paulis, span
 
 
-def pauli_sum(parsed: Parsed, order: str) -> PauliSum:
+def hermitian_sum(
+    pairs: Sequence[tuple[complex, Pauli]], num_qubits: int
+) -> tuple[PauliSum, tuple[str, ...]]:
+    """The sum without the imaginary parts that rounding leaves, and a word on any that it had."""
+    imaginary: dict[Pauli, float] = defaultdict(float)
+    for coefficient, pauli in pairs:
+        imaginary[pauli] += coefficient.imag
+    worst = max(map(abs, imaginary.values()), default=0.0)
+    largest = max((abs(coefficient) for coefficient, _ in pairs), default=0.0)
+    if not 1e-10 * largest < worst <= min(ROUNDING, 1e-4 * largest):
+        return PauliSum(pairs, num_qubits), ()
+    caveat = f"imaginary parts of up to {worst:.2g} are taken for rounding errors, and dropped."
+    return PauliSum([(c.real, pauli) for c, pauli in pairs], num_qubits), (caveat,)
+
+
+def pauli_sum(parsed: Parsed, order: str) -> tuple[PauliSum, tuple[str, ...]]:
     if not parsed.terms:
         raise ThermocError("it holds no terms.")
     for term in parsed.terms:
@@ -79,7 +96,7 @@ def pauli_sum(parsed: Parsed, order: str) -> PauliSum:
     paulis, span = resolve(parsed.terms, order)
     pairs = [(term.coefficient, pauli) for term, pauli in zip(parsed.terms, paulis, strict=True)]
     try:
-        return PauliSum(pairs, max(span, parsed.num_qubits))
+        return hermitian_sum(pairs, max(span, parsed.num_qubits))
     except ThermocError as error:
         if "Hermitian" not in str(error):
             raise

@@ -11,6 +11,7 @@ import reprlib
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from thermoc.formats.reading.foreign import foreign_format
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.storage import PathLike
 
@@ -18,8 +19,8 @@ MAX_BYTES = 512 << 20
 MAX_NESTING = 50
 
 NOT_QUBITS = (
-    "this is a fermionic or bosonic operator, not a sum of Paulis. Map it to qubits first, for "
-    "example with openfermion.jordan_wigner."
+    "this is a fermionic or bosonic operator in a form that thermoc does not map. Map it to qubits "
+    "with the library that made it, or give fermions as OpenFermion's FermionOperator or FCIDUMP."
 )
 TRUNCATED = (
     "'...' shows that this printout was cut short, so terms are missing. Save the whole operator, "
@@ -36,7 +37,7 @@ _NOT_TEXT = {
     b"{\\rtf": "rich text. Save it as plain text",
     b"\x1f\x8b": "compressed with gzip. Unpack it first",
     HDF5: "an HDF5 file, which is read only as a Hamiltonian. Export the data as CSV",
-    NPY: "a NumPy array, which is read only as shot data. Save the data as text",
+    NPY: "a NumPy array, which is read only as shot data. Give a matrix to PauliSum.from_matrix",
     **{
         bytes([0x80, protocol]): "a pickle, and opening one can run code. Save the data as text"
         for protocol in range(2, 6)
@@ -94,14 +95,18 @@ def shown(value: object) -> str:
 
 
 @contextlib.contextmanager
-def naming(path: PathLike) -> Iterator[None]:
-    """Put the file's name in front of every error about it."""
+def naming(path: PathLike, wanted: str | None = None) -> Iterator[None]:
+    """Put the file's name in front of every error about it.
+
+    If the file is in a known format that does not hold what is `wanted`, the error says so.
+    """
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         raise ThermocError(f"Expected the path of a file, not {shown(path)}.")
     try:
         yield
     except ThermocError as error:
-        raise ThermocError(f"{path}: {error}") from error
+        cause = wanted and foreign_format(_head(path, 4096), wanted)
+        raise ThermocError(f"{path}: {cause or error}") from error
     except OSError as error:
         raise ThermocError(
             f"Cannot read {str(path)[:300]}: {error.strerror or error}. Check the path."
@@ -120,12 +125,16 @@ def library_errors(message: str) -> Iterator[None]:
         raise ThermocError(message.format(reason)) from error
 
 
-def has_signature(path: PathLike, signature: bytes) -> bool:
-    """Whether a file starts with these bytes. A pipe is left unread."""
+def _head(path: PathLike, size: int) -> bytes:
+    """The first bytes of a file. A pipe is left unread."""
     if not os.path.isfile(path):
-        return False
+        return b""
     with open(path, "rb") as file:
-        return file.read(len(signature)) == signature
+        return file.read(size)
+
+
+def has_signature(path: PathLike, signature: bytes) -> bool:
+    return _head(path, len(signature)) == signature
 
 
 def check_size(size: int) -> None:

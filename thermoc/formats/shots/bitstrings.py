@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import functools
 import re
+import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from thermoc.formats.reading import arrays, numerals, source
 from thermoc.formats.reading.columns import find_header, read_table
-from thermoc.formats.reading.literals import Pairs, as_cells, expect, read_literal
+from thermoc.formats.reading.foreign import SHOTS
+from thermoc.formats.reading.literals import read_literal
 from thermoc.formats.reading.qubits import check_order
 from thermoc.formats.reading.source import Line
 from thermoc.formats.shots.outcomes import (
@@ -22,13 +24,13 @@ from thermoc.formats.shots.outcomes import (
     bit_rows,
     count_column,
     distinct_rows,
+    warn_of_bit_order,
 )
+from thermoc.formats.shots.results import Samples, from_data
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.record import Indices
 from thermoc_ir.stabilizers import Bits
 from thermoc_ir.storage import PathLike
-
-Samples = tuple[Bits, list[int] | None]
 
 _COLUMNS = {"outcome": OUTCOME_NAMES, "count": COUNT_NAMES, "basis": BASIS_NAMES}
 _ONE_BIT: dict[complex, str] = {0: "0", 1: "1", -1: "-1"}
@@ -49,7 +51,8 @@ def _from_table(lines: Sequence[Line]) -> Samples:
         raise ThermocError("these are shots in Pauli bases, not plain bitstrings. Use load_shots.")
     counted = table.positions.get("count")
     if named:
-        return bit_rows(table.column(table.positions["outcome"])), count_column(table, counted)
+        bits = bit_rows(table.column(table.positions["outcome"]))
+        return Samples("table", bits, count_column(table, counted))
     headings = table.headings or ["bit"] * len(table.rows[0])
     columns = [i for i, name in enumerate(headings) if i != counted and name not in ROW_NAMES]
     pair = counted is None and len(columns) == 2
@@ -57,7 +60,7 @@ def _from_table(lines: Sequence[Line]) -> Samples:
         counted = columns.pop()
     counts = None if counted is None else count_column(table, counted)
     if len(columns) == 1:
-        return bit_rows(table.column(columns[0])), counts
+        return Samples("table", bit_rows(table.column(columns[0])), counts)
     cells = []
     for line, row in zip(table.lines, table.rows, strict=True):
         bits = [_bit(row[column]) or "?" for column in columns]
@@ -67,39 +70,55 @@ def _from_table(lines: Sequence[Line]) -> Samples:
                 "the columns 'bitstring' and 'count'."
             )
         cells.append(Line(line.number, " ".join(bits)))
-    return bit_rows(cells), counts
+    return Samples("table with a column per qubit", bit_rows(cells), counts, certain=True)
 
 
-def _from_data(data: Any) -> Samples:
-    if isinstance(data, Pairs):
-        inner = data.find([*COUNT_NAMES[:2], "samples"])
-        data = inner if isinstance(inner, list) else data
-    expect(
-        isinstance(data, list) and data, "the data", data, "a list of bitstrings or their counts"
-    )
-    if not isinstance(data, Pairs):
-        return bit_rows(as_cells(data)), None
-    keys, values = zip(*data, strict=True)
-    return bit_rows(as_cells(keys)), numerals.counts(as_cells(values), None)
-
-
-def _read(data: bytes) -> Samples:
+def _parse(data: bytes) -> Samples:
     if data.startswith(source.NPY):
-        return arrays.codes("the array", arrays.read_npy(data), 2, "0 or 1"), None
+        bits = arrays.codes("the array", arrays.read_npy(data), 2, "0 or 1")
+        return Samples("NumPy array", bits, certain=True)
     text = source.decode(data)
     literal = read_literal(text)
-    return _from_data(literal[0]) if literal else _from_table(source.content_lines(text))
+    return from_data(literal[0]) if literal else _from_table(source.content_lines(text))
 
 
-def load_bitstrings(path: PathLike, *, qubit_order: str | None = None) -> tuple[Bits, Indices]:
-    """The distinct bitstrings that occur, sorted, as (strings, qubits) bits; and their counts."""
-    check_order(qubit_order)
-    with source.naming(path):
-        bits, counts = _read(source.read_bytes(path))
-        if counts is not None and not 0 < sum(counts) < 2**63:
-            raise ThermocError("the counts must add up to at least 1 and less than 9e18.")
-    bits = bits[:, ::-1] if qubit_order == "right" else bits
+class Bitstrings(NamedTuple):
+    """The distinct bitstrings that occur, sorted, with their counts; and how they were read."""
+
+    bits: Bits
+    counts: Indices
+    form: str
+    qubit_order: str
+    assumed: bool
+
+
+def _tally(bits: Bits, counts: list[int] | None) -> tuple[Bits, Indices]:
     distinct, index = distinct_rows(bits)
     totals = np.zeros(len(distinct), dtype=np.int64)
     np.add.at(totals, index, 1 if counts is None else counts)
     return distinct[totals > 0], totals[totals > 0]
+
+
+def read_bitstrings(path: PathLike, qubit_order: str | None = None) -> Bitstrings:
+    """Warns of an assumed order, unless the other order would give the same counts."""
+    check_order(qubit_order)
+    with source.naming(path, SHOTS):
+        samples = _parse(source.read_bytes(path))
+        if samples.counts is not None and not 0 < sum(samples.counts) < 2**63:
+            raise ThermocError("the counts must add up to at least 1 and less than 9e18.")
+    order = qubit_order or samples.order
+    bits, counts = _tally(
+        samples.bits[:, ::-1] if order == "right" else samples.bits, samples.counts
+    )
+    assumed = not (qubit_order or samples.certain)
+    if assumed and not all(
+        map(np.array_equal, (bits, counts), _tally(bits[:, ::-1], list(counts)))
+    ):
+        warn_of_bit_order(path, order, samples.form)
+    if samples.caveat:
+        warnings.warn(f"{path}: {samples.caveat}", stacklevel=2)
+    return Bitstrings(bits, counts, samples.form, order, assumed)
+
+
+def load_bitstrings(path: PathLike, *, qubit_order: str | None = None) -> tuple[Bits, Indices]:
+    return read_bitstrings(path, qubit_order)[:2]

@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 
 from thermoc.formats.reading import arrays, source
+from thermoc.formats.reading.foreign import SHOTS
 from thermoc.formats.reading.qubits import check_order
-from thermoc.formats.shots.outcomes import distinct_rows
+from thermoc.formats.shots.outcomes import distinct_rows, warn_of_bit_order
 from thermoc.formats.shots.text import Shots, parse_shots, pennylane_shots
 from thermoc_ir import Record, Settings, ThermocError, storage
 from thermoc_ir.record import Indices
@@ -134,11 +135,15 @@ def load_shots(
     each shot drew its bases at random (`pauli`) or not (`fixed`); by default the data decides.
     """
     check_order(qubit_order)
-    with source.naming(path):
+    with source.naming(path, SHOTS):
         if Path(path).is_dir():
             path = _fetched_record(Path(path))
         elif not _is_record(path):
-            return _record(_read(source.read_bytes(path)), qubit_order or "left", ensemble)
+            shots = _read(source.read_bytes(path))
+            record = _record(shots, qubit_order or shots.guessed_order or "left", ensemble)
+            if shots.guessed_order and not qubit_order and shots.bits.shape[1] > 1:
+                warn_of_bit_order(path, shots.guessed_order, "counts under each basis")
+            return record
         if qubit_order == "right" or ensemble:
             raise ThermocError("a saved record knows its qubit order and ensemble. Leave them out.")
     return Record.load(path)

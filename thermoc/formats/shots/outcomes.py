@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -107,3 +108,12 @@ def distinct_rows(rows: Bits) -> tuple[Bits, Indices]:
     whole = np.ascontiguousarray(rows).view(f"V{rows.shape[1]}").ravel()
     _, first, index = np.unique(whole, return_index=True, return_inverse=True)
     return rows[first], index
+
+
+def warn_of_bit_order(path: object, order: str, form: str) -> None:
+    warnings.warn(
+        f"{path}: qubit 0 is taken to be the {order}most bit of each outcome ({form}); Qiskit has "
+        "it on the right, and Cirq, pytket and PennyLane on the left. Give the qubit order, left "
+        "or right, to confirm or change this.",
+        stacklevel=3,
+    )

@@ -19,6 +19,7 @@ from thermoc.formats.shots.outcomes import (
     bit_rows,
     count_column,
 )
+from thermoc.formats.shots.results import binary, from_data, outcome_numbers
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.stabilizers import Bits
 
@@ -28,12 +29,16 @@ _HUANG_SHOT = re.compile(r"(?:[XYZ]\s++[+-]?1(?:\.0)?(?:\s++|$))++")
 
 
 class Shots(NamedTuple):
-    """Row i occurred `counts[i]` times; without counts, the rows are shots in their order."""
+    """Row i occurred `counts[i]` times; without counts, the rows are shots in their order.
+
+    `guessed_order` is where qubit 0 probably is, in a form that libraries write both ways round.
+    """
 
     form: str
     bases: Bits
     bits: Bits
     counts: list[int] | None = None
+    guessed_order: str | None = None
 
 
 def _shots(
@@ -104,20 +109,41 @@ def _row(item: Any, place: str) -> list[Any]:
     return [*item[:2], 1 if item[2:] in ([], [None]) else item[2]]
 
 
-def _from_data(data: Any) -> Shots:
-    expect(isinstance(data, list) and data, "the data", data, "a list or mapping of shots")
-    if not isinstance(data, Pairs):
-        rows = [_row(item, f"entry {number}") for number, item in enumerate(data, 1)]
-    elif data.find(["recipes"]) is not None:
-        return pennylane_shots(data.find(["bits"]), data.find(["recipes"]))
-    else:
-        rows = []
-        for basis, counts in data:
-            wanted = "a mapping of outcome to count"
-            expect(isinstance(counts, Pairs) and counts, f"under {shown(basis)}", counts, wanted)
-            rows += [[basis, *pair] for pair in counts]
+def _from_counts(data: Pairs) -> Shots:
+    """For each basis, the counts that a library gave."""
+    rows, order = [], "left"
+    for basis, counts in data:
+        wanted = "a mapping of outcome to count"
+        expect(isinstance(counts, Pairs) and counts, f"under {shown(basis)}", counts, wanted)
+        outcomes, values = zip(*counts, strict=True)
+        if (numbers := outcome_numbers(outcomes, counted=True)) is not None:
+            outcomes, order = tuple(binary(numbers, basis_rows(as_cells([basis])).size)), "right"
+        rows += [[basis, *pair] for pair in zip(outcomes, values, strict=True)]
+    return _from_rows(rows)._replace(guessed_order=order)
+
+
+def _from_rows(rows: Sequence[Sequence[Any]]) -> Shots:
     bases, bits, counts = map(as_cells, zip(*rows, strict=True))
     return _shots("JSON", bases, bits, numerals.counts(counts, None))
+
+
+def _from_data(data: Any) -> Shots:
+    expect(isinstance(data, list) and data, "the data", data, "a list or mapping of shots")
+    try:
+        if not isinstance(data, Pairs):
+            return _from_rows([_row(item, f"entry {i}") for i, item in enumerate(data, 1)])
+        if data.find(["recipes"]) is not None:
+            return pennylane_shots(data.find(["bits"]), data.find(["recipes"]))
+        return _from_counts(data)
+    except ThermocError as error:
+        try:
+            form = from_data(data).form
+        except ThermocError:
+            raise error from None
+    raise ThermocError(
+        f"it holds outcomes ({form}) but no bases, so it cannot give a shadow. Give the counts "
+        'under each basis, as in {"XZ": {"01": 12}}; plain bitstrings suit \'thermoc qbm\'.'
+    )
 
 
 def parse_shots(text: str) -> Shots:

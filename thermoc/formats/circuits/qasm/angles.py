@@ -15,9 +15,7 @@ from thermoc_ir.errors import ThermocError
 
 MAX_LENGTH = 10_000
 
-_WORD = re.compile(
-    r"([A-Za-z_]\w*+)|(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?", re.ASCII
-)
+_WORD = re.compile(r"([^\W\d]\w*+)|(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?")
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -27,17 +25,40 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
-_FUNCTIONS = {name: name for name in ("sin", "cos", "tan", "exp", "sqrt")} | {"ln": "log"}
+_FUNCTIONS = {
+    **{name: name for name in ("sin", "cos", "tan", "asin", "acos", "atan", "exp", "log", "sqrt")},
+    "arcsin": "asin",
+    "arccos": "acos",
+    "arctan": "atan",
+    "ln": "log",
+    "abs": "Abs",
+}
+_CONSTANTS = {
+    **dict.fromkeys(["pi", "\u03c0"], math.pi),
+    **dict.fromkeys(["tau", "\u03c4"], math.tau),
+    **dict.fromkeys(["euler", "\u2107"], math.e),
+}
+
+
+def _python_word(match: re.Match[str]) -> str:
+    """Names go in hexadecimal, since Python reserves some and merges others that look alike.
+
+    Numbers become floats, which cannot grow without bound.
+    """
+    return f" _{match[1].encode().hex()} " if match[1] else f" {float(match[0])!r} "
+
+
+def _name(word: str) -> str:
+    return bytes.fromhex(word[1:]).decode()
 
 
 def parse_angles(text: str) -> list[ast.expr]:
     """The comma-separated expressions in `text`."""
     if len(text) > MAX_LENGTH:
         raise ThermocError(f"its angles are over {MAX_LENGTH:,} characters long, the limit.")
-    # Names get a prefix, since `lambda` is a common one; numbers become floats, which cannot grow.
-    python = _WORD.sub(lambda m: f" _{m[1]} " if m[1] else f" {float(m[0])!r} ", text)
+    python = _WORD.sub(_python_word, text)
     try:
-        if re.fullmatch(r"[\w\s.,()+*/^-]*", text, re.ASCII):
+        if re.fullmatch(r"[\w\s.,()+*/^-]*", python, re.ASCII):
             tree = ast.parse(f"[{python.replace('^', '**')}]", mode="eval").body
             if isinstance(tree, ast.List):
                 return tree.elts
@@ -50,23 +71,24 @@ def _value(node: ast.expr, names: Mapping[str, Angle]) -> Any:
     match node:
         case ast.Constant(value=float(number)):
             return number
-        case ast.Name(id="_pi" | "inf"):
-            return math.pi if node.id == "_pi" else math.inf
-        case ast.Name(id=name):
-            if name[1:] not in names:
-                raise ThermocError(f"the angle {shown(name[1:])} is not defined. Give it a value.")
-            return names[name[1:]]
+        case ast.Name(id="inf"):
+            return math.inf
+        case ast.Name(id=word):
+            name = _name(word)
+            if name not in names and name not in _CONSTANTS:
+                raise ThermocError(f"the angle {shown(name)} is not defined. Give it a value.")
+            return names[name] if name in names else _CONSTANTS[name]
         case ast.UnaryOp(op=op, operand=operand):
             return _OPERATORS[type(op)](_value(operand, names))
         case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
             return _OPERATORS[type(op)](_value(left, names), _value(right, names))
-        case ast.Call(func=ast.Name(id=name), args=[argument]) if name[1:] in _FUNCTIONS:
-            value = _value(argument, names)
+        case ast.Call(func=ast.Name(id=word), args=[argument]) if _name(word) in _FUNCTIONS:
+            function, value = _FUNCTIONS[_name(word)], _value(argument, names)
             if isinstance(value, float | complex):
-                return getattr(math, _FUNCTIONS[name[1:]])(value)
+                return getattr(math, "fabs" if function == "Abs" else function)(value)
             import sympy
 
-            return getattr(sympy, _FUNCTIONS[name[1:]])(value)
+            return getattr(sympy, function)(value)
     raise ThermocError(f"an angle may use only + - * / ^, pi and {', '.join(_FUNCTIONS)}.")
 
 
@@ -83,3 +105,13 @@ def evaluate(trees: Sequence[ast.expr], names: Mapping[str, Angle]) -> list[Angl
         if not isinstance(angle, float) and len(str(angle)) > MAX_LENGTH:
             raise ThermocError(f"an angle grows past {MAX_LENGTH:,} characters, the limit.")
     return angles
+
+
+def whole_value(text: str, names: Mapping[str, Angle]) -> int:
+    """An index, a size or a count."""
+    if text.isascii() and text.isdigit():
+        return int(text[:18])
+    values = evaluate(parse_angles(text), names)
+    if len(values) != 1 or not isinstance(values[0], float) or not values[0].is_integer():
+        raise ThermocError(f"{shown(text)} must be a whole number.")
+    return int(values[0])

@@ -68,7 +68,13 @@ KNOWN: dict[str, Known] = {
     **{name: _ours(name) for name in f"{_SAME} cu3 ccx cswap gphase".split()},
     **{name: _ours(ours) for name, ours in _RENAMED.items()},
     "id": Known(0, 1, lambda a, q: []),
-    "u0": Known(1, 1, lambda a, q: []),
+    **dict.fromkeys(["u0", "delay", "sleep"], Known(1, 1, lambda a, q: [])),
+    # Quantinuum's barriers, which order or group the gates on that many qubits.
+    **{
+        f"{name}{width}": Known(0, width, lambda a, q: [])
+        for name in ("order", "group")
+        for width in range(2, 21)
+    },
     "u2": Known(2, 1, lambda a, q: [gate("u3", *q, angles=[math.pi / 2, *a])]),
     "cu": Known(4, 2, lambda a, q: [gate("p", q[0], angle=a[3]), gate("cu3", *q, angles=a[:3])]),
     "ZZ": Known(0, 2, lambda a, q: [gate("rzz", *q, angle=math.pi / 2)]),

@@ -1,4 +1,4 @@
-"""OpenQASM 2, and what version 3 shares with it, as IR.
+"""OpenQASM 2 and 3, as Qiskit, Cirq, PennyLane and pytket write them, as IR.
 
 pytket's parser is not used for whole files, because it misreads some valid ones without a word: it
 takes `1.e-1` for e - 1, cuts a broadcast short, and reads an opaque gate as the identity.
@@ -6,260 +6,244 @@ takes `1.e-1` for e - 1, cuts a broadcast short, and reads an opaque gate as the
 
 from __future__ import annotations
 
-import ast
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+import warnings
+from collections.abc import Callable, Sequence
 
-from thermoc.formats.circuits.builder import Bit, Step, assemble, check_gate_count
-from thermoc.formats.circuits.qasm.angles import evaluate, parse_angles
-from thermoc.formats.circuits.qasm.gates import KNOWN, LIBRARIES, Known
-from thermoc.formats.reading.qubits import qubit_index
-from thermoc.formats.reading.source import Line, check_nesting, shown
-from thermoc_ir import Op, Program, Reset, ThermocError
+from thermoc.formats.circuits.builder import MAX_GATES, StepList
+from thermoc.formats.circuits.conditions import ALWAYS, NEVER, Condition, Value, equal, nonzero
+from thermoc.formats.circuits.qasm.angles import evaluate, parse_angles, whole_value
+from thermoc.formats.circuits.qasm.definitions import GateTable
+from thermoc.formats.circuits.qasm.expressions import evaluate_classical
+from thermoc.formats.circuits.qasm.gates import LIBRARIES
+from thermoc.formats.circuits.qasm.registers import Registers, whole_values
+from thermoc.formats.circuits.qasm.statements import (
+    NAME,
+    Statement,
+    after_parentheses,
+    distinct_names,
+    parse_statements,
+    unsupported,
+)
+from thermoc.formats.reading.source import check_nesting, shown
+from thermoc_ir import Program, ThermocError
 from thermoc_ir.angles import Angle, as_angle
 
-_NAME = r"[A-Za-z_][A-Za-z0-9_]*+"
-_CALL = re.compile(rf"({_NAME}) ?(?:\((.*)\))? ?([^()@=]*+)")
-_UNIT = re.compile(rf" ?({_NAME}) ?(?:\[ ?([0-9]++) ?\])? ?")
-_CONDITION = re.compile(r"if ?\(([^()=]*+)(?:== ?([0-9]{1,300}|true|false) ?)?\) ?(.*)")
-_COMMENT = re.compile(r"//.*|/\*(?s:.*?)(?:\*/|\Z)|^[ \t]*+#(?!pragma).*", re.MULTILINE)
-_VERSION_3 = (
-    (re.compile(rf"qubit ?\[ ?([0-9]+) ?\] ?({_NAME})"), r"qreg \2[\1]"),
-    (re.compile(rf"bit ?\[ ?([0-9]+) ?\] ?({_NAME})"), r"creg \2[\1]"),
-    (re.compile(rf"qubit ({_NAME})"), r"qreg \1[1]"),
-    (re.compile(rf"bit ({_NAME})"), r"creg \1[1]"),
-    (re.compile(r"([^=(]++)= ?measure (.*)"), r"measure \2 -> \1"),
-    (re.compile(r"input (?:float|angle)(?:\[[0-9]+\])? (.*)"), r"input \1"),
-)
-_UNSUPPORTED = "is not a statement that thermoc reads. Correct it, or export as OpenQASM 2."
+_SIZE = r"(?: ?\[([^\[\]]++)\])?"
+_INTEGER_BITS = 64
 
 
-class _Defined(NamedTuple):
-    """A file's own gate. `size` bounds the work of expanding it, and is known beforehand."""
-
-    parameters: Sequence[str]
-    qubits: int
-    body: Sequence[_Call]
-    size: int
-    depth: int
-
-    @property
-    def angles(self) -> int:
-        return len(self.parameters)
-
-
-class _Call(NamedTuple):
-    gate: Known | _Defined
-    angles: Sequence[ast.expr]
-    qubits: Sequence[int]
-    size: int
-
-
-def _statements(text: str) -> Iterator[tuple[Line, str]]:
-    """Each statement on one line, with the `;`, `{` or `}` that ends it."""
-    text = _COMMENT.sub(lambda m: "\n" * m[0].count("\n") or " ", text).replace("\u03c0", "pi")
-    number = 1
-    for match in re.finditer(r"(\s*+)([^;{}]*+)([;{}]?)", text):
-        number += match[1].count("\n")
-        line = Line(number, " ".join(match[2].split()))
-        if line.text and match[3] not in (";", "{"):
-            raise line.error(f"{shown(line.text)} lacks its ';'. The file may be truncated.")
-        if line.text or match[3] in ("{", "}"):
-            yield line, match[3]
-        number += match[2].count("\n")
-
-
-def _expand(call: _Call, names: Mapping[str, Angle], qubits: Sequence[int]) -> Sequence[Op]:
-    angles = evaluate(call.angles, names)
-    if isinstance(call.gate, Known):
-        return call.gate.build(angles, qubits)
-    bound = dict(zip(call.gate.parameters, angles, strict=True))
-    parts = (_expand(part, bound, [qubits[i] for i in part.qubits]) for part in call.gate.body)
-    return [op for ops in parts for op in ops]
-
-
-def _names(text: str | None) -> list[str]:
-    names = [name.strip() for name in text.split(",")] if text and text.strip() else []
-    if len(set(names)) < len(names) or not all(re.fullmatch(_NAME, name) for name in names):
-        raise ThermocError(f"{shown(text)} must be distinct names, with commas between them.")
-    return names
+class _LocatedError(ThermocError):
+    """An error that already names its line."""
 
 
 class _Reader:
     def __init__(self) -> None:
-        self.registers: dict[str, dict[str, range]] = {"qreg": {}, "creg": {}}
-        self.counts = {"qreg": 0, "creg": 0}
-        self.gates: dict[str, Known | _Defined | None] = dict(KNOWN)
-        self.inputs: dict[str, Angle] = {}
-        self.steps: list[Step] = []
-        self.size = 0
-        self.when: Sequence[tuple[Bit, int]] = ()
-        self.heading: tuple[str, list[str], dict[str, int]] | None = None
-        self.body: list[_Call] = []
+        self.names: dict[str, Angle] = {}
+        self.registers = Registers(self.names)
+        self.gates = GateTable()
+        self.steps = StepList()
+        self.variables: set[str] = set()
+        self.depth = 0
 
-    def declare(self, kind: str, text: str) -> None:
-        match = _UNIT.fullmatch(text)
-        if match is None or not (match[2] or "").strip("0"):
-            raise ThermocError(f"declare a register like '{kind} name[3];', with a size from 1.")
-        if any(match[1] in names for names in self.registers.values()):
-            raise ThermocError(f"the register {shown(match[1])} is declared twice. Rename one.")
-        start = self.counts[kind]
-        self.counts[kind] = qubit_index(str(start + int(match[2][:18]) - 1)) + 1
-        self.registers[kind][match[1]] = range(start, self.counts[kind])
+    def block(self, statements: Sequence[Statement], where: Condition) -> None:
+        """Statements that run only `where` that holds."""
+        self.depth += 1
+        check_nesting(self.depth)
+        otherwise = None
+        for line, body in statements:
+            try:
+                if re.match(r"else\b", line.text) and otherwise is not None:
+                    otherwise = self.statement(Statement(line, body), line.text[4:], otherwise)
+                else:
+                    otherwise = self.statement(Statement(line, body), line.text, where)
+            except _LocatedError:
+                raise
+            except ThermocError as error:
+                raise _LocatedError(f"{line.place}: {error}") from None
+        self.depth -= 1
 
-    def units(self, text: str, kind: str) -> tuple[str, range]:
-        """The register that `text` names, and the positions in it."""
-        match = _UNIT.fullmatch(text)
+    def statement(self, whole: Statement, text: str, where: Condition) -> Condition | None:
+        """Reads `text`, the end of `whole`. After an `if`, gives where its `else` would run."""
+        text, body = text.strip(), whole.body
+        keyword = re.split(r"[ (\[]", text, maxsplit=1)[0]
+        if keyword == "if":
+            test, rest = after_parentheses(text)
+            holds = nonzero(self.test(test))
+            self.block([Statement(whole.line._replace(text=rest), body)], where & holds)
+            return where & ~holds
+        if keyword == "for":
+            self.loop(whole, text, where)
+        elif body is None:
+            self.simple(text, where)
+        elif keyword == "gate":
+            self.gates.define(text[4:].strip(), body)
+        elif keyword == "switch":
+            self.switch(self.value(after_parentheses(text)[0]), body, where)
+        elif keyword in ("", "box"):
+            self.block(body, where)
+        else:
+            raise unsupported(text)
+        return None
+
+    def value(self, text: str) -> Value:
+        def read(unit: str) -> Value:
+            if unit in self.names:
+                return self.value(str(whole_value(unit, self.names)))
+            return [self.steps.memory.read(bit) for bit in self.registers.bits(unit)]
+
+        return evaluate_classical(text, read)
+
+    def test(self, text: str) -> Value:
+        """A register that is compared with a number too large for it is a mistake."""
+        plain = re.fullmatch(rf" ?({NAME}) ?== ?([0-9]{{1,300}}) ?", text)
+        if plain and plain[1] not in self.names and int(plain[2]) >> len(self.value(plain[1])):
+            raise ThermocError("'if' must compare a register with a value that fits.")
+        return self.value(text)
+
+    def loop(self, whole: Statement, text: str, where: Condition) -> None:
+        match = re.fullmatch(
+            rf"for (?:\w++{_SIZE} )?({NAME}) in ?(?:\[([^\]]*+)\]|(\{{[^}}]*+\}}))(.*)", text
+        )
         if match is None:
-            raise ThermocError(f"{shown(text.strip())} is not a register or one of its members.")
-        if match[1] not in self.registers[kind]:
-            raise ThermocError(f"the register {shown(match[1])} is never declared. Add its {kind}.")
-        size = len(self.registers[kind][match[1]])
-        if match[2] is None:
-            return match[1], range(size)
-        if (index := int(match[2][:18])) >= size:
-            raise ThermocError(f"{shown(text.strip())} does not exist; the last is [{size - 1}].")
-        return match[1], range(index, index + 1)
+            raise unsupported(text)
+        _, name, span, listed, rest = match.groups()
+        outer = dict(self.names)
+        numbers = whole_values(listed or span, self.names)
+        self.steps.charge(len(numbers[: MAX_GATES + 1]))
+        for number in numbers:
+            self.names[name] = float(number)
+            self.block([Statement(whole.line._replace(text=rest), whole.body)], where)
+        self.names.clear()
+        self.names |= outer
 
-    def qubits(self, text: str) -> range:
-        name, positions = self.units(text, "qreg")
-        return self.registers["qreg"][name][positions.start : positions.stop]
+    def switch(self, value: Value, cases: Sequence[Statement], where: Condition) -> None:
+        for line, body in cases:
+            if body is None or not re.fullmatch(r"default|case .+", line.text):
+                raise unsupported(line.text)
+            holds = ALWAYS
+            if line.text != "default":
+                holds = NEVER
+                for label in line.text[5:].split(","):
+                    holds |= equal(value, self.value(label))
+            self.block(body, where & holds)
+            where &= ~holds
 
-    def charge(self, size: int) -> None:
-        self.size += size
-        check_gate_count(self.size)
+    def simple(self, text: str, where: Condition) -> None:
+        for pattern, read in _STATEMENTS:
+            if match := pattern.fullmatch(text):
+                return read(self, where, *match.groups())
+        return self.apply(text, where)
 
-    def call(self, name: str, angles: str | None, count: int) -> _Call:
-        if (gate := self.gates.get(name)) is None:
-            cause = "opaque, so it has no meaning" if name in self.gates else "not defined"
-            raise ThermocError(f"the gate {shown(name)} is {cause}. Define it with 'gate' first.")
-        trees = parse_angles(angles) if angles else []
-        if (len(trees), count) != (gate.angles, gate.qubits):
-            raise ThermocError(
-                f"{shown(name)} takes {gate.angles} angle(s) and {gate.qubits} qubit(s), but has "
-                f"{len(trees)} and {count}."
-            )
-        size = gate.size if isinstance(gate, _Defined) else 1
-        return _Call(gate, trees, (), size + len(angles or "") // 100)
-
-    def apply(self, name: str, angles: str | None, arguments: Sequence[str]) -> None:
-        call = self.call(name, angles, len(arguments))
-        places = [self.qubits(argument) for argument in arguments]
+    def apply(self, text: str, where: Condition) -> None:
+        call = self.gates.call(text)
+        places = [self.registers.qubits(argument) for argument in call.arguments]
         lengths = {len(p) for p in places} - {1}
         if len(lengths) > 1:
             raise ThermocError("its registers differ in size. Name the qubits one by one.")
         repeats = max(lengths, default=1)
-        self.charge(repeats * (call.size + len(self.when)))
+        self.steps.charge(repeats * call.size)
         for i in range(repeats):
             qubits = [p[i % len(p)] for p in places]
             if len(set(qubits)) < len(qubits):
                 raise ThermocError("it uses a qubit twice.")
-            self.steps.append(Step(qubits, _expand(call, self.inputs, qubits), self.when))
+            self.steps.apply(qubits, call.expand(self.names, qubits), where)
 
-    def collapse(self, keyword: str, text: str) -> None:
-        if self.when:
+    def version(self, where: Condition, number: str) -> None:
+        if not re.fullmatch(r"[23](\.[0-9])?", number):
+            raise ThermocError(f"the version {shown(number)} is neither 2 nor 3, or lacks a ';'.")
+
+    def include(self, where: Condition, name: str) -> None:
+        if name.strip("\"'") not in LIBRARIES:
             raise ThermocError(
-                f"only gates can be conditional. Move the {keyword} out of the 'if'."
+                f"other files are never read, and only {', '.join(LIBRARIES)} are built in. "
+                f"Paste in the gates of {shown(name)}."
             )
-        source, _, target = text.partition("->")
-        qubits = self.qubits(source if keyword == "measure" else text)
-        self.charge(len(qubits))
-        if keyword == "reset":
-            self.steps.append(Step(qubits, [Reset(tuple(qubits))]))
-            return
-        name, positions = self.units(target, "creg")
-        if len(qubits) != len(positions):
-            raise ThermocError(f"it measures {len(qubits)} qubit(s) into {len(positions)} bit(s).")
-        self.steps += [Step([q], into=(name, i)) for q, i in zip(qubits, positions, strict=True)]
 
-    def conditional(self, match: re.Match[str], end: str) -> None:
-        name, positions = self.units(match[1], "creg")
-        value = int({None: "1", "true": "1", "false": "0"}.get(match[2], match[2]))
-        if value >> len(positions) or self.when or (match[2] is None and len(positions) > 1):
-            raise ThermocError("'if' must compare a register with a value that fits, and not nest.")
-        self.when = [((name, position), value >> i & 1) for i, position in enumerate(positions)]
-        if match[3] or end != "{":
-            self.statement(match[3], end)
-            self.when = ()
+    def register(self, where: Condition, kind: str, name: str, size: str | None) -> None:
+        if size is None:
+            raise ThermocError(f"declare a register like '{kind} name[3];'.")
+        self.registers.declare(name, whole_value(size, self.names), kind == "qreg")
 
-    def define(self, text: str, end: str) -> None:
-        """One statement of a gate's body, or its closing brace."""
-        assert self.heading is not None
-        name, parameters, places = self.heading
-        if end == "}":
-            inner = [c.gate.depth for c in self.body if isinstance(c.gate, _Defined)]
-            size, depth = 1 + sum(c.size for c in self.body), 1 + max(inner, default=0)
-            check_nesting(depth)
-            self.gates[name] = _Defined(parameters, len(places), self.body, size, depth)
-            self.heading, self.body = None, []
-            return
-        match = _CALL.fullmatch(text)
-        if match is None or end != ";":
-            raise ThermocError(f"{shown(text)} {_UNSUPPORTED}")
-        qubits = _names(match[3])
-        if stray := [q for q in qubits if q not in places]:
-            raise ThermocError(f"{shown(stray[0])} is not a qubit of the gate {shown(name)}.")
-        if match[1] != "barrier":
-            call = self.call(match[1], match[2], len(qubits))
-            self.body.append(call._replace(qubits=[places[q] for q in qubits]))
+    def declare(
+        self, where: Condition, kind: str, size: str | None, name: str, value: str | None
+    ) -> None:
+        width = _INTEGER_BITS if "int" in kind else 1
+        if size is not None:
+            width = whole_value(size, self.names)
+        self.registers.declare(name, width, kind == "qubit")
+        if kind not in ("qubit", "bit"):
+            self.variables.add(name)
+        if value is not None:
+            self.simple(f"{name} = {value}", where)
 
-    def statement(self, text: str, end: str) -> None:
-        if self.heading is not None:
-            return self.define(text, end)
-        if end == "}" and self.when:
-            self.when = ()
-            return None
-        if condition := _CONDITION.fullmatch(text):
-            return self.conditional(condition, end)
-        for pattern, older in _VERSION_3:
-            if newer := pattern.fullmatch(text):
-                text = newer.expand(older)
-        keyword, _, rest = text.partition(" ")
-        match = _CALL.fullmatch(rest if keyword in ("gate", "opaque") else text)
-        if match is None or end != ("{" if keyword == "gate" else ";"):
-            raise ThermocError(f"{shown(text or end)} {_UNSUPPORTED}")
-        name, angles, arguments = match.groups()
-        if keyword == "gate":
-            self.heading = name, _names(angles), {q: i for i, q in enumerate(_names(arguments))}
-        elif keyword == "opaque":
-            self.gates[name] = KNOWN.get(name)
-        elif name == "include":
-            if arguments.strip("\"'") not in LIBRARIES:
-                raise ThermocError(
-                    f"other files are never read, and only {', '.join(LIBRARIES)} are built in. "
-                    f"Paste in the gates of {shown(arguments)}."
-                )
-        elif name in ("qreg", "creg"):
-            self.declare(name, arguments)
-        elif name in ("measure", "reset"):
-            self.collapse(name, arguments)
-        elif name == "input":
-            self.inputs |= {symbol: as_angle(symbol) for symbol in _names(arguments)}
-        elif name not in ("OPENQASM", "barrier"):
-            self.apply(name, angles, arguments.split(",") if arguments else [])
-        elif name == "barrier":
-            for argument in filter(None, arguments.split(",")):  # to catch a missing ';'
-                classical = argument.partition("[")[0].strip() in self.registers["creg"]
-                self.units(argument, "creg" if classical else "qreg")
-        elif not re.fullmatch(r"[23](\.[0-9])?", arguments):
-            raise ThermocError(
-                f"the version {shown(arguments)} is neither 2 nor 3, or lacks a ';'."
-            )
-        return None
+    def parameters(self, where: Condition, size: str | None, names: str) -> None:
+        self.names |= {name: as_angle(name) for name in distinct_names(names)}
+
+    def constant(self, where: Condition, size: str | None, name: str, value: str) -> None:
+        self.names[name] = evaluate(parse_angles(f"({value})"), self.names)[0]
+
+    def measure(self, where: Condition, source: str, target: str) -> None:
+        qubits, bits = self.registers.qubits(source), self.registers.bits(target)
+        if len(qubits) != len(bits):
+            raise ThermocError(f"it measures {len(qubits)} qubit(s) into {len(bits)} bit(s).")
+        self.steps.measure(qubits, bits, where)
+
+    def assign(self, where: Condition, target: str, text: str) -> None:
+        if measured := re.fullmatch(r"measure\b(.*)", text):
+            self.measure(where, measured[1], target)
+        else:
+            self.steps.memory.assign(self.registers.bits(target), self.value(text), where)
+
+    def idle(self, where: Condition, arguments: str) -> None:
+        """Barriers and delays do nothing. Their arguments are read to catch a missing ';'."""
+        for argument in filter(str.strip, arguments.split(",")):
+            if not self.registers.is_classical(argument):
+                self.registers.qubits(argument)
+
+    def unrecorded(self) -> list[str]:
+        """The registers, other than scratch ones, whose last value is computed."""
+        memory = self.steps.memory
+        names = {
+            bit[0]
+            for bit, value in memory.computed.items()
+            if value != NEVER or bit in memory.measured
+        }
+        return sorted(n for n in names - self.variables if not n.startswith("tk_SCRATCH"))
+
+
+_FORMS: dict[str, Callable[..., None]] = {
+    r"OPENQASM\b ?(.*)": _Reader.version,
+    r"include\b ?(.*)": _Reader.include,
+    r"opaque (.*)": lambda reader, where, heading: reader.gates.define(heading, None),
+    rf"(qreg|creg) ({NAME}){_SIZE}": _Reader.register,
+    rf"(?:output )?(qubit|bit|bool|u?int)\b{_SIZE} ?({NAME})(?: ?= ?(.*))?": _Reader.declare,
+    rf"input (?:float|angle){_SIZE} (.*)": _Reader.parameters,
+    rf"const (?:float|angle|u?int){_SIZE} ({NAME}) ?= ?(.*)": _Reader.constant,
+    rf"let ({NAME}) ?= ?(.*)": lambda reader, where, name, text: reader.registers.alias(name, text),
+    rf"(?:stretch|duration) {NAME}(?: ?=.*)?": lambda reader, where: None,
+    r"measure\b(.*)->(.*)": _Reader.measure,
+    r"reset\b(.*)": lambda reader, where, text: reader.steps.reset(
+        reader.registers.qubits(text), where
+    ),
+    r"(?:barrier\b|delay ?\[[^\]]*+\])(.*)": _Reader.idle,
+    rf"({NAME}(?: ?\[[^\]]*+\])?) ?=(?!=) ?(.*)": _Reader.assign,
+}
+_STATEMENTS = [(re.compile(pattern), read) for pattern, read in _FORMS.items()]
 
 
 def parse_qasm(text: str) -> Program:
     reader = _Reader()
-    line = Line(1, "")
-    for line, end in _statements(text):
-        try:
-            reader.statement(line.text, end)
-        except ThermocError as error:
-            raise line.error(str(error)) from None
-    if reader.heading or reader.when:
-        raise line.error("a '{' is never closed. The file may be truncated.")
-    if not reader.counts["qreg"]:
+    try:
+        reader.block(parse_statements(text), ALWAYS)
+    except _LocatedError as error:
+        raise ThermocError(str(error)) from None
+    if not reader.registers.num_qubits:
         raise ThermocError("it declares no qubits, so it is not an OpenQASM circuit.")
-    sizes = {name: len(bits) for name, bits in reader.registers["creg"].items()}
-    return assemble(reader.counts["qreg"], reader.steps, sizes, {})
+    if names := reader.unrecorded():
+        warnings.warn(
+            f"The circuit assigns values to {shown(', '.join(names))}. Conditions use them, but "
+            "records hold only the bits as they were measured.",
+            stacklevel=3,
+        )
+    return reader.steps.program(reader.registers.num_qubits, reader.registers.sizes)

@@ -1,0 +1,143 @@
+"""From what a file holds to a Hamiltonian, with everything that was assumed on the way."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass, replace
+
+from thermoc.formats.hamiltonians import fermions
+from thermoc.formats.hamiltonians.fermions import Fermions, Integrals
+from thermoc.formats.hamiltonians.terms import Parsed, dense_terms, pauli_sum
+from thermoc.formats.reading.qubits import check_order
+from thermoc.formats.reading.source import shown
+from thermoc_ir.errors import ThermocError
+from thermoc_ir.pauli import PauliSum
+
+_SPINS = {
+    "interleaved": "each orbital's spin-up mode beside its spin-down one",
+    "blocks": "all spin-up modes first",
+}
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """What the user has said about a file. Whatever is None is assumed, with a warning."""
+
+    qubit_order: str | None = None
+    mapping: str | None = None
+    spin_order: str | None = None
+    idle_qubits: str | None = None
+
+    def __post_init__(self) -> None:
+        check_order(self.qubit_order)
+        for name, options in (
+            ("mapping", fermions.MAPPINGS),
+            ("spin_order", fermions.SPIN_ORDERS),
+            ("idle_qubits", ("keep", "drop")),
+        ):
+            if (value := getattr(self, name)) not in (None, *options):
+                raise ThermocError(f"{name} must be {' or '.join(options)}, not {shown(value)}.")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A Hamiltonian and how it was read. A convention that played no part is None."""
+
+    hamiltonian: PauliSum
+    form: str
+    qubit_order: str | None = None
+    assumed: bool = False
+    mapping: str | None = None
+    spin_order: str | None = None
+    caveats: tuple[str, ...] = ()
+
+    def with_caveat(self, text: str) -> Reading:
+        return replace(self, caveats=(*self.caveats, text))
+
+    def announced(self, name: object) -> PauliSum:
+        """The Hamiltonian, after a warning for each thing that was assumed."""
+        for caveat in filter(None, (self._order_caveat(), *self.caveats)):
+            warnings.warn(f"{name}: {caveat}", stacklevel=3)
+        return self.hamiltonian
+
+    def _order_caveat(self) -> str | None:
+        """Names an assumed order, unless the other order would give the same operator."""
+        if not self.assumed:
+            return None
+        terms, last = self.hamiltonian.items(), self.hamiltonian.num_qubits - 1
+        mirrored = {(c, tuple((last - q, p) for q, p in pauli[::-1])) for c, pauli in terms}
+        if mirrored == set(terms):
+            return None
+        return (
+            f"qubit 0 is taken to be the {self.qubit_order}most letter of each label "
+            f"({self.form}). Give the qubit order, left or right, to confirm or change this."
+        )
+
+
+def _of_paulis(parsed: Parsed, qubit_order: str | None) -> Reading:
+    order = qubit_order or parsed.order
+    hamiltonian, caveats = pauli_sum(parsed, order)
+    reading = Reading(hamiltonian, parsed.form, caveats=caveats)
+    if not dense_terms(parsed.terms):
+        return reading
+    return replace(reading, qubit_order=order, assumed=not (qubit_order or parsed.certain))
+
+
+def _of_fermions(content: Fermions, given: Conventions) -> Reading:
+    mapping, spin_order = given.mapping or "jordan-wigner", given.spin_order or "interleaved"
+    parsed = fermions.to_qubits(content, mapping, spin_order)
+    try:
+        reading = _of_paulis(parsed, None)
+    except ThermocError as error:
+        if "Hermitian" not in str(error):
+            raise
+        raise ThermocError(
+            "this fermionic operator is not Hermitian. Add each term's Hermitian conjugate."
+        ) from None
+    if not isinstance(content, Integrals):
+        reading = replace(reading, mapping=mapping, spin_order=given.spin_order)
+        if given.mapping:
+            return reading
+        return reading.with_caveat(
+            f"these are read as fermions, and mapped to qubits by {mapping}. Give the mapping to "
+            "confirm or change this."
+        )
+    reading = replace(reading, mapping=mapping, spin_order=spin_order)
+    if given.mapping and given.spin_order:
+        return reading
+    count = "" if content.electrons is None else f", and not only the file's {content.electrons}"
+    return reading.with_caveat(
+        f"the orbitals are mapped to qubits by {mapping}, with {_SPINS[spin_order]}. The operator "
+        f"covers every number of electrons{count}. Give the mapping and the spin order to confirm "
+        "or change this."
+    )
+
+
+def _with_idle_qubits(reading: Reading, choice: str | None) -> Reading:
+    h = reading.hamiltonian
+    used = sorted({qubit for pauli in h.paulis for qubit, _ in pauli})
+    idle = sorted(set(range(h.num_qubits)) - set(used))
+    if not idle or not used or choice == "keep":
+        return reading
+    if choice == "drop":
+        places = {qubit: place for place, qubit in enumerate(used)}
+        terms = [(c, tuple((places[q], p) for q, p in pauli)) for c, pauli in h.items()]
+        return replace(reading, hamiltonian=PauliSum(terms, len(used)))
+    listed = ", ".join(map(str, idle[:8])) + (", ..." if len(idle) > 8 else "")
+    which = f"qubit {listed}, which adds" if len(idle) == 1 else f"qubits {listed}, each adding"
+    return reading.with_caveat(
+        f"no term touches {which} ln 2 to ln Z and to the entropy. To drop idle qubits and "
+        "renumber the rest, give idle_qubits='drop' (--idle-qubits drop); 'keep' confirms them."
+    )
+
+
+def interpret(content: Parsed | Fermions | Reading, given: Conventions) -> Reading:
+    if isinstance(content, Fermions):
+        reading = _of_fermions(content, given)
+    elif given.mapping or given.spin_order:
+        raise ThermocError(
+            f"this is already on qubits ({content.form}). Leave out the mapping and the spin order."
+        )
+    else:
+        reading = _of_paulis(content, given.qubit_order) if isinstance(content, Parsed) else content
+    return _with_idle_qubits(reading, given.idle_qubits)
