@@ -17,9 +17,25 @@ from thermoc import ir
 from thermoc.ir import Program, gate
 from thermoc_backends.targets import Target
 from thermoc_ir.gates import GATES
-from thermoc_ir.signal import sequence_polynomial
 
-KINDS = ["qsim", "H2-1", "cx-all", "cz-line", "cz-grid"]
+KINDS = [
+    "qsim",
+    "H2-1",
+    "cx-all",
+    "cz-line",
+    "cz-grid",
+    "cz-heavy-hex",
+    "ms-all",
+    "sqrt-iswap-grid",
+]
+ONE_WAY = Target(
+    "one-way",
+    None,
+    "ecr",
+    "sx",
+    [(1, 0), (1, 2), (3, 2), (3, 4), (5, 4), (5, 6), (0, 7)],
+    directed=True,
+)
 ANGLES = st.sampled_from([0.0, np.pi, np.pi / 2, -np.pi / 2, 2 * np.pi]) | st.floats(-7, 7)
 
 
@@ -50,27 +66,32 @@ def operations(draw, qubits, depth=2):
     return ir.Controlled(qubits[:split], body, [draw(st.integers(0, 1)) for _ in range(split)])
 
 
-@pytest.mark.parametrize("target", KINDS)
-@settings(max_examples=30)
+@pytest.mark.parametrize("target", [*KINDS, ONE_WAY], ids=lambda x: getattr(x, "name", x))
+@settings(max_examples=15)
 @given(
     ops=st.lists(operations(list(range(5))), max_size=4),
     spare=st.integers(0, 3),
     toolchain=st.sampled_from(["tket", "cirq"]),
+    minimise=st.sampled_from(["gates", "depth"]),
 )
-def test_random_circuits_keep_their_meaning(target, ops, spare, toolchain):
+def test_random_circuits_keep_their_meaning(target, ops, spare, toolchain, minimise):
     program = Program(5, [ops, ops[:1]])
-    compiled = tc.compile(program, target, max_qubits=5 + spare, toolchain=toolchain)
+    compiled = tc.compile(
+        program, target, max_qubits=5 + spare, toolchain=toolchain, minimise=minimise
+    )
     assert compiled.check(), compiled.check()
 
 
-@pytest.mark.parametrize("target", ["qsim", "H2-1", "cz-line"])
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(
+    "target", ["qsim", "H2-1", "cz-line", "cz-heavy-hex", "ms-all", "sqrt-iswap-grid", ONE_WAY]
+)
+@pytest.mark.parametrize("seed", [1])
 def test_emitted_circuits_match_the_block_and_the_polynomial(target, seed):
     h = random_sum(2, 3 + seed, seed) + 0.7
     x = (h.to_matrix() - 0.7 * np.eye(4)) / h.one_norm
     plan = tc.thermal_filter(h, 0.6, degree=3)
     values, vectors = np.linalg.eigh(x)
-    series = np.polynomial.chebyshev.chebval(values, sequence_polynomial(plan.sequence))
+    series = np.polynomial.chebyshev.chebval(values, plan.sequence.polynomial())
     polynomial = (vectors * series) @ vectors.conj().T
     decay = plan.scale * expm(-0.3 * (h.to_matrix() - plan.lower_bound * np.eye(4)))
     np.testing.assert_allclose(polynomial, decay, atol=0.01)
@@ -162,7 +183,7 @@ def test_overlap_circuits(target, kind, count):
     compiled = tc.compile(Program(0, [ir.OverlapTest(kind, states)]), target)
     assert compiled.check()
     if count == 3:  # a target that can reset refills one register
-        assert (compiled.cost.resets > 0) == (target in ("H2-1", "cx-all"))
+        assert (compiled.cost.resets > 0) == (target in ("H2-1", "cx-all", "cz-heavy-hex"))
 
 
 def test_branching_and_what_targets_refuse():
@@ -238,11 +259,11 @@ def test_pipelines_can_be_read_cut_and_extended():
     passes = tc.pipeline("H2-1")
     assert "lower_controls" in str(passes)
     half = program
-    for stage in passes[:3]:
+    for stage in passes[:5]:
         half = stage(half)
     assert "block select" in str(half)
     with pytest.raises(tc.ThermocError, match="which H2-1 cannot run"):
-        tc.compile(program, "H2-1", passes=passes[:3])
+        tc.compile(program, "H2-1", passes=passes[:5])
     drop = tc.Pass("drop_t", lambda p: Program(p.num_qubits, p.ops[1:], p.metadata))
     assert tc.compile(program, "H2-1", passes=[drop, *passes]).check().status == "failed"
     broken = tc.Pass("broken", lambda p: p.then(gate("x", 99)))

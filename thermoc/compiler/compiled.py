@@ -17,7 +17,7 @@ from thermoc.compiler.optimisation.passes import native_gates
 from thermoc.compiler.options import Options
 from thermoc.tables import text_table
 from thermoc_backends.targets import Target
-from thermoc_backends.targets.resets import check_resets, insert_resets
+from thermoc_backends.targets.resets import check_resets
 from thermoc_ir import ops as o
 from thermoc_ir.angles import Angle
 from thermoc_ir.claims import claims
@@ -30,6 +30,14 @@ if TYPE_CHECKING:
     import pytket
 
 _EXPORTED_CONTROLS = 7  # beyond this, a simulator's gates get work qubits when exported
+
+
+def _on_any_input(source: Program) -> Program:
+    """A bare operator, such as a filter, is reported for the average input, not for all zeros."""
+    if not all(op.traits.heralded for op in flatten(source.ops)):
+        return source
+    system = qubits_of(source.ops).difference(*(op.borrowed for op in walk(source.ops)))
+    return replace(source, ops=(o.RandomState(tuple(system)), *source.ops)) if system else source
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -58,7 +66,6 @@ class Compiled:
         A measured stabilizer group comes back with the generators that the bits belong to.
         """
         program, used = fill_layers(self.program, settings, self.options)
-        program = insert_resets(program, self.target)
         return replace(self._flat(program), metadata=self.source.metadata), used
 
     def _flat(self, program: Program) -> Program:
@@ -130,7 +137,7 @@ class Compiled:
         degree = next(
             (op.degree for op in found if isinstance(op, o.EncodedPolynomial)), encoding and 1
         )
-        known = claims(self.source)
+        known = claims(_on_any_input(self.source))
         acceptance, figures = known.acceptance, ("scale", "lower_bound", "bound_method", "error")
         return {
             "target": self.target.name,

@@ -68,7 +68,7 @@ def two_qubit_breakdown(ops: Iterable[Op]) -> Counter[str]:
     return _by_block(_tally(ops, {}))
 
 
-def _depths(program: Program) -> tuple[int, int]:
+def depths(program: Program) -> tuple[int, int]:
     """Two-qubit depth and total depth. Each classical bit is a wire too."""
     bit_wires: dict[tuple[str, int], int] = {}
     Steps = list[tuple[tuple[int, ...], bool] | Block]
@@ -93,7 +93,10 @@ def _depths(program: Program) -> tuple[int, int]:
             elif isinstance(op, Conditional):
                 out += steps(op.body, tuple(bit(op.key, b) for b in op.bits))
             elif isinstance(op, Measure):
-                out += [((q, bit(op.key, b)), False) for b, q in enumerate(op.qubits)]
+                out += [
+                    ((q, bit(op.key, b)), False)
+                    for b, q in zip(op.positions, op.qubits, strict=True)
+                ]
             elif isinstance(op, PostSelect | Reset):
                 out += [((q,), False) for q in op.qubits]
         return out
@@ -135,7 +138,7 @@ def cost_of(program: Program, target: Target, before: Mapping[str, int] | None =
         one,
         measurements,
         resets,
-        *_depths(program),
+        *depths(program),
         fidelity(program, target),
         breakdown,
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, cast
 
 from thermoc.compiler.compiled import Compiled
 from thermoc.compiler.context import Context
@@ -15,7 +15,6 @@ from thermoc_ir.errors import ThermocError
 from thermoc_ir.ops import Gate, Op
 from thermoc_ir.program import Program
 from thermoc_ir.rewrite import walk
-from thermoc_ir.text import op_heading
 from thermoc_ir.verifier import verify
 
 
@@ -34,10 +33,12 @@ def _check_runnable(program: Program, options: Options) -> None:
     if program.num_qubits > options.limit:
         raise options.too_wide(program.num_qubits)
     edges = set(target.edges(program.num_qubits)) if options.routed else None
+    if target.directed:
+        edges = set(cast(tuple[Edge, ...], target.coupling))
     for op in walk(program.ops):
         if not _is_runnable(op, target, edges):
             raise ThermocError(
-                f"The passes left '{op_heading(op)}', which {target.name} cannot run. Put your "
+                f"The passes left '{op.heading()}', which {target.name} cannot run. Put your "
                 "pass earlier; to see a half-lowered program, call the passes yourself."
             )
 

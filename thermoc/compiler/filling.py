@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,10 +17,19 @@ from thermoc_ir.rewrite import adjoint, relabel
 from thermoc_ir.stabilizers import Bits
 
 
+def whole_layers(program: Program) -> list[RandomLayer]:
+    """Its random layers. One that qubit reuse has split is joined, on qubits numbered from 0."""
+    layers: dict[str, RandomLayer] = {}
+    for op in program.ops:
+        if isinstance(op, RandomLayer):
+            size = max(max(op.positions) + 1, len(layers.get(op.key, op).qubits))
+            layers[op.key] = replace(op, qubits=tuple(range(size)), bits=()) if op.bits else op
+    return list(layers.values())
+
+
 def draw_layers(program: Program, seed: int) -> dict[str, Bits]:
     rng = np.random.default_rng(whole_number("seed", seed))
-    layers = [op for op in program.ops if isinstance(op, RandomLayer)]
-    return {layer.key: draw(layer, rng, 1, start=seed)[0] for layer in layers}
+    return {layer.key: draw(layer, rng, 1, start=seed)[0] for layer in whole_layers(program)}
 
 
 def _gates(layer: RandomLayer, setting: Bits, options: Options) -> tuple[list[Op], Bits]:
@@ -44,6 +54,11 @@ def fill_layers(
     Routing relabels for free at the two ends of a circuit: a first layer may start from any
     layout, since every qubit is 0, and a last one may end in any, since the measurements follow.
     """
+    for layer in whole_layers(program):
+        shape = setting_shape(layer.ensemble, len(layer.qubits))
+        if layer.key not in settings or settings[layer.key].shape != shape:
+            raise ThermocError(f"The layer {layer.key!r} needs one setting, of shape {shape}.")
+    reused = any(op.traits.resets for op in program.ops)
     ops: list[Op] = []
     readout: list[Op] = []
     used: dict[str, Bits] = {}
@@ -52,9 +67,6 @@ def fill_layers(
         if not isinstance(op, RandomLayer):
             ops += [op] if places is here else relabel([op], places)
             continue
-        shape = setting_shape(op.ensemble, len(op.qubits))
-        if op.key not in settings or settings[op.key].shape != shape:
-            raise ThermocError(f"The layer {op.key!r} needs one setting, of shape {shape}.")
         gates, used[op.key] = _gates(op, settings[op.key], options)
         if options.routed and used[op.key].ndim == 2:
             from thermoc.compiler.routing.region import Region
@@ -70,5 +82,9 @@ def fill_layers(
             gates = simplify(gates, options.target)
         ops.append(Block("random layers", tuple(gates)))
         if not isinstance(op, RandomState):
-            readout.append(Measure(op.qubits, op.key))
+            measure = Measure(op.qubits, op.key, op.bits)
+            if reused and places is here:  # a later reset may hand these qubits on
+                ops.append(measure)
+            else:
+                readout.append(measure)
     return Program(program.num_qubits, [ops, relabel(readout, places)], program.metadata), used

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from thermoc.compiler.strategies import STRATEGIES
 from thermoc_backends.targets import Target
@@ -53,6 +53,24 @@ class Options:
     @property
     def routed(self) -> bool:
         return self.target.coupling != "all"
+
+    @property
+    def library(self) -> str:
+        """Whose resynthesis is used."""
+        return self.toolchain
+
+    @property
+    def working(self) -> Target:
+        """The target, in the nearest gates that the optimiser works with and can invert."""
+        target = self.target
+        if (
+            target.entangler in ("rzz", "cx", "cz")
+            and target.one_qubit != "sx"
+            and not target.directed
+        ):
+            return target
+        entangler = "rzz" if target.any_angle else "cz"
+        return replace(target, entangler=entangler, one_qubit="u3", directed=False)
 
     @property
     def limit(self) -> int:

@@ -10,16 +10,23 @@ from typing import Any
 from thermoc.compiler.context import Context
 from thermoc.compiler.cost import two_qubit_breakdown
 from thermoc.compiler.encodings.lowering import lower_heralded
-from thermoc.compiler.lowering import measurements
+from thermoc.compiler.lowering import measurements, qubits
 from thermoc.compiler.lowering.controls import lower_controls
 from thermoc.compiler.lowering.rotations import lower_rotations
-from thermoc.compiler.optimisation.passes import merge_borders, native_gates, resynthesise
+from thermoc.compiler.optimisation.passes import (
+    device_gates,
+    merge_borders,
+    native_gates,
+    resynthesise,
+    schedule,
+)
 from thermoc.compiler.options import Options
 from thermoc_backends.targets import get_target
 from thermoc_backends.targets.resets import insert_resets
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.layers import resolve_auto
 from thermoc_ir.program import Program
+from thermoc_ir.rewrite import expand_composites
 from thermoc_ir.verifier import verify
 
 _WORTH_ROUTING = 2.0  # how much dearer before routing an encoding can be and still be tried
@@ -47,6 +54,10 @@ class Pass:
             except ThermocError as error:
                 raise ThermocError(f"The pass {self.name!r} gave a bad program. {error}") from error
         return result
+
+
+def _expand_composites(program: Program) -> Program:
+    return replace(program, ops=expand_composites(program.ops))
 
 
 def _route(program: Program, options: Options, context: Context) -> Program:
@@ -87,10 +98,13 @@ def passes_for(options: Options) -> list[Pass]:
     optimised = device and options.optimise > 0
     steps = [
         (step("lower_overlaps", measurements.lower_overlaps), True),
+        (Pass("expand_composites", _expand_composites), True),
         (Pass("choose_ensembles", functools.partial(resolve_auto, simulator=not device)), True),
+        (step("reuse_qubits", qubits.reuse), target.mid_circuit),
         (step("lower_block_encodings", _lower_encodings, context=True), True),
         (Pass("lower_rotations", lower_rotations), True),
         (step("lower_controls", lower_controls), True),
+        (Pass("relabel_swaps", qubits.relabel_swaps), device),
         (Pass("measure_to_uncompute", measurements.measure_to_uncompute), options.measured),
         (step("defer_measurements", measurements.defer_measurements), True),
         (step("native_gates", native_gates), device),
@@ -98,6 +112,8 @@ def passes_for(options: Options) -> list[Pass]:
         (step("native_swaps", native_gates), options.routed),
         (step(f"resynthesise_with_{options.toolchain}", resynthesise), optimised),
         (step("merge_borders", merge_borders, context=True), optimised),
+        (step("schedule", schedule), device and options.minimise == "depth"),
+        (step("device_gates", device_gates), device and options.working != target),
         (Pass("insert_resets", functools.partial(insert_resets, target=target)), ions),
     ]
     return [stage for stage, wanted in steps if wanted]

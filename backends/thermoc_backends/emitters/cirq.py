@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
 import cirq
@@ -13,6 +14,9 @@ from thermoc_ir.angles import Angle, is_symbolic
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.program import Program
 from thermoc_ir.rewrite import flatten, qubits_of
+
+_Places = dict[tuple[str, int], tuple[str, int]]
+"""For each bit of a register, the Cirq key that holds it and its mask there."""
 
 
 def _phase(angle: Angle) -> cirq.Gate:
@@ -43,6 +47,9 @@ _GATES: dict[str, Callable[..., cirq.Gate]] = {
     ),
     "gphase": _phase,
     "rzz": lambda t: cirq.ZZPowGate(exponent=t / math.pi, global_shift=-0.5),
+    "rxx": lambda t: cirq.XXPowGate(exponent=t / math.pi, global_shift=-0.5),
+    "sqrt_iswap": lambda: cirq.SQRT_ISWAP,
+    "sqrt_iswap_dg": lambda: cirq.SQRT_ISWAP_INV,
     "swap": lambda: cirq.SWAP,
 }
 
@@ -59,30 +66,48 @@ def gate_operations(gate: o.Gate) -> list[cirq.Operation]:
     return [part.controlled_by(*controls, control_values=gate.values) for part in operations]
 
 
+def piece_key(key: str, position: int) -> str:
+    """Cirq cannot write part of a register, so a bit that is measured on its own gets this key."""
+    return f"{key}[{position}]"
+
+
+def _conditions(op: o.Conditional, places: _Places) -> list[cirq.Condition]:
+    masks: Counter[str] = Counter()
+    wanted: Counter[str] = Counter()
+    for bit, value in zip(op.bits, op.values, strict=True):
+        key, mask = places[op.key, bit]
+        masks[key] += mask
+        wanted[key] += mask if value else 0
+    return [
+        cirq.BitMaskKeyCondition(key, bitmask=mask, target_value=wanted[key], equal_target=True)
+        for key, mask in masks.items()
+    ]
+
+
 def _operations(
-    ops: Sequence[o.Op], widths: dict[str, int], checks: Iterator[int]
+    ops: Sequence[o.Op], places: _Places, checks: Iterator[int]
 ) -> Iterator[cirq.Operation]:
     for op in ops:
         match op:
             case o.Gate():
                 yield from gate_operations(op)
-            case o.Measure():
-                widths[op.key] = len(op.qubits)
+            case o.Measure(bits=()):
+                for bit in op.positions:
+                    places[op.key, bit] = op.key, 1 << (len(op.qubits) - 1 - bit)
                 yield cirq.measure(*map(cirq.LineQubit, op.qubits), key=op.key)
+            case o.Measure():
+                for qubit, bit in zip(op.qubits, op.bits, strict=True):
+                    places[op.key, bit] = piece_key(op.key, bit), 1
+                    yield cirq.measure(cirq.LineQubit(qubit), key=piece_key(op.key, bit))
             case o.PostSelect():
                 yield cirq.measure(*map(cirq.LineQubit, op.qubits), key=f"reject-{next(checks)}")
             case o.Reset():
                 yield from cirq.reset_each(*map(cirq.LineQubit, op.qubits))
             case o.Conditional():
-                places = [1 << (widths[op.key] - 1 - bit) for bit in op.bits]
-                condition = cirq.BitMaskKeyCondition(
-                    op.key,
-                    bitmask=sum(places),
-                    target_value=sum(itertools.compress(places, op.values)),
-                    equal_target=True,
-                )
-                for part in _operations(op.body, widths, checks):
-                    yield part.with_classical_controls(condition)
+                for part in _operations(op.body, places, checks):
+                    yield part.with_classical_controls(*_conditions(op, places))
+            case o.Barrier():  # Cirq has none, and its samplers run a circuit as it is given
+                pass
             case _:
                 raise ThermocError(
                     f"{type(op).__name__} is not a gate, so Cirq cannot take it. Use "

@@ -19,8 +19,16 @@ _MAX_FREE_BITS = 8
 _RESERVED = (
     "q pi if gate opaque include qreg creg measure reset barrier extern sin cos tan asin acos atan "
     "exp ln sqrt u u0 u1 u2 u3 p id x y z h s sdg t tdg rx ry rz sx sxdg cx cy cz ch crx cry crz "
-    "cu cu1 cu3 cp csx ccx c3x c4x c3sqrtx swap cswap rxx rzz rccx rc3x delay sleep"
+    "cu cu1 cu3 cp csx ccx c3x c4x c3sqrtx swap cswap rxx rzz rccx rc3x delay sleep ecr "
+    "sqrt_iswap"
 )
+
+
+def not_exportable(op: Op) -> ThermocError:
+    return ThermocError(
+        f"{type(op).__name__} cannot be exported as it is. Compile the program for a target, and "
+        "export the result."
+    )
 
 
 def exportable_ops(program: Program) -> list[Op]:
@@ -28,10 +36,7 @@ def exportable_ops(program: Program) -> list[Op]:
     ops = flatten(program.ops)
     for op in walk(ops):
         if not op.traits.primitive or op.traits.top_level:
-            raise ThermocError(
-                f"{type(op).__name__} cannot be exported as it is. Compile the program for a "
-                "target, and export the result."
-            )
+            raise not_exportable(op)
     return ops
 
 
@@ -45,6 +50,11 @@ class Layout:
     registers: dict[str, int]
     keys: dict[str, tuple[Bit, ...]]
     flags: tuple[Bit, ...]
+
+    def written(self, op: Measure | PostSelect, flags: Iterator[Bit]) -> list[tuple[int, Bit]]:
+        """Each qubit of `op` with its bit. A post-selection takes the next of the `flags`."""
+        bits = (self.keys[op.key][b] for b in op.positions) if isinstance(op, Measure) else flags
+        return list(zip(op.qubits, bits, strict=False))
 
     def register_values(self, op: Conditional) -> tuple[str, list[int]]:
         """The register that holds the bits of `op`, and its values for which `op` applies."""
@@ -81,7 +91,10 @@ def lay_out(ops: Sequence[Op], width: int, *, tests_single_bits: bool) -> Layout
 
     A key that needs several registers gets `key_0`, `key_1` and so on, in order of their first bit.
     """
-    sizes = {op.key: len(op.qubits) for op in ops if isinstance(op, Measure)}
+    sizes: dict[str, int] = {}
+    for op in ops:
+        if isinstance(op, Measure):
+            sizes[op.key] = max(sizes.get(op.key, 0), max(op.positions) + 1)
     tests: dict[str, list[set[int]]] = {key: [] for key in sizes}
     for op in ops:
         if isinstance(op, Conditional) and not (tests_single_bits and len(op.bits) == 1):

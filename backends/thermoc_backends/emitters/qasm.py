@@ -5,17 +5,34 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from thermoc_backends.emitters.classical import Layout, exportable_ops, lay_out
-from thermoc_ir import Conditional, Gate, Measure, PostSelect, Program, Reset, ThermocError, gate
+from thermoc_backends.emitters.classical import Layout, exportable_ops, lay_out, not_exportable
+from thermoc_ir import (
+    Barrier,
+    Conditional,
+    Gate,
+    Measure,
+    PostSelect,
+    Program,
+    Reset,
+    ThermocError,
+    gate,
+)
 from thermoc_ir.gates import GATES
 
 REGISTER_WIDTH = 32  # the most that pytket reads by default
 
-_SAME_NAME = "x y z h s sdg t tdg rx ry rz u3 cx cy cz ch crz cu3 ccx rzz swap"
+_SAME_NAME = (
+    "x y z h s sdg t tdg rx ry rz u3 cx cy cz ch crz cu3 ccx rzz swap rxx ecr sqrt_iswap sx"
+)
 _NAMES = {name: name for name in _SAME_NAME.split()} | {"p": "u1", "cp": "cu1"}
 _DEFINITIONS = {
     "rzz": "gate rzz(theta) a,b { cx a,b; rz(theta) b; cx a,b; }",
     "swap": "gate swap a,b { cx a,b; cx b,a; cx a,b; }",
+    "sx": "gate sx a { rx(pi/2) a; }",
+    "rxx": "gate rxx(theta) a,b { cx a,b; rx(theta) a; cx a,b; }",
+    "ecr": "gate ecr a,b { s a; rx(pi/2) b; cx a,b; x a; }",
+    "sqrt_iswap": "gate sqrt_iswap a,b { rx(pi/2) a; rx(pi/2) b; cx a,b; "
+    "rx(-pi/4) a; rz(-pi/4) b; cx a,b; rx(-pi/2) a; rx(-pi/2) b; }",
 }
 _PHASES = {"s": math.pi / 2, "sdg": -math.pi / 2, "t": math.pi / 4, "tdg": -math.pi / 4}
 
@@ -100,17 +117,20 @@ def to_qasm(program: Program) -> str:
         if isinstance(op, Gate):
             lines += _statements(op, used)
         elif isinstance(op, Measure | PostSelect):
-            bits = layout.keys[op.key] if isinstance(op, Measure) else flags
-            pairs = zip(op.qubits, bits, strict=False)
+            pairs = layout.written(op, flags)
             lines += (f"measure q[{q}] -> {name}[{i}];" for q, (name, i) in pairs)
         elif isinstance(op, Reset):
             lines += (f"reset q[{q}];" for q in op.qubits)
+        elif isinstance(op, Barrier):
+            lines.append(f"barrier {','.join(f'q[{q}]' for q in op.qubits)};")
         elif isinstance(op, Conditional):
             name, values = layout.register_values(op)
             body = [
                 s for inner in op.body if isinstance(inner, Gate) for s in _statements(inner, used)
             ]
             lines += (f"if({name}=={value}) {statement}" for value in values for statement in body)
+        else:
+            raise not_exportable(op)
     head = ["OPENQASM 2.0;", 'include "qelib1.inc";']
     head += (text for name, text in _DEFINITIONS.items() if name in used)
     head += [f"qreg q[{program.num_qubits}];"] if program.num_qubits else []

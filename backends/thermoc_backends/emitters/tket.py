@@ -6,8 +6,8 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from thermoc_backends.emitters.classical import Layout, exportable_ops, lay_out
-from thermoc_ir import Conditional, Gate, Measure, Op, PostSelect, Program, Reset
+from thermoc_backends.emitters.classical import Layout, exportable_ops, lay_out, not_exportable
+from thermoc_ir import Barrier, Conditional, Gate, Measure, Op, PostSelect, Program, Reset
 from thermoc_ir.angles import Angle, is_symbolic
 
 if TYPE_CHECKING:
@@ -33,6 +33,8 @@ _OP_TYPES = {
     "phasedx": "PhasedX",
     "u3": "U3",
     "rzz": "ZZPhase",
+    "rxx": "XXPhase",
+    "ecr": "ECR",
     "swap": "SWAP",
     "cx": "CX",
     "cy": "CY",
@@ -64,6 +66,8 @@ def _add_gate(circuit: Circuit, op: Gate, condition: dict[str, Any]) -> None:
     name = "c" * len(op.controls) + op.name
     if name in _OP_TYPES and all(op.values):
         circuit.add_gate(getattr(tk.OpType, _OP_TYPES[name]), angles, qubits, **condition)
+    elif name == "sqrt_iswap":
+        circuit.add_gate(tk.OpType.ISWAP, [0.5], qubits, **condition)
     elif name == "gphase":
         if not condition:  # a phase on one classical branch has no effect
             circuit.add_phase(angles[0])
@@ -104,12 +108,13 @@ def to_tket(program: Program) -> Circuit:
         if isinstance(op, Gate):
             _add_gate(circuit, op, {})
         elif isinstance(op, Measure | PostSelect):
-            bits = layout.keys[op.key] if isinstance(op, Measure) else flags
-            for qubit, bit in zip(op.qubits, bits, strict=False):
+            for qubit, bit in layout.written(op, flags):
                 circuit.Measure(Qubit(qubit), Bit(*bit))
         elif isinstance(op, Reset):
             for qubit in op.qubits:
                 circuit.Reset(qubit)
+        elif isinstance(op, Barrier):
+            circuit.add_barrier(list(op.qubits))
         elif isinstance(op, Conditional):
             if len(op.bits) == 1:
                 tested, values = [Bit(*layout.keys[op.key][op.bits[0]])], [int(op.values[0])]
@@ -118,6 +123,10 @@ def to_tket(program: Program) -> Circuit:
                 tested = [Bit(name, i) for i in range(layout.registers[name])]
             for value in values:
                 for inner in op.body:
-                    assert isinstance(inner, Gate)
-                    _add_gate(circuit, inner, {"condition_bits": tested, "condition_value": value})
+                    if isinstance(inner, Gate):  # a barrier takes no condition
+                        _add_gate(
+                            circuit, inner, {"condition_bits": tested, "condition_value": value}
+                        )
+        else:
+            raise not_exportable(op)
     return circuit

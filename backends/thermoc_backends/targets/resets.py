@@ -11,14 +11,14 @@ from thermoc_ir import ops as o
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.program import Program
 from thermoc_ir.rewrite import flatten, qubits_of, walk
-from thermoc_ir.text import op_heading
 
 _FLIPS = {"phasedx": (math.pi, 0.0), "u3": (math.pi, 0.0, math.pi)}
 
 
 def _restore(op: o.Measure | o.PostSelect, needed: set[int], target: Target) -> list[o.Op]:
     """Reset the `needed` qubits that `op` measured, and give each its value back."""
-    again = [(bit, q) for bit, q in enumerate(op.qubits) if q in needed]
+    bits = op.positions if isinstance(op, o.Measure) else op.qubits
+    again = [(bit, q) for bit, q in zip(bits, op.qubits, strict=True) if q in needed]
     ops: list[o.Op] = [o.Reset(tuple(q for _, q in again))] if again else []
     if isinstance(op, o.PostSelect):  # an accepted shot read 0
         return ops
@@ -63,7 +63,7 @@ def insert_resets(program: Program, target: Target) -> Program:
                 op = block(op, needed)
             elif isinstance(op, o.Reset):
                 needed.difference_update(op.qubits)
-            else:
+            elif not isinstance(op, o.Barrier):
                 if isinstance(op, o.Measure | o.PostSelect):
                     out += reversed(_restore(op, needed, target))
                 needed |= qubits_of([op])
@@ -81,9 +81,11 @@ def check_resets(program: Program, target: Target) -> None:
     for op in flatten(program.ops) if target.reset_after_measure else ():
         if isinstance(op, o.Reset):
             measured.difference_update(op.qubits)
+        elif isinstance(op, o.Barrier):
+            continue
         elif measured and (again := measured & qubits_of([op])):
             raise ThermocError(
-                f"'{op_heading(op)}' uses qubit {min(again)} after it was measured, and "
+                f"'{op.heading()}' uses qubit {min(again)} after it was measured, and "
                 f"{target.name} needs a reset between the two. Compile with the pass "
                 "insert_resets after any pass of your own."
             )

@@ -148,5 +148,10 @@ TARGETS = {
         Target("cx-all", mid_circuit=True, branching=True),
         Target("cz-line", entangler="cz", one_qubit="phasedx", coupling="line"),
         Target("cz-grid", entangler="cz", one_qubit="phasedx", coupling="grid"),
+        Target(
+            "cz-heavy-hex", entangler="cz", one_qubit="sx", coupling="heavy-hex", mid_circuit=True
+        ),
+        Target("ms-all", entangler="ms", one_qubit="phasedx"),
+        Target("sqrt-iswap-grid", entangler="sqrt-iswap", one_qubit="phasedx", coupling="grid"),
     )
 }

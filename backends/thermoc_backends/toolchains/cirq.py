@@ -48,6 +48,18 @@ def _pair(matrix: Any, qubits: Sequence[Any], any_angle: bool) -> list[Gate]:
     return gates + list(map(_single, kak.single_qubit_operations_after, (a, b)))
 
 
+def with_sqrt_iswaps(matrix: Any) -> list[Gate]:
+    """A unitary on qubits 0 and 1, from at most three square roots of iSWAP."""
+    qubits = cirq.LineQubit.range(2)
+    steps = cirq.two_qubit_matrix_to_sqrt_iswap_operations(
+        *qubits, matrix, atol=_EXACT, check_preconditions=False
+    )
+    return [
+        gate("sqrt_iswap", 0, 1) if op.qubits[1:] else _single(cirq.unitary(op), op.qubits[0].x)
+        for op in steps
+    ]
+
+
 def resynthesise(circuit: Program, any_angle: bool, thorough: bool) -> list[Gate]:
     """Cirq has no stronger pass that helps here, so `thorough` changes nothing."""
     gates = []

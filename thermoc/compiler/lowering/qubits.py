@@ -1,0 +1,65 @@
+"""Passes that move a program's states to other qubits, which only one that measures allows."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from thermoc_ir.reuse import reuse_qubits
+
+from thermoc.compiler.options import Options
+from thermoc_ir.ops import Amplify, Block, Gate, Measure, Op, RandomMeasurement
+from thermoc_ir.program import Program
+from thermoc_ir.rewrite import adjoint, relabel, walk
+
+
+def is_operator(program: Program) -> bool:
+    """Whether its result is the state of its qubits, and not the bits that it measures."""
+    measurements = (op for op in walk(program.ops) if isinstance(op, Measure | RandomMeasurement))
+    return all(op.key.startswith("_") for op in measurements)
+
+
+def reuse(program: Program, options: Options) -> Program:
+    """Fit a program that is too wide, by measuring and resetting each qubit once it is done."""
+    if program.num_qubits <= options.limit or not options.target.mid_circuit:
+        return program
+    needs_untouched = any(op.borrowed or isinstance(op, Amplify) for op in walk(program.ops))
+    if needs_untouched or is_operator(program):
+        return program
+    spread = options.limit if options.minimise == "depth" else None
+    ops, width, _ = reuse_qubits(program.ops, width=spread)
+    if width > options.limit:
+        raise options.too_wide(width)
+    return Program(width, ops, program.metadata)
+
+
+def _is_swap(op: Op) -> bool:
+    return isinstance(op, Gate) and op.name == "swap" and not op.controls
+
+
+def relabel_swaps(program: Program) -> Program:
+    """Drop each swap, and exchange its qubits in what follows. Repeated blocks keep theirs."""
+    if not any(map(_is_swap, walk(program.ops))) or is_operator(program):
+        return program
+    uses = Counter(id(op.body) for op in walk(program.ops) if isinstance(op, Block))
+
+    def opened(ops: Iterable[Op]) -> Iterator[Op]:
+        for op in ops:
+            if isinstance(op, Block) and uses[id(op.body)] == 1 and any(map(_is_swap, walk([op]))):
+                yield from opened(adjoint(op.body) if op.inverse else op.body)
+            else:
+                yield op
+
+    places = list(range(program.num_qubits))
+    done: list[Op] = []
+    since_swap: list[Op] = []
+    for op in opened(program.ops):
+        if _is_swap(op):
+            done += relabel(since_swap, places)
+            since_swap = []
+            a, b = op.own_qubits
+            places[a], places[b] = places[b], places[a]
+        else:
+            since_swap.append(op)
+    return replace(program, ops=(*done, *relabel(since_swap, places)))

@@ -1,0 +1,149 @@
+"""One-qubit turns and ZZ rotations, written in the gates of a target."""
+
+from __future__ import annotations
+
+import cmath
+import math
+
+from thermoc.compiler.optimisation.turns import IDENTITY, TINY, H, Turn, after, rz, turn_of
+from thermoc_backends.targets import Target
+from thermoc_ir.angles import Angle, is_symbolic
+from thermoc_ir.ops import Gate, Op
+from thermoc_ir.rewrite import qubits_of
+
+_QUARTER = math.pi / 2
+
+
+class Writer:
+    """Each qubit's turns are multiplied together until something else needs the qubit."""
+
+    def __init__(self, target: Target) -> None:
+        self.target = target
+        self.one_way = set(target.coupling) if target.directed else None
+        self.ops: list[Op] = []
+        self.pending: dict[int, Turn] = {}
+
+    def single(self, qubit: int, turn: Turn) -> None:
+        self.pending[qubit] = after(turn, self.pending.get(qubit, IDENTITY))
+
+    def _rz(self, qubit: int, angle: float) -> None:
+        if abs(math.sin(angle / 2)) > TINY:
+            self.ops.append(Gate("rz", (qubit,), (math.remainder(angle, math.tau),)))
+
+    def _tilt_with_sx(self, qubit: int, theta: float, axis: float) -> float:
+        """Write rz(axis) ry(theta) rz(-axis) but for its last rz, and return that angle."""
+        if abs(theta - math.pi) < TINY:
+            self.ops.append(Gate("x", (qubit,)))
+            return 2 * axis + math.pi
+        half = abs(theta - _QUARTER) < TINY
+        for angle in [-axis - _QUARTER] if half else [-axis, theta + math.pi]:
+            self._rz(qubit, angle)
+            self.ops.append(Gate("sx", (qubit,)))
+        return axis + (_QUARTER if half else math.pi)
+
+    def _flush(self, qubit: int, hold_rz: bool) -> None:
+        """Write the pending turn. With `hold_rz`, its last rz waits: what follows is diagonal."""
+        a, b = self.pending.pop(qubit, IDENTITY)
+        theta, twist = 2 * math.atan2(abs(b), abs(a)), -2 * cmath.phase(a) * (abs(a) > TINY)
+        if abs(b) > TINY:
+            axis = cmath.phase(b) - twist / 2  # the turn is rz(twist + axis) ry(theta) rz(-axis)
+            if self.target.one_qubit == "u3":
+                self.ops.append(Gate("u3", (qubit,), (theta, twist + axis, -axis)))
+                return
+            if self.target.one_qubit == "sx":
+                twist += self._tilt_with_sx(qubit, theta, axis)
+            else:
+                self.ops.append(Gate("phasedx", (qubit,), (theta, axis + _QUARTER)))
+        if hold_rz:
+            self.pending[qubit] = rz(twist)
+        else:
+            self._rz(qubit, twist)
+
+    def gate(self, op: Gate, diagonal_on: tuple[int, ...] = ()) -> None:
+        """Write a gate that the target has."""
+        for q in op.own_qubits:
+            self._flush(q, hold_rz=q in diagonal_on)
+        self.ops.append(op)
+
+    def _cz(self, a: int, b: int) -> None:
+        entangler = self.target.entangler
+        if entangler == "cz":
+            self.gate(Gate("z", (b,), (), (a,)), diagonal_on=(a, b))
+            return
+        if entangler == "sqrt-iswap":
+            self._exchanges(a, b, _QUARTER)
+            self.single(a, rz(-_QUARTER))
+            self.single(b, rz(-_QUARTER))
+            return
+        if abs(self.pending.get(b, IDENTITY)[1]) < TINY:
+            a, b = b, a  # the Hadamards go where there is a one-qubit gate to absorb them
+        if self.one_way is not None and (a, b) not in self.one_way:
+            a, b = b, a
+        self.single(b, H)
+        if entangler == "cx":
+            self.gate(Gate("x", (b,), (), (a,)), diagonal_on=(a,))
+            self.single(b, H)
+        else:  # ECR is a quarter turn about ZX, and then X on the first qubit
+            self.gate(Gate("ecr", (a, b)))
+            self.single(a, after(rz(-_QUARTER), turn_of("x")))
+            self.single(b, after(rz(-_QUARTER), H))
+
+    def _cx(self, a: int, b: int) -> None:
+        self.single(b, H)
+        self._cz(a, b)
+        self.single(b, H)
+
+    def _exchanges(self, a: int, b: int, angle: float) -> None:
+        """rzz(angle) from two square roots of iSWAP, for an angle of at most a quarter turn.
+
+        With S that gate, S rx(t) S^-1 turns the first qubit about (X + ZY) / sqrt(2), and Z on
+        either qubit inverts S. An rx on each side cancels the X, which leaves a turn about ZY.
+        """
+        sine = math.sin(angle / 2)
+        cosine = math.sqrt(max(math.cos(angle), 0.0))
+        middle, outer = 2 * math.atan2(math.sqrt(2) * sine, cosine), -math.atan2(sine, cosine)
+        self.single(a, after(rz(math.pi), turn_of("rx", (outer,))))
+        self.single(b, turn_of("sxdg"))
+        self.gate(Gate("sqrt_iswap", (a, b)))
+        self.single(a, after(turn_of("rx", (middle,)), rz(math.pi)))
+        self.gate(Gate("sqrt_iswap", (a, b)))
+        self.single(a, turn_of("rx", (outer,)))
+        self.single(b, turn_of("sx"))
+
+    def rotation(self, a: int, b: int, angle: Angle) -> None:
+        """rzz(angle). A number must lie within a quarter turn of 0."""
+        entangler, number = self.target.entangler, not is_symbolic(angle)
+        if entangler == "rzz":
+            self.gate(Gate("rzz", (a, b), (angle,)), diagonal_on=(a, b))
+        elif entangler == "ms":
+            self.single(a, H)
+            self.single(b, H)
+            self.gate(Gate("rxx", (a, b), (angle,)))
+            self.single(a, H)
+            self.single(b, H)
+        elif entangler == "sqrt-iswap" and number:
+            self._exchanges(a, b, angle)
+        elif number and abs(abs(angle) - _QUARTER) < TINY:
+            self._cz(a, b)
+            self.single(a, rz(angle))
+            self.single(b, rz(angle))
+        else:
+            self._cx(a, b)
+            if number:
+                self.single(b, rz(angle))
+            else:
+                self.gate(Gate("rz", (b,), (angle,)), diagonal_on=(b,))
+            self._cx(a, b)
+
+    def other(self, op: Op) -> None:
+        """Write anything but a gate."""
+        unseen = op.traits.measures and not op.traits.top_level  # these cannot tell an rz
+        for q in sorted(qubits_of([op])):
+            self._flush(q, hold_rz=unseen)
+            self.pending.pop(q, None)
+        self.ops.append(op)
+
+    def finish(self) -> list[Op]:
+        for q in sorted(self.pending):
+            self._flush(q, hold_rz=False)
+        return self.ops
