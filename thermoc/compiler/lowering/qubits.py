@@ -6,11 +6,10 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from thermoc_ir.reuse import reuse_qubits
-
 from thermoc.compiler.options import Options
 from thermoc_ir.ops import Amplify, Block, Gate, Measure, Op, RandomMeasurement
 from thermoc_ir.program import Program
+from thermoc_ir.reuse import reuse_qubits
 from thermoc_ir.rewrite import adjoint, relabel, walk
 
 
