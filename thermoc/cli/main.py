@@ -8,6 +8,8 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import decimal
+import difflib
 import importlib
 import os
 import re
@@ -37,7 +39,42 @@ _OPTION = re.compile(r"--[a-z][a-z-]*")
 _NEGATIVE = re.compile(r"-(\.?[0-9]|inf|nan)", re.IGNORECASE)
 
 
+def _whole_number(text: str) -> int:
+    """Also written as 1e4 or 10_000."""
+    try:
+        number = decimal.Decimal(text)
+        if number.is_finite() and number.adjusted() < 100 and number == int(number):
+            return int(number)
+    except decimal.InvalidOperation:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r:.40} is not a whole number")
+
+
+class _StoreOnce(argparse.Action):
+    """The last value of a repeated option counts, but not silently."""
+
+    earlier: Any = None
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        values: Any,
+        option_string: str | None = None,
+    ) -> None:
+        if self.earlier not in (None, values):
+            _say(f"warning: {option_string} is repeated, and only its last value counts.")
+        self.earlier = values
+        setattr(namespace, self.dest, values)
+
+
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.register("type", int, _whole_number)
+        for name in (None, "store"):
+            self.register("action", name, _StoreOnce)
+
     def error(self, message: str) -> NoReturn:
         _say(f"error: {message}. See '{self.prog} --help'.")
         raise SystemExit(2)
@@ -71,6 +108,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     )
     parser.add_argument("--version", action="store_true", help="print the version")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+    known: list[str] = []
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if list(argv[:1]) == [name]:
@@ -78,7 +116,12 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
             module.configure(command)
             command.add_argument("--json", action="store_true", help="print one JSON object")
             command.set_defaults(execute=module.execute)
-    args = parser.parse_args(_joined(argv))
+            known = re.findall(_OPTION, command.format_usage())
+    args, unknown = parser.parse_known_args(_joined(argv))
+    if unknown:
+        close = difflib.get_close_matches(unknown[0].partition("=")[0], known, 1)
+        hint = f" (did you mean {close[0]}?)" if close else ""
+        parser.error(f"unrecognized arguments: {' '.join(unknown)}{hint}")
     if args.version:
         from importlib.metadata import version
 

@@ -18,6 +18,7 @@ from thermoc.cli.observables import (
 )
 from thermoc.cli.report import Report
 from thermoc.tables import text_table
+from thermoc_ir.thermal import ThermalState, thermal_state
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -65,15 +66,29 @@ def _resume_hint(args: Namespace) -> Iterator[None]:
         raise
 
 
+def _preparation_rows(state: ThermalState) -> list[tuple[str, str]]:
+    if state.preparation != "trained":
+        return [
+            ("filter", f"degree {state.degree}, trace distance at most {state.error:.2g}"),
+            ("ground energy", f"at least {state.lower_bound:.6g} ({state.bound_method})"),
+        ]
+    if state.accuracy is None:
+        return [("trained state", "of unknown accuracy")]
+    return [("trained state", f"local Paulis within an estimated {state.accuracy:.2g}")]
+
+
 def execute(args: Namespace) -> Report:
     from thermoc.exact import exact_gibbs
     from thermoc.execution.pool import scheduler_executor
-    from thermoc.execution.runner import check_width, run
+    from thermoc.execution.runner import run
+    from thermoc_backends.registry import get_backend
 
     # Whatever can be refused is refused before the run, so that no shots are lost to a typo.
     check_export(args)
     h = options.hamiltonian(args)
-    check_width(args.backend, h.num_qubits * (2 if args.amplify else 1))
+    backend = get_backend(args.backend)
+    if args.prepare == "filter":  # a trained state needs only its live qubits
+        backend.check_width(h.num_qubits * (2 if args.amplify else 1))
     wanted, errors = observables(args, h.num_qubits), noise(args)
     program = thermal.program(args, h, args.beta)
     exact = exact_gibbs(h, args.beta) if args.exact else None
@@ -99,7 +114,8 @@ def execute(args: Namespace) -> Report:
         )
 
     report = estimates_report(record, wanted, args, exact)
-    described, initial = record.metadata["thermal"], record.settings.get("initial")
+    state, initial = thermal_state(record), record.settings.get("initial")
+    assert state is not None
     data = {
         "backend": args.backend,
         "seed": record.provenance.get("seed"),
@@ -107,16 +123,17 @@ def execute(args: Namespace) -> Report:
         "accepted": record.shots,
         "attempts": record.total_attempts,
         "states": None if initial is None else len(record.attempts),
-        "degree": described["degree"],
-        "filter_error": described["error"],
-        "lower_bound": described["lower_bound"],
-        "bound_method": described["bound_method"],
+        "preparation": state.preparation,
+        "accuracy": state.accuracy,
+        "degree": state.degree,
+        "filter_error": state.error,
+        "lower_bound": state.lower_bound,
+        "bound_method": state.bound_method,
     }
     rows = [
         ("backend", f"{args.backend}, seed {data['seed']}"),
         ("shots", f"{record.shots:,} accepted of {record.total_attempts:,} attempts"),
-        ("filter", f"degree {data['degree']}, trace distance at most {data['filter_error']:.2g}"),
-        ("ground energy", f"at least {data['lower_bound']:.6g} ({data['bound_method']})"),
+        *_preparation_rows(state),
     ]
     if initial is not None:
         rows.append(("initial states", f"{data['states']:,} ({initial.ensemble})"))

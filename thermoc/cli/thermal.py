@@ -2,18 +2,30 @@
 
 from __future__ import annotations
 
+import os
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable
 
 from thermoc.algorithms.thermal_shadows import AMPLIFIERS, thermal_shadow_program
 from thermoc.cli import options
 from thermoc_ir import PauliSum, Program, ThermocError
 
-_NAMES = ("error", "degree", "objective", "lower_bound", "initial", "ensemble", "amplify")
+_FILTER_OPTIONS = ("error", "degree", "objective", "lower_bound", "initial", "amplify")
 
 
-def add_program(parser: ArgumentParser) -> None:
+def add_program(parser: ArgumentParser, several: bool = False) -> None:
+    """With `several`, `--prepare` gives a list, for `programs`."""
     options.add_error(parser)
     add = parser.add_argument_group("the thermal program").add_argument
+    add(
+        "--prepare",
+        action="append" if several else "store",
+        default=None if several else "filter",
+        metavar="filter|sequential|FILE",
+        help="how the Gibbs state is made: by the post-selected filter (the default), by a circuit "
+        "trained now from --seed (default: 0), or by one that 'gibbs --out' saved"
+        + ("; name several, with commas between them, to compare them" if several else ""),
+    )
     add(
         "--ensemble",
         default="pauli",
@@ -43,8 +55,38 @@ def add_program(parser: ArgumentParser) -> None:
     )
 
 
-def program(args: Namespace, h: PauliSum, beta: float | None, part: str = "all") -> Program:
+def _build(
+    args: Namespace, h: PauliSum, beta: float | None, part: str, prepare: str, names: Iterable[str]
+) -> Program:
     if beta is None and part != "block":
-        raise ThermocError("The filter needs a temperature. Give --beta.")
-    chosen = {name: getattr(args, name) for name in _NAMES}
-    return thermal_shadow_program(h, beta or 0.0, part=part, **chosen)
+        raise ThermocError("A Gibbs state needs a temperature. Give --beta.")
+    # Without a seed, training is still repeatable, so that the same command resumes a run.
+    seed = getattr(args, "seed", None) or 0
+    chosen = {name: getattr(args, name) for name in ("ensemble", *names)}
+    return thermal_shadow_program(
+        h, beta or 0.0, part=part, prepare=prepare, seed=seed, progress=True, **chosen
+    )
+
+
+def program(args: Namespace, h: PauliSum, beta: float | None, part: str = "all") -> Program:
+    return _build(args, h, beta, part, args.prepare, _FILTER_OPTIONS)
+
+
+def preparations(args: Namespace) -> list[str]:
+    """What a repeated `--prepare` names, each once. A file's name may hold commas."""
+    names: list[str] = []
+    for text in args.prepare or ["filter"]:
+        names += [text] if os.path.exists(text) else [name.strip() for name in text.split(",")]
+    return list(dict.fromkeys(names))
+
+
+def programs(
+    args: Namespace, h: PauliSum, beta: float | None, part: str = "all"
+) -> dict[str, Program]:
+    """A program for each preparation. Beside the filter, the others ignore its options."""
+    names = preparations(args)
+    built = {}
+    for name in names:
+        ignores = name != "filter" and "filter" in names
+        built[name] = _build(args, h, beta, part, name, () if ignores else _FILTER_OPTIONS)
+    return built

@@ -15,7 +15,7 @@ from thermoc.formats.hamiltonians.terms import Parsed, WrittenTerm, check_term_c
 from thermoc.formats.reading import numerals
 from thermoc.formats.reading.qubits import library_of, qubit_index
 from thermoc.formats.reading.source import Line, shown
-from thermoc_ir.errors import ThermocError
+from thermoc_ir.errors import ThermocError, missing_extra
 
 MAPPINGS = ("jordan-wigner", "bravyi-kitaev")
 SPIN_ORDERS = ("interleaved", "blocks")
@@ -121,10 +121,7 @@ def _openfermion() -> Any:
     try:
         return importlib.import_module("openfermion")
     except ImportError as error:
-        raise ThermocError(
-            "mapping fermions to qubits needs OpenFermion. Install thermoc's 'chemistry' extra, "
-            "or run: pip install openfermion"
-        ) from error
+        raise missing_extra("chemistry", "Mapping fermions to qubits") from error
 
 
 def _from_modes(modes: Modes, blocks: bool) -> tuple[Any, int]:

@@ -1,3 +1,0 @@
-from thermoc.formats.reading.arrays import read_npy
-
-__all__ = ["read_npy"]

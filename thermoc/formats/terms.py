@@ -1,3 +1,0 @@
-from thermoc.formats.hamiltonians.terms import resolve
-
-__all__ = ["resolve"]
