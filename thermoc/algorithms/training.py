@@ -61,23 +61,32 @@ class Training:
 
 
 class Summary(ABC):
-    """A result that prints its figures as a table, leaving out those that are None."""
+    """A result that prints its figures as a table, leaving out those that are None.
+
+    A key `NAME_kind` qualifies the figure `NAME`, and `warnings` are printed below the table.
+    """
 
     @abstractmethod
     def to_dict(self) -> dict[str, Any]: ...
 
     def _rows(self) -> list[tuple[str, str]]:
-        return [
-            (name.replace("_", " "), f"{value:.6g}" if isinstance(value, float) else str(value))
-            for name, value in self.to_dict().items()
-            if value is not None
-        ]
+        data, rows = self.to_dict(), []
+        for name, value in data.items():
+            qualifies = name.endswith("_kind") and name.removesuffix("_kind") in data
+            if value is not None and name != "warnings" and not qualifies:
+                label, kind = name.replace("_", " "), data.get(f"{name}_kind")
+                text = f"{value:.6g}" if isinstance(value, float) else str(value)
+                rows.append((f"{label} ({kind})" if kind else label, text))
+        return rows
+
+    def _warnings(self) -> list[tuple[str, str]]:
+        return [("warning", message) for message in self.to_dict().get("warnings", ())]
 
     def __repr__(self) -> str:
-        return text_table((), self._rows())
+        return "\n".join([text_table((), self._rows()), *map(": ".join, self._warnings())])
 
     def _repr_html_(self) -> str:
-        return html_table((), self._rows())
+        return html_table((), self._rows() + self._warnings())
 
 
 class Forecast:

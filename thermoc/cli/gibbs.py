@@ -7,7 +7,7 @@ from argparse import ArgumentParser, Namespace
 
 from thermoc.algorithms.gibbs import train_gibbs
 from thermoc.algorithms.gibbs.ansatz import KINDS
-from thermoc.algorithms.gibbs.result import GibbsResult
+from thermoc.algorithms.gibbs.trainer import SEQUENTIAL
 from thermoc.cli.options import add_beta, add_hamiltonian, hamiltonian
 from thermoc.cli.report import Report
 from thermoc.cli.training import add_training, save_history, training_options
@@ -31,33 +31,33 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--ansatz",
         metavar="KIND|FILE",
-        help=f"{', '.join(KINDS)}, or a saved program with parameters (default: coupled; with "
-        "--order exact, distribution)",
+        help=f"{SEQUENTIAL} (for chains of any length), {', '.join(KINDS)}, or a saved program "
+        "with parameters (default: coupled; with --order exact, distribution)",
+    )
+    parser.add_argument(
+        "--accuracy",
+        type=float,
+        help="grow the sequential ansatz until the estimated error of every Pauli on one or two "
+        "spins is at most this (default: aim for 0.005 with at most 15 two-qubit gates a spin)",
     )
     parser.add_argument("--layers", type=int, help="the ansatz's layers")
     parser.add_argument("--restarts", type=int, help="random starts (default: 8; with shots, 1)")
     parser.add_argument(
         "--shots", type=int, help="shots per circuit (default: exact expectation values)"
     )
-    add_training(parser, "the trained program", "qsim")
-
-
-def _advice(result: GibbsResult) -> str:
-    if result.rank_ceiling is None or result.rank_ceiling > 0.95:
-        return ""
-    fix = "more --ancillas" + (", or --order exact" if result.order != "exact" else "")
-    return f"\nThe ancillas cap the fidelity at {result.rank_ceiling:.4f}. Try {fix}."
+    add_training(parser, "the trained program, for --prepare FILE", "qsim")
 
 
 def execute(args: Namespace) -> Report:
     h = hamiltonian(args)
-    own = args.ansatz is not None and args.ansatz not in KINDS and os.path.exists(args.ansatz)
+    own = args.ansatz not in (None, SEQUENTIAL, *KINDS) and os.path.exists(args.ansatz)
     with training_options(args) as options:
         result = train_gibbs(
             h,
             args.beta,
             order=int(args.order) if args.order.isdecimal() and len(args.order) < 9 else args.order,
             ansatz=Program.load(args.ansatz) if own else args.ansatz,
+            accuracy=args.accuracy,
             ancillas=args.ancillas,
             layers=args.layers,
             restarts=args.restarts,
@@ -69,5 +69,5 @@ def execute(args: Namespace) -> Report:
     source = "exact expectation values from a simulator"
     if result.shots is not None:
         source = f"{result.shots:,} shots per circuit on {result.backend}"
-    text = f"Trained on {source}.\n{result!r}{_advice(result)}"
+    text = f"Trained on {source}.\n{result!r}"
     return Report(result.to_dict() | {"exact_expectations": result.shots is None}, text)

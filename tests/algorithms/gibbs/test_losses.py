@@ -6,12 +6,14 @@ from scipy.linalg import expm
 import thermoc as tc
 from thermoc.algorithms.gibbs.ansatz import KINDS, entangling_part
 from thermoc.algorithms.gibbs.measured import MeasuredLoss, entropy_coefficients, separate_angles
-from thermoc.algorithms.gibbs.simulated import SimulatedLoss, entropy_terms
+from thermoc.algorithms.gibbs.simulated import entropy_terms, exact_loss
+from thermoc_backends.registry import get_backend
 from thermoc_backends.rotations import AngleMap
 from thermoc_ir import Controlled, PauliRotation, Program, gate, state_vector
 
 H = tc.PauliSum({"X0 Y1": 0.7, "Z0": -0.4, "Z0 Z1": 0.5, "": 0.3})
 BETA = 1.3
+DIRECT = get_backend("direct")
 A, B = sympy.symbols("a b")
 OWN = Program(
     3,
@@ -23,6 +25,14 @@ OWN = Program(
     ],
 )
 DISTRIBUTION = tc.gibbs_ansatz(2, "distribution", layers=1)
+CROSSED = Program(
+    4,
+    [
+        [gate("ry", 2, angle=A), gate("cry", 2, 3, angle=1.0), gate("cx", 2, 1)],
+        [gate("rx", 1, angle=B), gate("ry", 3, angle=A * B), gate("cx", 3, 0)],
+        [gate("cp", 1, 0, angle=A), gate("h", 0), gate("cu3", 0, 1, angles=(B, 0.4, A))],
+    ],
+)
 
 
 def point(ansatz):
@@ -37,7 +47,7 @@ def reduced(ansatz, values):
 def dense_loss(ansatz, order, values):
     rho = reduced(ansatz, values)
     if order is None:
-        weights = np.linalg.eigvalsh(rho)
+        weights = np.maximum(np.linalg.eigvalsh(rho), 1e-300)
         entropy = -weights @ np.log(weights)
     else:
         power = np.linalg.matrix_power
@@ -60,11 +70,13 @@ def finite_differences(ansatz, order, values):
         (tc.gibbs_ansatz(2, ancillas=3, layers=1), 4),
         (tc.gibbs_ansatz(2, ancillas=0, layers=1), 2),
         (DISTRIBUTION, None),
+        (tc.gibbs_ansatz(2, "distribution", ancillas=0, layers=1), None),
+        (CROSSED, None),
     ],
 )
 def test_adjoint_gradients_match_finite_differences(ansatz, order):
     values = point(ansatz)
-    losses, gradients = SimulatedLoss(H, ansatz, order)(values[None], BETA)
+    losses, gradients = exact_loss(H, ansatz, order, DIRECT)(values[None], BETA)
     assert losses[0] == pytest.approx(dense_loss(ansatz, order, values), abs=1e-10)
     assert np.allclose(gradients[0], finite_differences(ansatz, order, values), atol=1e-7)
 
@@ -129,4 +141,4 @@ def test_the_loss_never_falls_below_the_true_free_energy():
     floor = -np.log(np.trace(expm(-BETA * H.to_matrix())).real)
     stack = np.random.default_rng(0).normal(size=(200, len(DISTRIBUTION.parameters)))
     for order in (1, 5, None):
-        assert SimulatedLoss(H, DISTRIBUTION, order)(stack, BETA)[0].min() > floor
+        assert exact_loss(H, DISTRIBUTION, order, DIRECT)(stack, BETA)[0].min() > floor

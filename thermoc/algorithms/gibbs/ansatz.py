@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from thermoc_ir import Op, PauliRotation, PauliSum, Program, ThermocError, flatten, gate, verify
 from thermoc_ir.errors import whole_number
@@ -54,7 +55,10 @@ def gibbs_ansatz(
     n = whole_number("num_qubits", num_qubits, 1)
     whole_number("layers", layers, 1)
     if kind not in KINDS:
-        raise ThermocError(f"Unknown ansatz {kind!r:.40}. The ansatzes are {', '.join(KINDS)}.")
+        raise ThermocError(
+            f"Unknown ansatz {kind!r:.40}. The ansatzes are {', '.join(KINDS)}, and for "
+            "train_gibbs also sequential."
+        )
     if ancillas is None:
         ancillas = n if kind == "distribution" else 1
     if (n + whole_number("ancillas", ancillas)) * layers > MAX_QUBIT_LAYERS:
@@ -122,24 +126,38 @@ def chosen_ansatz(
             f"{len(ansatz.parameters)} parameters and {ansatz.num_qubits} qubits."
         )
     if order is None:
-        check_copies_a_distribution(ansatz, n)
+        copied_distribution(ansatz, n)
     return ansatz
 
 
-def check_copies_a_distribution(ansatz: Program, system: int) -> None:
-    """Refuse an ansatz whose system may have less entropy than its ancilla bits."""
+class CopiedDistribution(NamedTuple):
+    """An ansatz in three steps. `copies` gives the system qubit that each ancilla is copied to."""
+
+    on_ancillas: list[Op]
+    copies: dict[int, int]
+    on_system: list[Op]
+
+
+def copied_distribution(ansatz: Program, system: int) -> CopiedDistribution:
+    """Split the ansatz, or refuse one whose system may have less entropy than its ancilla bits."""
+    parts = CopiedDistribution([], {}, [])
     waiting, touched = set(range(system, ansatz.num_qubits)), set[int]()
     for op in flatten(ansatz.ops):
         qubits = qubits_of([op])
         inside = {q for q in qubits if q < system}
-        if any(op == gate("cx", a, q) for a in qubits & waiting for q in inside - touched):
+        if qubits == inside:
+            parts.on_system.append(op)
+        elif qubits <= waiting:
+            parts.on_ancillas.append(op)
+        elif any(op == gate("cx", a, q) for a in qubits & waiting for q in inside - touched):
+            parts.copies[max(qubits)] = min(qubits)
             waiting -= qubits
-        elif qubits != inside and not qubits <= waiting:
+        else:
             break
         touched |= inside
     else:
         if not waiting:
-            return
+            return parts
     raise ThermocError(
         "The exact order needs an ansatz that acts on the ancillas, copies each to a fresh system "
         "qubit with one CNOT, and then acts on the system alone. Use the distribution ansatz, or "

@@ -1,58 +1,149 @@
-"""What a trained circuit really prepares. Nothing here guides the training."""
+"""What a trained circuit really prepares, and what limits it. Nothing here guides the training."""
 
 from __future__ import annotations
 
+import itertools
 import math
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from thermoc.algorithms.gibbs.simulated import SimulatedLoss
+from thermoc.algorithms.gibbs.simulated import SIMULATOR, entropy_terms
 from thermoc.algorithms.optimisers import Vector
-from thermoc.algorithms.training import free_energy
 from thermoc.exact import MAX_MATRIX_QUBITS, exact_gibbs
+from thermoc_backends.backend import Array
+from thermoc_backends.registry import get_backend
 from thermoc_ir import PauliSum, Program
 from thermoc_ir.pauli import MAX_SPARSE_ENTRIES
 
 MAX_SIMULATED_QUBITS = 24
 _MAX_TRACKED_QUBITS = 16
+_TOLERATED_LOSS = 0.02
+"""A limit is reported when it costs more root fidelity than this."""
+
+_MORE_RANK = "more --ancillas, --order exact, or for a chain --ansatz sequential"
+_MORE_ORDER = "a higher --order, --order exact, or for a chain --ansatz sequential"
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """As in a `GibbsResult`. A figure is None when the system is too large for it."""
+
+    energy: float | None = None
+    entropy: float | None = None
+    fidelity: float | None = None
+    rank_ceiling: float | None = None
+    exact_free_energy: float | None = None
+    accuracy: float | None = None
+    warnings: tuple[str, ...] = ()
 
 
 class Assessor:
     """Simulates the ansatz, and compares it with the exact Gibbs state, as far as sizes allow."""
 
     def __init__(self, h: PauliSum, beta: float, ansatz: Program, order: int | None) -> None:
-        self.hamiltonian, self.beta, self.ansatz = h, beta, ansatz
-        self._simulated = self._exact = None
-        if ansatz.num_qubits <= MAX_SIMULATED_QUBITS and h.sparse_entries() <= MAX_SPARSE_ENTRIES:
-            self._simulated = SimulatedLoss(h, ansatz, order)
+        self.hamiltonian, self.beta, self.ansatz, self._order = h, beta, ansatz, order
+        self._ancillas = ansatz.num_qubits - h.num_qubits
+        self._simulated = (
+            ansatz.num_qubits <= MAX_SIMULATED_QUBITS and h.sparse_entries() <= MAX_SPARSE_ENTRIES
+        )
+        self._exact = None
+        if self._simulated:
+            self._circuit = get_backend(SIMULATOR).differentiable(ansatz)
             if h.num_qubits <= MAX_MATRIX_QUBITS:
                 self._exact = exact_gibbs(h, beta)
                 self._gibbs = self._exact.density_matrix
 
-    def _fidelity(self, values: Vector) -> float:
-        """Tr sqrt(M^dagger sigma M), which equals the root fidelity of M M^dagger with sigma."""
-        assert self._simulated
-        amplitudes = self._simulated.amplitudes(values[None])[0]
-        weights = np.linalg.eigvalsh(amplitudes.conj().T @ self._gibbs @ amplitudes)
+    def _amplitudes(self, values: Vector) -> Array:
+        """The matrix M with system rows and ancilla columns, so that rho = M M^dagger."""
+        return self._circuit.state(values).reshape(-1, 1 << self._ancillas)
+
+    def _fidelity(self, m: Array) -> float:
+        """Tr sqrt(M^dagger sigma M), which equals the root fidelity of rho with sigma."""
+        weights = np.linalg.eigvalsh(m.conj().T @ self._gibbs @ m)
         return min(float(np.sqrt(weights[weights > 1e-15]).sum()), 1.0)
+
+    def _largest_error(self, m: Array) -> float:
+        """The largest error of a Pauli on one or two qubits."""
+        n = self.hamiltonian.num_qubits
+        difference, largest = m @ m.conj().T - self._gibbs, 0.0
+        for size in (1, 2):
+            for qubits in itertools.combinations(range(n), size):
+                for letters in itertools.product("XYZ", repeat=size):
+                    pauli = PauliSum([(1, tuple(zip(qubits, letters, strict=True)))], n).to_sparse()
+                    entries = difference[pauli.indices, np.arange(1 << n)]
+                    largest = max(largest, abs(pauli.data @ entries))
+        return float(largest)
 
     def tracked(self, values: Vector) -> dict[str, float]:
         """The figures that are cheap enough to record at every step."""
         if self._exact and self.ansatz.num_qubits <= _MAX_TRACKED_QUBITS:
-            return {"fidelity": self._fidelity(values)}
+            return {"fidelity": self._fidelity(self._amplitudes(values))}
         return {}
 
-    def figures(self, values: Vector) -> dict[str, Any]:
-        """Fields of a `GibbsResult`."""
-        figures: dict[str, Any] = {}
-        if self._simulated:
-            energy, entropy = self._simulated.thermodynamics(values)
-            figures |= {"energy": energy, "entropy": entropy}
-            figures["free_energy"] = energy + free_energy(-entropy, self.beta)
-        if self._exact:
-            rank = 1 << (self.ansatz.num_qubits - self.hamiltonian.num_qubits)
-            figures["rank_ceiling"] = min(math.sqrt(self._exact.populations[:rank].sum()), 1.0)
-            figures["exact_free_energy"] = self._exact.free_energy
-            figures["fidelity"] = self._fidelity(values)
-        return figures
+    def assess(self, values: Vector) -> Assessment:
+        if not self._simulated:
+            return Assessment(warnings=self._likely_limits(None))
+        m = self._amplitudes(values)
+        weights = np.linalg.svd(m, compute_uv=False) ** 2
+        energy = float(np.vdot(m, self.hamiltonian.to_sparse() @ m).real)
+        found = Assessment(energy, _entropy(weights, None))
+        if self._exact is None:
+            return replace(found, warnings=self._likely_limits(weights))
+        kept, fidelity = self._exact.populations[: 1 << self._ancillas], self._fidelity(m)
+        loss = self.beta * energy - _entropy(weights, self._order)
+        return replace(
+            found,
+            fidelity=fidelity,
+            rank_ceiling=min(math.sqrt(kept.sum()), 1.0),
+            exact_free_energy=self._exact.free_energy,
+            accuracy=self._largest_error(m),
+            warnings=self._limits(kept, self._exact.log_z, fidelity, loss),
+        )
+
+    def _limits(self, kept: Vector, log_z: float, fidelity: float, loss: float) -> tuple[str, ...]:
+        """What keeps the fidelity down. `kept` are the Gibbs weights that the rank has room for."""
+        found, ceiling = [], math.sqrt(kept.sum())
+        if ceiling < 1 - _TOLERATED_LOSS:
+            found.append(
+                f"The rank is a limit: {self._ancillas} ancilla(s) cap the root fidelity at "
+                f"{ceiling:.4f}. Use {_MORE_RANK if self._order else 'more --ancillas'}."
+            )
+        if fidelity < ceiling - _TOLERATED_LOSS:
+            # The loss of the closest state of this rank. A lower one shows that the loss misleads.
+            best = kept / kept.sum()
+            scaled_energy = _entropy(best, None) - math.log(kept.sum()) - log_z
+            shortfall = f"the root fidelity is {fidelity:.4f}, where {ceiling:.4f} is possible"
+            if self._order and loss < scaled_energy - _entropy(best, self._order):
+                found.append(
+                    f"The entropy's truncation at order {self._order} is a limit, since it "
+                    f"favours too pure a state: {shortfall}. Use {_MORE_ORDER}."
+                )
+            else:
+                found.append(
+                    f"The ansatz or its training is a limit: {shortfall}. Use more --layers, "
+                    "--steps or --restarts, or for a chain --ansatz sequential."
+                )
+        return tuple(found)
+
+    def _likely_limits(self, weights: Vector | None) -> tuple[str, ...]:
+        """The same without the exact state, from the trained state's spectrum if that is known."""
+        found = []
+        entropy = math.inf if weights is None else _entropy(weights, None)
+        crowded = entropy >= 0.25 * self._ancillas * math.log(2)
+        if crowded and self._ancillas < self.hamiltonian.num_qubits:
+            found.append(
+                f"The rank may be a limit: {self._ancillas} ancilla(s) hold {1 << self._ancillas} "
+                "levels, and this system is too large to check that they are enough. Compare the "
+                f"free energy with that from {_MORE_RANK if self._order else 'more --ancillas'}."
+            )
+        if weights is not None and (missed := entropy - _entropy(weights, self._order)) > 0.1:
+            found.append(
+                f"The entropy's truncation at order {self._order} may be a limit: it misses "
+                f"{missed:.2g} of {entropy:.2g} nats. Use {_MORE_ORDER}."
+            )
+        return tuple(found)
+
+
+def _entropy(weights: Vector, order: int | None) -> float:
+    return float(entropy_terms(weights, order)[0].sum())

@@ -7,50 +7,64 @@ from dataclasses import dataclass
 from typing import Any
 
 from thermoc.algorithms.optimisers import Vector
-from thermoc.algorithms.training import Summary
+from thermoc.algorithms.training import Summary, free_energy
 from thermoc.estimators.results import Estimate
 from thermoc_ir import Program
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class GibbsResult(Summary):
-    """`program` prepares the state on its first `qubits`.
+    """`program` prepares the state on its first `qubits`, and records what state that is.
 
-    `loss` is what was minimised: the free energy with the entropy of the chosen `order`. The true
-    `energy`, `entropy` and `free_energy` come from simulating the trained circuit; `fidelity`,
-    `rank_ceiling` and `exact_free_energy` compare it with the exact Gibbs state. Those six play no
-    part in training, and are None for systems too large for them.
+    `loss` is what was minimised: the free energy with the entropy of the chosen `order`, or from
+    windows of `window` spins. `energy`, `entropy` and `free_energy` are those of the noiseless
+    circuit. `accuracy` is the largest error of a Pauli on one or two qubits; for the sequential
+    ansatz it is an estimate. `fidelity` is the root fidelity with the exact Gibbs state, and
+    `rank_ceiling` the most that the ancillas allow. A figure that does not apply, or that the
+    system is too large for, is None. `warnings` name what limited the state.
     """
 
+    program: Program
     ansatz: Program
     parameters: Vector
     history: Mapping[str, Vector]
     qubits: int
     beta: float
-    order: int | str
     loss: Estimate
+    energy: float | None
+    entropy: float | None
+    accuracy: float | None
+    warnings: tuple[str, ...]
     steps: int
-    restarts: int
-    shots: int | None
-    backend: str | None
     seed: int
-    energy: float | None = None
-    entropy: float | None = None
-    free_energy: float | None = None
     fidelity: float | None = None
     rank_ceiling: float | None = None
     exact_free_energy: float | None = None
+    order: int | str | None = None
+    restarts: int | None = None
+    shots: int | None = None
+    backend: str | None = None
+    two_qubit_gates: int | None = None
+    window: int | None = None
+    memory: int | None = None
 
     @property
     def ancillas(self) -> int:
-        return self.ansatz.num_qubits - self.qubits
+        return self.program.num_qubits - self.qubits
 
     @property
-    def program(self) -> Program:
-        """The ansatz with the trained parameters."""
-        return self.ansatz.bind(dict(zip(self.ansatz.parameters, self.parameters, strict=True)))
+    def free_energy(self) -> float | None:
+        if self.energy is None or self.entropy is None:
+            return None
+        return self.energy + free_energy(-self.entropy, self.beta)
 
     def to_dict(self) -> dict[str, Any]:
-        names = "fidelity rank_ceiling free_energy exact_free_energy loss energy entropy beta"
-        names += " order qubits ancillas steps restarts shots backend seed"
-        return {name: getattr(self, name) for name in names.split()}
+        names = "fidelity rank_ceiling accuracy free_energy exact_free_energy loss energy entropy"
+        names += " beta order qubits ancillas two_qubit_gates window memory steps restarts shots"
+        data = {name: getattr(self, name) for name in f"{names} backend seed".split()}
+        estimated = "exact" if self.window is None else "estimate"
+        return data | {
+            "fidelity_kind": None if self.fidelity is None else "root",
+            "accuracy_kind": None if self.accuracy is None else estimated,
+            "warnings": list(self.warnings),
+        }

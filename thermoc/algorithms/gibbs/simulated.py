@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+import warnings
+from abc import ABC, abstractmethod
+
 import numpy as np
 
+from thermoc.algorithms.gibbs.ansatz import copied_distribution
 from thermoc.algorithms.optimisers import Vector
 from thermoc.estimators.results import Estimate
-from thermoc_backends.backend import Array
-from thermoc_backends.registry import BackendLike, get_backend
-from thermoc_ir import PauliSum, Program
+from thermoc_backends.backend import MAX_AMPLITUDES, Backend
+from thermoc_backends.registry import get_backend
+from thermoc_ir import PauliSum, Program, ThermocError
+from thermoc_ir.rewrite import relabel
 
+SIMULATOR = "direct"
+"""The backend for exact states when the one that was asked for has none."""
 _TINY = 1e-300
 
 
@@ -29,44 +36,82 @@ def entropy_terms(weights: Vector, order: int | None) -> tuple[Vector, Vector]:
     return weights * series, series - 1 + power
 
 
-class SimulatedLoss:
-    """beta <H> - S for a stack of parameter vectors. `order=None` is the ancilla bits' entropy."""
+class ExactLoss(ABC):
+    """beta <H> - S for a stack of parameter vectors. Nothing is sampled, so no seed matters."""
 
-    def __init__(
-        self, h: PauliSum, ansatz: Program, order: int | None, backend: BackendLike = "direct"
-    ) -> None:
-        self._circuit = get_backend(backend).differentiable(ansatz)
-        self._matrix = h.to_sparse()
-        self._order = order
-
-    def amplitudes(self, stack: Vector) -> Array:
-        """Per vector, the matrix M with system rows and ancilla columns, so rho = M M^dagger."""
-        return self._circuit.state(stack).reshape(len(stack), self._matrix.shape[0], -1)
-
-    def _apply(self, m: Array) -> Array:
-        columns = m.swapaxes(0, 1)
-        product = self._matrix @ columns.reshape(len(columns), -1)
-        return np.asarray(product).reshape(columns.shape).swapaxes(0, 1)
-
-    def thermodynamics(self, values: Vector) -> tuple[float, float]:
-        """The energy and the von Neumann entropy, with nothing truncated."""
-        m = self.amplitudes(values[None])
-        weights = np.linalg.svd(m[0], compute_uv=False) ** 2
-        return float(np.vdot(m, self._apply(m)).real), float(entropy_terms(weights, None)[0].sum())
+    @abstractmethod
+    def __call__(self, stack: Vector, beta: float, seed: int = 0) -> tuple[Vector, Vector]:
+        """The losses and their gradients."""
 
     def estimate(self, values: Vector, beta: float, seed: int = 0) -> Estimate:
         return Estimate(float(self(values[None], beta)[0][0]), 0.0, 0)
 
+
+class TruncatedLoss(ExactLoss):
+    """The entropy is truncated at `order`, and the whole circuit is simulated."""
+
+    def __init__(self, h: PauliSum, ansatz: Program, order: int, backend: Backend) -> None:
+        self._circuit = backend.differentiable(ansatz)
+        self._matrix, self._order = h.to_sparse(), order
+
     def __call__(self, stack: Vector, beta: float, seed: int = 0) -> tuple[Vector, Vector]:
-        """The losses and their gradients. Nothing is sampled, so the seed has no effect."""
-        m = self.amplitudes(stack)
-        if self._order is None:
-            entropies, slopes = entropy_terms((np.abs(m) ** 2).sum(axis=1), None)
-            pull = m * slopes[:, None]
-        else:
-            left, roots, right = np.linalg.svd(m, full_matrices=False)
-            entropies, slopes = entropy_terms(roots**2, self._order)
-            pull = left * (slopes * roots)[:, None] @ right
-        pushed = beta * self._apply(m)
+        # M has system rows and ancilla columns, so rho = M M^dagger.
+        m = self._circuit.state(stack).reshape(len(stack), self._matrix.shape[0], -1)
+        left, roots, right = np.linalg.svd(m, full_matrices=False)
+        entropies, slopes = entropy_terms(roots**2, self._order)
+        pull = left * (slopes * roots)[:, None] @ right
+        columns = m.swapaxes(0, 1)
+        pushed = beta * (self._matrix @ columns.reshape(len(columns), -1))
+        pushed = pushed.reshape(columns.shape).swapaxes(0, 1)
         losses = (m.conj() * pushed).real.sum(axis=(1, 2)) - entropies.sum(axis=1)
         return losses, self._circuit.gradient(stack, m, pushed - pull)
+
+
+class DistributionLoss(ExactLoss):
+    """The exact order. The ancillas only weight basis states, so each side is simulated alone."""
+
+    def __init__(self, h: PauliSum, ansatz: Program, backend: Backend) -> None:
+        n, ancillas = h.num_qubits, ansatz.num_qubits - h.num_qubits
+        if 1 << ansatz.num_qubits > MAX_AMPLITUDES:
+            raise ThermocError(
+                f"The exact order takes 2^{ancillas} states of {n} qubits through the circuit at "
+                "every step, which is too many. Use fewer qubits, or for a chain the sequential "
+                "ansatz."
+            )
+        parts = copied_distribution(ansatz, n)
+        weighting = Program(
+            ancillas, relabel(parts.on_ancillas, {n + a: a for a in range(ancillas)})
+        )
+        self._weighting = backend.differentiable(weighting, ansatz.parameters)
+        self._rotation = backend.differentiable(Program(n, parts.on_system), ansatz.parameters)
+        self._matrix = h.to_sparse()
+        self._starts = np.zeros(1, dtype=np.int64)
+        for _, qubit in sorted(parts.copies.items()):
+            self._starts = (self._starts[:, None] + [0, 1 << (n - 1 - qubit)]).ravel()
+
+    def __call__(self, stack: Vector, beta: float, seed: int = 0) -> tuple[Vector, Vector]:
+        amplitudes = self._weighting.state(stack)
+        weights = np.abs(amplitudes) ** 2
+        entropies, slopes = entropy_terms(weights, None)
+        energies, by_rotation = np.empty_like(weights), np.empty_like(stack)
+        for row, values in enumerate(stack):
+            energies[row], by_rotation[row] = self._rotation.mixture(
+                values, self._starts, weights[row], self._matrix
+            )
+        cotangents = (beta * energies - slopes) * amplitudes
+        gradients = beta * by_rotation + self._weighting.gradient(stack, amplitudes, cotangents)
+        return (beta * weights * energies - entropies).sum(axis=1), gradients
+
+
+def exact_loss(h: PauliSum, ansatz: Program, order: int | None, backend: Backend) -> ExactLoss:
+    """The loss of that `order`, where None is the exact one."""
+    if not backend.capabilities.gradients:
+        warnings.warn(
+            f"{backend.name} gives no exact gradients, so a simulator does the training. Give "
+            f"shots to train on {backend.name}.",
+            stacklevel=4,
+        )
+        backend = get_backend(SIMULATOR)
+    if order is None:
+        return DistributionLoss(h, ansatz, backend)
+    return TruncatedLoss(h, ansatz, order, backend)

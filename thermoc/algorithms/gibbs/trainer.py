@@ -1,36 +1,71 @@
-"""Training a circuit by minimising the free energy."""
+"""`train_gibbs`: from its options to one of the two ways of training."""
 
 from __future__ import annotations
 
+import dataclasses
+import warnings
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from thermoc.algorithms.gibbs.ansatz import chosen_ansatz
-from thermoc.algorithms.gibbs.assessment import Assessor
-from thermoc.algorithms.gibbs.measured import MeasuredLoss
-from thermoc.algorithms.gibbs.restarts import Loss, Restarts
 from thermoc.algorithms.gibbs.result import GibbsResult
-from thermoc.algorithms.gibbs.simulated import SimulatedLoss
-from thermoc.algorithms.optimisers import Adam, Schedule, cosine_decay
-from thermoc.algorithms.training import Callback, resumed_seed, train
+from thermoc.algorithms.gibbs.variational import VariationalOptions, train_variational
+from thermoc.algorithms.optimisers import Schedule
+from thermoc.algorithms.sequential.trainer import train_sequential
+from thermoc.algorithms.training import Callback, free_energy, resumed_seed
+from thermoc.estimators.results import Estimate
 from thermoc_backends.registry import BackendLike, get_backend
-from thermoc_ir import Program, ThermocError
-from thermoc_ir.errors import real_number, whole_number
+from thermoc_ir import PauliSum, Program, ThermocError
+from thermoc_ir.errors import real_number
 from thermoc_ir.pauli import Hamiltonian, as_hamiltonian
 from thermoc_ir.storage import PathLike
 
-MAX_ORDER = 1000
+SEQUENTIAL = "sequential"
 
 
-def _truncation(order: int | str) -> int | None:
-    if order == "exact":
-        return None
-    if isinstance(order, str) or whole_number("order", order, 1) > MAX_ORDER:
-        raise ThermocError(f"order must be 1 to {MAX_ORDER}, or 'exact', not {order!r:.40}.")
-    return order
+def _check_none_given(options: VariationalOptions) -> None:
+    fields = dataclasses.fields(options)
+    given = [f.name for f in fields if f.name != "order" and getattr(options, f.name) is not None]
+    if options.order != 2:
+        given.append("order")
+    if given:
+        raise ThermocError(
+            "The sequential ansatz is trained on exact local expectation values, and sets its own "
+            f"steps and sizes from `accuracy`. Leave out {', '.join(given)}."
+        )
+
+
+def _sequential(
+    h: PauliSum,
+    beta: float,
+    accuracy: float | None,
+    seed: int,
+    callbacks: Iterable[Callback],
+    progress: bool,
+) -> GibbsResult:
+    training = train_sequential(h, beta, accuracy, seed, callbacks, progress)
+    best = training.best
+    return GibbsResult(
+        program=training.program,
+        ansatz=training.program,
+        parameters=np.zeros(0),
+        history=training.history,
+        qubits=h.num_qubits,
+        beta=beta,
+        loss=Estimate(free_energy(best.loss, beta) + h.constant, 0.0, 0),
+        energy=best.energy + h.constant,
+        entropy=best.entropy,
+        accuracy=best.error,
+        warnings=training.warnings,
+        steps=len(training.history["loss"]),
+        seed=seed,
+        two_qubit_gates=best.circuit.two_qubit_gates,
+        window=best.window,
+        memory=sum(best.circuit.memory),
+    )
 
 
 def train_gibbs(
@@ -39,6 +74,7 @@ def train_gibbs(
     *,
     order: int | str = 2,
     ansatz: Program | str | None = None,
+    accuracy: float | None = None,
     ancillas: int | None = None,
     layers: int | None = None,
     steps: int | None = None,
@@ -65,60 +101,25 @@ def train_gibbs(
     `restarts` random starts are cooled to `beta` side by side, and the lowest loss wins. Given
     `initial` parameters instead, one run starts there, at `beta` itself. A number for `rate` is
     Adam's first learning rate, which then decays.
+
+    `ansatz="sequential"` is for chains of any length. It grows a circuit until the estimated error
+    of every Pauli on one or two spins is at most `accuracy`, and sets its own steps and sizes.
     """
     h, beta = as_hamiltonian(hamiltonian), real_number("beta", beta, 0)
     device, seed = get_backend(backend), resumed_seed(seed, checkpoint)
-    truncation, measured = _truncation(order), shots is not None
-    if noise is not None and not measured:
-        raise ThermocError("Noise acts on sampled circuits. Give shots too, or leave it out.")
-    circuit = chosen_ansatz(h, ansatz, truncation, ancillas, layers, shallow=measured)
-    steps = whole_number("steps", (60 if measured else 400) if steps is None else steps, 1)
-    rate = (0.3 if measured else 0.2) if rate is None else rate
-    if restarts is None and initial is None:
-        restarts = 1 if measured else 8
-    loss: Loss
-    if measured:
-        sampling = {"shots": shots, "noise": noise, "workers": workers, "executor": executor}
-        loss = MeasuredLoss(h, circuit, truncation, device, **sampling)
+    options = VariationalOptions(
+        order, ancillas, layers, steps, rate, restarts, initial, shots, noise, checkpoint
+    )
+    if ansatz == SEQUENTIAL:
+        _check_none_given(options)
+        result = _sequential(h, beta, accuracy, seed, callbacks, progress)
+    elif accuracy is not None:
+        raise ThermocError("Only the sequential ansatz grows to an accuracy. Use that ansatz.")
     else:
-        loss = SimulatedLoss(h, circuit, truncation, device)
-    assessor = Assessor(h, beta, circuit, truncation)
-    runs = Restarts(loss, assessor, steps, seed, restarts, initial)
-    training = train(
-        runs.objective,
-        runs.starts.ravel(),
-        steps=steps,
-        rate=rate if callable(rate) else cosine_decay(rate, steps),
-        seed=seed,
-        problem={
-            "algorithm": "gibbs",
-            "hamiltonian": h.terms,
-            "beta": beta,
-            "order": truncation,
-            "ansatz": circuit.fingerprint if checkpoint else None,
-            "rate": None if callable(rate) else rate,
-            "starts": runs.identity,
-            "sampling": [shots, device.name, repr(noise)] if measured else None,
-        },
-        optimiser=Adam(0.7, 0.9) if measured else Adam(0.9, 0.99),
-        average=steps // 5 if measured else 1,
-        callbacks=map(runs.of_the_leader, callbacks),
-        progress=progress,
-        checkpoint=checkpoint,
-    )
-    best, final = runs.winner(training.parameters)
-    return GibbsResult(
-        ansatz=circuit,
-        parameters=best,
-        history=training.history,
-        qubits=h.num_qubits,
-        beta=beta,
-        order=truncation or "exact",
-        loss=final,
-        steps=training.steps,
-        restarts=len(runs.starts),
-        shots=shots,
-        backend=device.name if measured else None,
-        seed=seed,
-        **assessor.figures(best),
-    )
+        sampling = {"workers": workers, "executor": executor}
+        result = train_variational(
+            h, beta, ansatz, options, device, sampling, seed, callbacks, progress
+        )
+    for message in result.warnings:
+        warnings.warn(message, stacklevel=2)
+    return result

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -13,7 +12,7 @@ from thermoc.algorithms.optimisers import Vector
 from thermoc.algorithms.sequential.chain import chain_order, lined_up
 from thermoc.algorithms.sequential.export import operations
 from thermoc.algorithms.sequential.search import MAX_ROUNDS, Goal, Round, Search
-from thermoc.algorithms.training import Callback, Forecast, Step
+from thermoc.algorithms.training import Callback, Forecast, Step, free_energy
 from thermoc.progress import progress_bar
 from thermoc.seeds import choose_seed
 from thermoc_ir import PauliSum, Program, ThermocError
@@ -93,7 +92,7 @@ def train_sequential(
                 "two_qubit_gates": circuit.two_qubit_gates,
                 "window": latest.window,
                 "memory": sum(circuit.memory),
-                "loss": latest.loss / beta + h.constant if beta else -math.inf,
+                "loss": free_energy(latest.loss, beta) + h.constant,
             }
             rounds.append(latest)
             rows.append(figures)
@@ -106,8 +105,6 @@ def train_sequential(
                 break
     best = min(rounds, key=lambda candidate: candidate.rank(goal))
     found = _warnings(best, goal, search.yardstick.doubt)
-    for message in found:
-        warnings.warn(message, stacklevel=3)
     ops, log_z = operations(best.circuit, order), best.entropy - beta * (best.energy + h.constant)
     state = trained_state(ops, range(h.num_qubits), h, beta, best.error, log_z, found)
     program = Program(h.num_qubits + best.circuit.memory.ancillas + 1, [state])
@@ -120,4 +117,7 @@ def sequential_program(
 ) -> Program:
     """The program of `train_gibbs(hamiltonian, beta, ansatz="sequential")`."""
     h, beta = as_hamiltonian(hamiltonian), real_number("beta", beta, 0)
-    return train_sequential(h, beta, None, choose_seed(seed), progress=progress).program
+    training = train_sequential(h, beta, None, choose_seed(seed), progress=progress)
+    for message in training.warnings:
+        warnings.warn(message, stacklevel=3)
+    return training.program

@@ -1,0 +1,69 @@
+"""Numba kernels that take many basis states through one circuit of Pauli rotations at once.
+
+The states are the columns of a tile that fits the cache, so the inner loops are vectorised. `masks`
+is as in `rotation_kernels`. Row g of `factors` is (stay, move, generator): the rotation is
+stay + move Q and its derivative is generator Q times it, with Q |j> = (-1)^popcount(j & z) |j ^ x>.
+The tiles have the type of `factors`, so a real circuit costs real arithmetic.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from thermoc_backends.rotation_kernels import Integers, Reals
+from thermoc_ir.popcount import popcount
+
+Numbers = NDArray[Any]
+TILE = 32
+
+
+def rotation_factors(masks: Integers, angles: Reals, phases: Reals) -> Numbers:
+    """The `factors` of a circuit, real if they all are."""
+    generators = np.array([-0.5j, 0.5, 0.5j, -0.5])[np.bitwise_count(masks[:, 0] & masks[:, 1]) & 3]
+    units = np.exp(1j * phases)
+    stays, moves = units * np.cos(angles / 2), units * 2 * np.sin(angles / 2) * generators
+    factors = np.stack([stays, moves, generators], axis=1)
+    return factors if factors.imag.any() else factors.real.copy()
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _rotate(tile: Numbers, mask: Integers, stay: Any, move: Any) -> None:
+    x, z, controls, values = mask[0], mask[1], mask[2], mask[3]
+    for j in range(len(tile)):
+        if j & controls == values and j <= j ^ x:
+            first, second = tile[j], tile[j ^ x]
+            forth = -move if popcount(j & z) & 1 else move
+            back = -forth if popcount(x & z) & 1 else forth
+            for column in range(tile.shape[1]):
+                a, b = first[column], second[column]
+                first[column], second[column] = stay * a + back * b, stay * b + forth * a
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def evolve(tile: Numbers, masks: Integers, factors: Numbers) -> None:
+    for g in range(len(masks)):
+        _rotate(tile, masks[g], factors[g, 0], factors[g, 1])
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def pull_back(kets: Numbers, bras: Numbers, masks: Integers, factors: Numbers, out: Reals) -> None:
+    """Add 2 Re <bras| d kets / d angle g> to out[g]. Undoes the circuit on both tiles."""
+    sums = np.empty(kets.shape[1], dtype=kets.dtype)
+    for g in range(len(masks) - 1, -1, -1):
+        x, z, controls, values = masks[g, 0], masks[g, 1], masks[g, 2], masks[g, 3]
+        sums[:] = 0
+        for j in range(len(kets)):
+            if j & controls == values:
+                ket, bra, sign = kets[j], bras[j ^ x], 1.0 - 2.0 * (popcount(j & z) & 1)
+                for column in range(len(sums)):
+                    sums[column] += sign * bra[column].conjugate() * ket[column]
+        out[g] += 2 * (factors[g, 2] * sums.sum()).real
+        stay, move = factors[g, 0].conjugate(), factors[g, 1].conjugate()
+        if popcount(x & z) & 1:  # Q is then antisymmetric
+            move = -move
+        _rotate(kets, masks[g], stay, move)
+        _rotate(bras, masks[g], stay, move)
