@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from thermoc import PauliSum
+from thermoc import PauliSum, ir
 
 
 def random_sum(n, terms, seed, weight=None):
@@ -31,3 +31,10 @@ def spin_model(bonds, couplings, field=0.0, strength=lambda a, b: 1.0):
     n = max(map(max, bonds)) + 1
     terms = [(c * strength(a, b), f"{p}{a} {p}{b}") for a, b in bonds for p, c in couplings.items()]
     return PauliSum(terms + [(field, f"X{q}") for q in range(n)])
+
+
+def random_sequence(h, degree, seed):
+    """A QSP sequence of mixed parity, whose generic phases cancel no gates."""
+    rng = np.random.default_rng(seed)
+    phases = rng.uniform(-1, 1, degree + 1), rng.uniform(-1, 1, degree)
+    return ir.QSPSequence(ir.BlockEncoding(h), *phases, 0.3 * (degree > 0))

@@ -2,10 +2,30 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Sequence
 
-from thermoc_ir.ops import Gate
+from thermoc_ir.operation import Op, adjoint
+from thermoc_ir.ops import Gate, gate
+
+
+def toggle(controls: Sequence[int], target: int) -> list[Op]:
+    """Flip `target` where the controls are all 1, up to phases, with no work qubit.
+
+    One to five controls take 1, 3, 6, 10 and 14 two-qubit gates. From three up, the others turn
+    the target by -iZ where they are all 1, and the last control makes that -iX.
+    """
+    if len(controls) < 2:
+        return [Gate("x", (target,), (), tuple(controls))]
+    if len(controls) == 2:
+        return [Gate("rccx", (*controls, target))]
+    up, down = (gate("ry", target, angle=sign * math.pi / 4) for sign in (1, -1))
+    left, right = (gate("rz", target, angle=sign * math.pi / 4) for sign in (1, -1))
+    hadamard = [down, gate("cz", controls[-1], target), up]
+    half = (len(controls) - 1) // 2
+    a, b = toggle(controls[half:-1], target), toggle(controls[:half], target)
+    return [*hadamard, *a, right, *b, left, *adjoint(a), right, *adjoint(b), left, *hadamard]
 
 
 def _borrowing(bits: list[int], work: int) -> tuple[list[Gate], list[int]]:

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+import bisect
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
-from thermoc.compiler.encodings.counting import (
-    Usage,
-    cancelled_per_call,
-    reflection_work,
-    sequence_cost,
-)
+from thermoc.compiler.encodings.counting import Sketch, Usage, for_target, reflection_work
 from thermoc.compiler.encodings.encoding import Encoding, linear_combination
+from thermoc.compiler.encodings.index import Index
 from thermoc.compiler.encodings.layouts import IndexLayout, layouts
+from thermoc.compiler.encodings.monomials import MonomialIndex
+from thermoc.compiler.encodings.shallow import ShallowIndex
 from thermoc.compiler.encodings.structures import Structure, as_given, structures
 from thermoc.compiler.encodings.terms import encoded_terms
 from thermoc.compiler.options import Options
@@ -22,11 +22,17 @@ from thermoc_ir.ops import BlockEncoding
 
 # A quick count ranks every plan; the few that come close are then lowered and counted again.
 _SHORTLIST = 3
-_CLOSE = 1.3
+_CLOSE = 1.05
+_FEWEST_BUILT = 3
+_TERMS_BUILT = 800
+_MOST_COPIES_PER_TERM = 8
+
+Shortfall = Callable[[int, int], int]
+"""How many qubits the target would be short of, given the ancillas and the work qubits."""
 
 
 @dataclass(frozen=True)
-class _Plan:
+class _Outline:
     layout: IndexLayout
     structure: Structure
 
@@ -38,86 +44,163 @@ class _Plan:
     def ancillas(self) -> int:
         return self.structure.qubits + self.layout.hot + self.layout.digits
 
-    def work(self, use: Usage, options: Options) -> int:
-        if self.layout.strategy == "multiplexed":
-            return 0
+    @property
+    def flags(self) -> int:
         types = self.structure.qubits if self.structure.frames else 0
-        flags = types + min(self.layout.hot, 1) + self.layout.digits
-        return max(self.layout.work(use.signals == 2), reflection_work(flags, use, options))
+        return types + min(self.layout.hot, 1) + self.layout.digits
+
+    def rough_gates(self) -> float:
+        """A guess at the gates of one call, made without building it."""
+        layout, structure = self.layout, self.structure
+        shared = 1 - layout.hot / structure.count  # the share of terms with no qubit of their own
+        whole, changes = structure.letters
+        payload = (
+            whole
+            - shared * max(whole - changes, 0)
+            + 3 * sum(bool(x.turn) for x in structure.turned)
+        )
+        iterated = max(layout.digits - layout.columns - 1, 0)
+        per_term = (5 if layout.columns else 6.5) + 0.5 * max(iterated - layout.levels, 0)
+        decoding = 8 << layout.columns if layout.columns else 0
+        rows = 5 * (structure.count >> layout.columns) if layout.columns and not layout.hot else 0
+        frames = (
+            2 * structure.qubits * len(structure.frames.turned_qubits) if structure.frames else 0
+        )
+        return (
+            payload
+            + 4 * layout.hot
+            + shared * structure.count * per_term
+            + decoding
+            + rows
+            + frames
+        )
 
 
-@dataclass(order=True)
-class _Built:
-    gates: int
-    qubits: int
-    plan: _Plan = field(compare=False)
-    encoding: Encoding = field(compare=False)
-    spare: int = field(compare=False)
+def _promising(outlines: Sequence[_Outline]) -> list[_Outline]:
+    """Building is slow for long sums, so only the likeliest are built, and one of each strategy."""
+    ranked = sorted(outlines, key=_Outline.rough_gates)
+    most = max(_FEWEST_BUILT, _TERMS_BUILT // ranked[0].structure.count)
+    leaders = {outline.strategy: outline for outline in reversed(ranked)}.values()
+    return list(dict.fromkeys([*ranked[:most], *leaders]))
 
 
-def _plans(structure: Structure, fits: Callable[[_Plan], bool]) -> Iterator[_Plan]:
-    found = layouts(structure.count, len(structure.turned), lambda x: fits(_Plan(x, structure)))
-    return (_Plan(layout, structure) for layout in found)
+class _Candidate:
+    """An encoding, and what a sequence of calls to it would take."""
+
+    def __init__(self, strategy: str, index: Index, spare: int, chooser: _Chooser) -> None:
+        self.strategy, self.index = strategy, index
+        signals, options = chooser.signals, chooser.options
+        control = signals[1] if len(signals) == 2 else None
+        lent = signals[:1] if chooser.use.lends else ()
+        self.encoding = for_target(linear_combination(index, control, lent), len(signals), options)
+        self.sketch = Sketch(self.encoding, chooser.use.calls, signals, options, spare)
+        self.gates = self.sketch.gates()
+        self.qubits = chooser.first + len(index.ancillas) + len(index.work) + spare
+
+    @functools.cached_property
+    def depth(self) -> int:
+        return self.sketch.depth()
+
+    def figures(self) -> dict[str, int]:
+        return {"two_qubit_gates": self.gates, "two_qubit_depth": self.depth, "qubits": self.qubits}
+
+
+class _Chooser:
+    def __init__(self, system: int, use: Usage, options: Options, shortfall: Shortfall) -> None:
+        self.use, self.options, self.shortfall = use, options, shortfall
+        self.first = system + use.signals
+        self.signals = tuple(range(system, self.first))
+
+    def short(self, outline: _Outline) -> int:
+        return self.shortfall(outline.ancillas, outline.layout.work)
+
+    def room(self, outline: _Outline, wanted: int) -> int:
+        """How many of the `wanted` work qubits fit."""
+        short = functools.partial(self.shortfall, outline.ancillas)
+        return bisect.bisect_right(range(wanted + 1), 0, key=short) - 1
+
+    def outlines(self, structure: Structure) -> Iterator[_Outline]:
+        def fits(layout: IndexLayout) -> bool:
+            return self.short(_Outline(layout, structure)) <= 0
+
+        unlent = self.use.signals == 2 and not self.use.lends
+        for layout in layouts(structure.count, len(structure.turned), unlent, fits):
+            yield _Outline(layout, structure)
+
+    def candidates(self, outline: _Outline) -> Iterator[_Candidate]:
+        layout, structure, options = outline.layout, outline.structure, self.options
+        work = max(
+            layout.work, self.room(outline, reflection_work(outline.flags, self.use, options))
+        )
+        if layout.strategy == "multiplexed":
+            # Its work qubits are added when its controls are lowered.
+            wanted = 0 if options.target.simulator else min(2, max(layout.digits - 1, 0))
+            index = Index(layout, structure, self.first, 0)
+            yield _Candidate(outline.strategy, index, self.room(outline, wanted), self)
+        elif layout.monomials or options.minimise == "gates":
+            kind = MonomialIndex if layout.monomials else Index
+            yield _Candidate(outline.strategy, kind(layout, structure, self.first, work), 0, self)
+        else:
+            room = self.room(outline, layout.work + _MOST_COPIES_PER_TERM * structure.count)
+            copies = ShallowIndex(layout, structure, self.first, room).copies()
+            for count in sorted({work, max(work, layout.work + copies)}):
+                index = ShallowIndex(layout, structure, self.first, count)
+                yield _Candidate(outline.strategy, index, 0, self)
+
+    def ranked(self, built: Sequence[_Candidate]) -> list[_Candidate]:
+        if self.options.minimise == "depth":
+            return sorted(built, key=lambda x: (x.depth, x.gates, x.qubits))
+        built = sorted(built, key=lambda x: (x.gates, x.qubits))
+        close = [entry for entry in built[:_SHORTLIST] if entry.gates <= _CLOSE * built[0].gates]
+        for entry in close if len(close) > 1 else ():
+            if entry.sketch.spare or entry.index.layout.strategy != "multiplexed":
+                entry.gates -= self.use.calls * entry.sketch.cancelled_per_call(entry.qubits)
+        return sorted(built, key=lambda x: (x.gates, x.qubits))
+
+
+def _reason(use: Usage, options: Options) -> str:
+    if options.encoding:
+        return "it was asked for"
+    if options.target.simulator:
+        return "a simulator is quickest with the fewest qubits"
+    least = "least two-qubit depth" if options.minimise == "depth" else "fewest two-qubit gates"
+    return f"it has the {least} over {use.calls} call(s) of those that fit"
 
 
 def choose(
-    op: BlockEncoding, use: Usage, options: Options, shortfall: Callable[[int, int], int]
+    op: BlockEncoding, use: Usage, options: Options, shortfall: Shortfall
 ) -> tuple[Encoding, dict[str, Any]]:
     """The best encoding of `op`, and a report on the choice.
 
     The system is on qubits 0 to n - 1, then come the signal qubits, the ancillas and the work.
-    `shortfall(ancillas, work)` is how many qubits the target would be short of.
     """
     terms = encoded_terms(op)
-    first = len(op.qubits) + use.signals
-    control = first - 1 if use.signals == 2 else None
+    chooser = _Chooser(len(op.qubits), use, options, shortfall)
     wanted = options.encoding or ("multiplexed" if options.target.simulator else None)
-
-    def short(plan: _Plan) -> int:
-        return shortfall(plan.ancillas, plan.work(use, options))
-
-    found = [as_given(terms)] if wanted == "multiplexed" else structures(terms, first)
-    plans = [plan for s in found for plan in _plans(s, lambda plan: short(plan) <= 0)]
-    plans = [plan for plan in plans if wanted in (None, plan.strategy)]
-    if not plans:
+    found = structures(terms, chooser.first, use.calls, options.target.any_angle)
+    if wanted == "multiplexed":
+        found = iter([as_given(terms)])
+    outlines = [x for s in found for x in chooser.outlines(s) if wanted in (None, x.strategy)]
+    if not outlines:
         raise ThermocError(
             f"The {wanted} encoding does not apply to this operator. Leave the encoding out."
         )
-    fitting = [plan for plan in plans if short(plan) <= 0]
+    fitting = [outline for outline in outlines if chooser.short(outline) <= 0]
     if not fitting:
-        raise options.too_wide(options.limit + min(map(short, plans)))
+        raise options.too_wide(options.limit + min(map(chooser.short, outlines)))
 
-    built = []
-    for plan in fitting:
-        work = plan.work(use, options)
-        encoding = linear_combination(plan.layout, plan.structure, first, work, control)
-        borrows = plan.layout.strategy == "multiplexed" and not options.target.simulator
-        spare = min(-short(plan), 2, max(plan.layout.digits - 1, 0)) * borrows
-        cost = sequence_cost(encoding, use, options, spare)
-        built.append(_Built(cost, first + plan.ancillas + work + spare, plan, encoding, spare))
-    built.sort()
-    close = [entry for entry in built[:_SHORTLIST] if entry.gates <= _CLOSE * built[0].gates]
-    for entry in close if len(close) > 1 else ():
-        if entry.spare or entry.plan.layout.strategy != "multiplexed":
-            saved = cancelled_per_call(entry.encoding, entry.qubits, options, entry.spare)
-            entry.gates -= use.calls * saved
-    best: dict[str, _Built] = {}
-    for entry in sorted(built):
-        best.setdefault(entry.plan.strategy, entry)
-    if options.encoding:
-        reason = "it was asked for"
-    elif wanted:
-        reason = "a simulator is quickest with the fewest qubits"
-    else:
-        reason = f"it has the fewest two-qubit gates over {use.calls} call(s) of those that fit"
-    lacking = {plan.strategy: short(plan) for plan in sorted(plans, key=short, reverse=True)}
-    plan = min(built).plan
-    return min(built).encoding, {
-        "strategy": plan.strategy,
-        "structure": f"{len(terms)} terms; {plan.structure.summary}; the index is {plan.layout}",
-        "reason": reason,
-        "candidates": {
-            k: {"two_qubit_gates": v.gates, "qubits": v.qubits} for k, v in best.items()
-        },
+    ranked = chooser.ranked(
+        [x for outline in _promising(fitting) for x in chooser.candidates(outline)]
+    )
+    best: dict[str, _Candidate] = {}
+    for entry in ranked:
+        best.setdefault(entry.strategy, entry)
+    lacking = {x.strategy: chooser.short(x) for x in sorted(outlines, key=chooser.short)[::-1]}
+    index = ranked[0].index
+    return ranked[0].encoding, {
+        "strategy": ranked[0].strategy,
+        "structure": f"{len(terms)} terms; {index.structure.summary}; the index is {index.layout}",
+        "reason": _reason(use, options),
+        "candidates": {name: entry.figures() for name, entry in best.items()},
         "too_wide": {name: options.limit + gap for name, gap in lacking.items() if gap > 0},
     }

@@ -1,75 +1,145 @@
-"""The two-qubit gates that a whole sequence of calls to an encoding would take."""
+"""The two-qubit gates and depth that a whole sequence of calls to an encoding would take."""
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from thermoc.compiler.cost import two_qubit_breakdown
 from thermoc.compiler.encodings.encoding import Encoding
+from thermoc.compiler.encodings.sequences import SignalPhases
 from thermoc.compiler.lowering.controls import lower_controls
 from thermoc.compiler.lowering.measurements import measure_to_uncompute
 from thermoc.compiler.lowering.rotations import lower_rotations
 from thermoc.compiler.optimisation.passes import native_gates
 from thermoc.compiler.options import Options
-from thermoc_ir.ops import Block, Controlled, Gate, Op, PauliRotation
+from thermoc_ir.operation import Op, Qubits, qubits_of
+from thermoc_ir.ops import Block, Controlled, Gate
 from thermoc_ir.program import Program
+
+_CALLS_TIMED = 4
 
 
 @dataclass(frozen=True)
 class Usage:
-    """How an encoding is used: the number of calls, and of signal qubits (the second controls)."""
+    """How an encoding is used: the number of calls, and of signal qubits (the second controls).
+
+    With `lends`, the first signal qubit is 0 during the controlled call, and free for it to use.
+    """
 
     calls: int
     signals: int
+    lends: bool = False
 
 
 def reflection_work(flags: int, use: Usage, options: Options) -> int:
-    """One work qubit is enough, but only ANDs onto work qubits can be undone by measuring."""
-    if use.calls < 2 or flags < 3 or options.target.simulator:
+    """The work qubits that the test for the block can put to use. It needs none.
+
+    One gives the fewest gates. More give a tree, and ANDs that can be undone by measuring.
+    """
+    if use.calls < 2 or options.target.simulator:
         return 0
-    return flags - 2 if options.measured else 1
+    if options.measured or options.minimise == "depth":
+        return max(flags - 2, 0)
+    return int(flags > 2)
 
 
-def _entanglers(ops: Iterable[Op], options: Options, spare: int) -> int:
-    """The count before any cancellation, if lowering controls can take `spare` work qubits."""
-    count = 0
-    for op in ops:
-        if isinstance(op, Gate):
-            if len(op.qubits) == 3:
-                count += 1 if op.name == "unand" and options.measured else 3
-            elif op.controls:
-                count += 2 if op.name == "ry" and not options.target.any_angle else 1
-        elif isinstance(op, PauliRotation) and len(op.pauli) == 2:
-            count += 1 if options.target.any_angle else 2
-        elif isinstance(op, Block):
-            count += _entanglers(op.body, options, spare)
-        elif isinstance(op, Controlled) and not options.target.simulator:
-            left = len(op.controls) if not spare else min(len(op.controls), 3 - spare)
-            count += 6 * (len(op.controls) - left) + len(op.body) * max((2 << left) - 3, 0)
-        elif isinstance(op, Controlled):
-            count += len(op.body) * bool(op.controls)
-    return count
-
-
-def sequence_cost(encoding: Encoding, use: Usage, options: Options, spare: int) -> int:
+def for_target(encoding: Encoding, signals: int, options: Options) -> Encoding:
+    """The encoding with the cheaper way to put a phase on its block."""
     flags = len(encoding.flags)
-    if flags < 2 or options.target.simulator:
-        reflection = use.signals * (1 if options.target.any_angle else 2)
-    elif encoding.work or spare:
-        reflection = 4 * use.signals + (flags - 2) * (4 if options.measured else 6)
-    else:
-        reflection = use.signals << flags
-    call, first, setup = (
-        _entanglers(ops, options, spare)
-        for ops in (encoding.call, encoding.first_call or encoding.call, encoding.setup)
-    )
-    return 2 * setup + 2 * (use.signals == 2) + first + (use.calls - 1) * (call + reflection)
+    # One flip serves two signal qubits, which pays unless a controlled rotation is a single gate.
+    shared = signals == 2 and flags > options.target.any_angle
+    # Without work, a controlled rotation takes 2^flags gates.
+    flips = shared or (flags > 4 and not encoding.work)
+    return replace(encoding, flips=flips and not options.target.simulator)
 
 
-def cancelled_per_call(encoding: Encoding, width: int, options: Options, spare: int) -> int:
-    """How far `sequence_cost` overcounts a call, found by lowering one on `width` qubits."""
-    options = replace(options, max_qubits=width)
-    call = lower_controls(lower_rotations(Program(width - spare, encoding.call)), options)
-    call = native_gates(measure_to_uncompute(call) if options.measured else call, options)
-    return _entanglers(encoding.call, options, spare) - two_qubit_breakdown(call.ops).total()
+class Sketch:
+    """A sequence as the qubits of its two-qubit gates, which is much quicker than lowering it.
+
+    Lowering its controls may take `spare` work qubits.
+    """
+
+    def __init__(
+        self, encoding: Encoding, calls: int, signals: Qubits, options: Options, spare: int
+    ) -> None:
+        self.calls, self.options, self.spare = calls, options, spare
+        self._blocks: dict[int, list[Qubits]] = {}
+        phases = SignalPhases(encoding, signals)
+        step = [1.0] * len(signals)
+        self.join = [signals] * (len(signals) - 1)
+        enter, first, self.bare, leave = encoding.unwrapped(calls)
+        self.enter, self.leave = (self._pairs(ops) for ops in (enter, leave))
+        self.first, self.call = (self._pairs(ops) for ops in (first, self.bare))
+        self.step = []
+        if signals:
+            phases.overall(step)  # this joins the signal qubits, which is counted apart
+            self.step = self._pairs(phases.between(step))
+
+    def _pairs(self, ops: Iterable[Op]) -> list[Qubits]:
+        rotation = 1 if self.options.target.any_angle else 2
+        pairs: dict[int, list[Qubits]] = {}
+        ended: dict[int, int] = {}  # for a qubit that an AND was the last to touch, that AND
+        for i, op in enumerate(ops):
+            qubits = op.own_qubits
+            if isinstance(op, Block):
+                if id(op.body) not in self._blocks:
+                    self._blocks[id(op.body)] = self._pairs(op.body)
+                pairs[i] = self._blocks[id(op.body)][:: -1 if op.inverse else 1]
+            elif isinstance(op, Controlled):
+                pairs[i] = self._controlled(op, rotation)
+            elif len(qubits) == 2:
+                turns = isinstance(op, Gate) and op.name in ("ry", "rzz")
+                pairs[i] = [qubits] * (rotation if turns else 1)
+                ended.pop(qubits[0], None)
+            elif isinstance(op, Gate) and op.name == "unand" and self.options.measured:
+                pairs[i] = [qubits[:2]]
+            elif len(qubits) == 3:
+                inner, outer = qubits[::2], qubits[1:]
+                pairs[i] = [outer, inner, outer]
+                before = pairs.get(ended.get(qubits[2], -1))
+                if before and before[-1] == outer:  # the two gates between the ANDs cancel
+                    del before[-1], pairs[i][0]
+                ended.pop(qubits[0], None)
+                ended.pop(qubits[1], None)
+                ended[qubits[2]] = i
+        return [pair for found in pairs.values() for pair in found]
+
+    def _controlled(self, op: Controlled, rotation: int) -> list[Qubits]:
+        controls = len(op.controls)
+        left = min(controls, 3 - self.spare) if self.spare else controls
+        if self.options.target.simulator:
+            count = len(op.body) * bool(controls)
+        elif controls == 1:
+            count = sum(rotation if getattr(x, "angles", ()) else 1 for x in op.body)
+        else:
+            count = 6 * (controls - left) + len(op.body) * max((2 << left) - 3, 0)
+        return [(*op.controls, *qubits_of(op.body))] * count
+
+    def gates(self) -> int:
+        once = len(self.enter) + len(self.leave) + 2 * len(self.join) + len(self.first)
+        return once + (self.calls - 1) * (len(self.step) + len(self.call))
+
+    def depth(self) -> int:
+        """The first few calls are laid out in time, and the others take as long as the last two."""
+        calls, clocks = self.calls, defaultdict[int, int](int)
+
+        def run(pairs: Iterable[Qubits]) -> int:
+            for pair in pairs:
+                clocks.update(dict.fromkeys(pair, 1 + max(map(clocks.__getitem__, pair))))
+            return max(clocks.values(), default=0)
+
+        ends = [run(self.enter + self.first + self.join)]
+        for count in range(1, min(calls, _CALLS_TIMED)):
+            ends.append(run(self.step + self.call[:: -1 if count % 2 else 1]))
+        rest = (calls - len(ends)) * (ends[-1] - ends[-3]) // 2 if calls > len(ends) else 0
+        return run(self.leave) + rest
+
+    def cancelled_per_call(self, width: int) -> int:
+        """How far `gates` overcounts a call, found by lowering one on `width` qubits."""
+        options = replace(self.options, max_qubits=width)
+        call = lower_rotations(Program(width - self.spare, self.bare))
+        call = lower_controls(call, options)
+        call = native_gates(measure_to_uncompute(call) if options.measured else call, options)
+        return len(self.call) - two_qubit_breakdown(call.ops).total()

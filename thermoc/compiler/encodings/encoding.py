@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
-from thermoc.compiler.encodings.layouts import Index, IndexLayout
-from thermoc.compiler.encodings.structures import Structure
-from thermoc_ir.ops import Block, Controlled, Gate, Op, Qubits
+from thermoc.compiler.encodings.index import Index
+from thermoc_ir.ops import Block, Controlled, Gate, Op, PauliRotation, Qubits
 from thermoc_ir.rewrite import Ops, adjoint
 
 
@@ -18,6 +19,10 @@ class Encoding:
     - On every state that calls can reach, the `flags` are 0 only inside the block.
     - `work` qubits start and end each call in 0.
     - `first_call` is the call under a control, for ancillas in 0; None if there is no control.
+    - With `flips`, a phase on the block is cheapest by flipping a signal qubit there.
+    - With `wrapped`, the first and last operations of a call act on the system alone.
+
+    Only the block of `call` is promised, so sequences alternate it with its inverse.
     """
 
     call: Ops
@@ -26,37 +31,80 @@ class Encoding:
     flags: Qubits
     work: Qubits
     setup: Ops = ()
+    flips: bool = False
+    wrapped: bool = False
 
     def around(self, calls: list[Op]) -> list[Op]:
         return [*self.setup, *calls, *adjoint(self.setup)]
 
+    def unwrapped(self, calls: int) -> tuple[Ops, Ops, Ops, Ops]:
+        """For calls that alternate with their inverse: what comes before them all, the first call,
+        any other, and what comes after. What neighbouring calls would undo is left out."""
+        first = self.first_call or self.call
+        if not self.wrapped:
+            return self.setup, first, self.call, adjoint(self.setup)
+        last = self.call[-1] if calls % 2 else self.call[0].adjoint()
+        return (*self.setup, first[0]), first[1:-1], self.call[1:-1], (last, *adjoint(self.setup))
 
-def linear_combination(
-    layout: IndexLayout, structure: Structure, first: int, work: int, control: int | None
-) -> Encoding:
-    """PREPARE, SELECT and PREPARE undone, on ancillas from `first` up and then `work` more."""
-    frames = structure.frames
-    stop = first + structure.qubits + layout.hot + layout.digits
-    ancillas, spare = tuple(range(first, stop)), tuple(range(stop, stop + work))
-    index = Index(layout, structure.ordered, ancillas[structure.qubits :], spare)
-    before = [Block("prepare", (*index.prepare(), *(frames.prepare(index) if frames else ())))]
-    before += [Block("frames", tuple(frames.turn()))] if frames else []
-    select = Block("select", tuple(index.select(None)))
+
+def _leading_turns(ops: Iterable[Op]) -> tuple[list[Op], list[Op]]:
+    """The turns of the system that commute with all that comes before, and the other operations."""
+    turns, others = list[Op](), list[Op]()
+    seen: dict[int, set[str]] = defaultdict(set)
+    for op in ops:
+        if isinstance(op, Gate):
+            letters = tuple((q, op.name.upper()) for q in op.qubits)
+        else:
+            assert isinstance(op, PauliRotation)
+            letters = op.pauli
+            if all(seen[q] <= {letter} for q, letter in letters):
+                turns.append(op)
+                continue
+        others.append(op)
+        for q, letter in letters:
+            seen[q].add(letter)
+    return turns, others
+
+
+def _unpromised(op: Op, lent: Qubits) -> Op:
+    """Amplification runs a sequence on signal qubits that are not 0, where no AND is clean."""
+    if isinstance(op, Gate) and op.name in ("and", "unand") and op.qubits[-1] in lent:
+        return replace(op, name="rccx")
+    return op
+
+
+def linear_combination(index: Index, control: int | None, lent: Qubits = ()) -> Encoding:
+    """PREPARE, SELECT and PREPARE undone. The controlled call may use the `lent` qubits as work."""
+    frames = index.frames
+    before = [Block("prepare", tuple(index.prepare()))]
+    before += [Block("frames", tuple(index.turn()))] if frames else []
+    body = index.select(None)
+    start, end = list[Op](), list[Op]()
+    if index.hot and index.structure.turned:
+        turns, body = _leading_turns(body)
+        start = [Block("select", tuple(turns))]
+        turns, body = (ops[::-1] for ops in _leading_turns(reversed(body)))
+        end = [Block("select", tuple(turns))]
+    select = Block("select", tuple(body))
 
     def call(flag: int | None) -> Ops:
         controls = () if flag is None else (flag,)
         excite = [Gate("x", (q,), (), controls) for q in index.hot[:1]]
         signs = [Gate("z", (q,), (), controls) for q in (frames.negated_types if frames else ())]
-        centre = select if flag is None or index.hot else Block("select", tuple(index.select(flag)))
-        return (*excite, *before, *signs, centre, *adjoint(before), *excite)
+        centre = select
+        if flag is not None and not index.hot:
+            ops = index.select(flag, lent)
+            centre = Block("select", tuple(_unpromised(op, lent) for op in ops))
+        return (*start, *excite, *before, *signs, centre, *adjoint(before), *excite, *end)
 
     return Encoding(
         call(None),
         None if control is None else call(control),
-        ancillas,
+        index.ancillas,
         (frames.types if frames else ()) + index.flags,
-        spare,
-        (Block("parities", structure.setup),) if structure.setup else (),
+        index.work,
+        index.structure.setup,
+        wrapped=bool(start),
     )
 
 

@@ -10,10 +10,9 @@ from __future__ import annotations
 import itertools
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
-from thermoc.compiler.encodings.layouts import Index
 from thermoc.compiler.encodings.prepare import split_angle
 from thermoc.compiler.encodings.terms import Term
 from thermoc_ir.ops import Gate, gate
@@ -30,6 +29,9 @@ _AXES = {
     "YZ": (math.pi / 4, math.pi / 2),
 }
 _WORTHWHILE = 0.9
+
+Rotate = Callable[[int, Callable[[Term], float], bool], list[Gate]]
+"""Gives an ry on a qubit, whose angle depends on the term. The flag says that the qubit is 0."""
 
 
 def _turned(pauli: Pauli, exchanges: Sequence[str]) -> tuple[Pauli, bool]:
@@ -52,27 +54,31 @@ class Frames:
     strings: tuple[Term, ...]
     negated_types: tuple[int, ...]
 
-    def prepare(self, index: Index) -> list[Gate]:
+    def prepare(self, rotate: Rotate) -> list[Gate]:
         def angle(term: Term, level: int) -> float:
             return split_angle(term.shares[level], sum(term.shares[level + 1 :]))
 
-        ops = index.rotate(self.types[0], lambda term: angle(term, 0), fresh=True)
+        ops = rotate(self.types[0], lambda term: angle(term, 0), True)
         if len(self.types) == 2:
             # A string that stays in frame 0 never reaches this rotation, so any angle will do.
             halves = {t: angle(t, 1) / 2 for t in self.strings if any(t.shares[1:])}
             usual = Counter(halves.values()).most_common(1)[0][0]
-            ops += index.rotate(self.types[1], lambda term: -halves.get(term, usual), fresh=True)
+            ops += rotate(self.types[1], lambda term: -halves.get(term, usual), True)
             ops.append(gate("cz", *self.types))
-            ops += index.rotate(self.types[1], lambda term: halves.get(term, usual), fresh=False)
+            ops += rotate(self.types[1], lambda term: halves.get(term, usual), False)
         return ops
 
-    def turn(self) -> list[Gate]:
-        """Controlled reflections, which take the system from each frame back to frame 0."""
+    def turn(self, lanes: Mapping[int, Sequence[int]] | None = None) -> list[Gate]:
+        """Controlled reflections, which take the system from each frame back to frame 0.
+
+        `lanes` gives, for each type qubit, qubits that hold its value and share its gates.
+        """
         ops = []
         for control, exchange in reversed(list(zip(self.types, self.exchanges, strict=True))):
             polar, azimuth = _AXES[exchange]
             angles = (2 * polar, azimuth, math.pi - azimuth)
-            ops += [Gate("u3", (q,), angles, (control,)) for q in self.turned_qubits]
+            controls = itertools.cycle(lanes[control] if lanes else [control])
+            ops += [Gate("u3", (q,), angles, (next(controls),)) for q in self.turned_qubits]
         return ops
 
 

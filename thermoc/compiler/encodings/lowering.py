@@ -11,7 +11,7 @@ from typing import Any
 
 from thermoc.compiler.context import Context
 from thermoc.compiler.encodings.choice import choose
-from thermoc.compiler.encodings.counting import Usage, reflection_work
+from thermoc.compiler.encodings.counting import Usage, for_target, reflection_work
 from thermoc.compiler.encodings.encoding import Encoding, own_circuit
 from thermoc.compiler.encodings.sequences import (
     ZeroTest,
@@ -110,6 +110,7 @@ class _Encoder:
         places = dict(zip(op.qubits + op.ancillas, (*range(n), *ancillas), strict=True))
         control = signals[1] if use.signals == 2 else None
         encoding = own_circuit(relabel(op.circuit, places), ancillas, spare, control)
+        encoding = for_target(encoding, use.signals, self.options)
         return encoding, signals, (*op.qubits, *added, *work)
 
     def sequence(self, op: o.QSPSequence, heralds: _Heralds, alone: bool) -> Ops:
@@ -117,8 +118,8 @@ class _Encoder:
             self.waiting -= 1
             signal = self.take(1)
             heralds.add(signal, signal)
-            return tuple(qsp_circuit(op, None, signal))
-        use = Usage(op.degree, 2 if op.lower_weight else 1)
+            return tuple(qsp_circuit(op, Encoding((), None, (), (), ()), signal))
+        use = Usage(op.degree, 2 if op.lower_weight else 1, lends=True)
         return self.called(op.encoding, use, functools.partial(qsp_circuit, op), heralds, alone)
 
     def called(

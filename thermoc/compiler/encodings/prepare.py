@@ -19,20 +19,32 @@ def split_angle(stay: float, move: float) -> float:
     return 2 * math.atan2(math.sqrt(move), math.sqrt(stay))
 
 
-def spread(qubits: Sequence[int], weights: Sequence[float]) -> list[Gate]:
+Splits = list[tuple[int, int]]
+"""A tree from position 0, as the pairs (from, to) that an excitation is shared over, in order."""
+
+
+def halving(start: int, stop: int) -> Splits:
+    if stop - start < 2:
+        return []
+    middle = (start + stop + 1) // 2
+    return [(start, middle), *halving(start, middle), *halving(middle, stop)]
+
+
+def spread(qubits: Sequence[int], weights: Sequence[float], splits: Splits) -> list[Gate]:
     """Spread one excitation from `qubits[0]` over all of them, by a tree of Givens rotations.
 
     These keep exactly one qubit excited whatever the input, so after their adjoint the first qubit
     alone tells whether the whole register is back where it began.
     """
-    if len(qubits) < 2:
-        return []
-    half = (len(qubits) + 1) // 2
-    a, b = qubits[0], qubits[half]
-    angle = split_angle(math.fsum(weights[:half]), math.fsum(weights[half:])) / 2
-    frame = [gate("h", b), gate("cx", b, a)]
-    givens = [*frame, gate("ry", a, angle=angle), gate("ry", b, angle=angle), *frame[::-1]]
-    return givens + spread(qubits[:half], weights[:half]) + spread(qubits[half:], weights[half:])
+    held = list(weights)
+    rotations = []
+    for i, j in reversed(splits):
+        a, b, angle = qubits[i], qubits[j], split_angle(held[i], held[j]) / 2
+        held[i] += held[j]
+        frame = [gate("h", b), gate("cx", b, a)]
+        turns = [gate("ry", a, angle=angle), gate("ry", b, angle=angle)]
+        rotations.append([*frame, *turns, *frame[::-1]])
+    return [op for rotation in reversed(rotations) for op in rotation]
 
 
 def _hadamard(values: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from thermoc.compiler.conjunction import conjunction
+from thermoc.compiler.conjunction import conjunction, toggle
 from thermoc.compiler.encodings.encoding import Encoding
 from thermoc_ir.ops import Block, Controlled, Op, QSPSequence, Qubits, gate
 from thermoc_ir.rewrite import Ops, adjoint
@@ -25,6 +25,53 @@ class ZeroTest:
         centre = Controlled(self.controls, tuple(body), (self.value,) * len(self.controls))
         return Block("reflection", (*self.compute, centre, *adjoint(self.compute)))
 
+    def flipping(self, target: int, diagonal: Sequence[Op]) -> Block:
+        """Apply `diagonal` everywhere, but with `target` negated where the qubits are all 0."""
+        negate = [gate("x", q) for q in self.controls if not self.value]
+        flip = (*self.compute, *negate, *toggle(self.controls, target))
+        return Block("reflection", (*flip, *diagonal, *adjoint(flip)))
+
+
+class SignalPhases:
+    """The phases between calls: one inside the block, and its opposite outside.
+
+    A step has a phase for the first signal qubit's Z, and with two signal qubits another for the
+    ZZ of both. While `joined`, one qubit holds their parity.
+    """
+
+    def __init__(self, encoding: Encoding, signals: Qubits) -> None:
+        self.signals, self.flips = signals, encoding.flips
+        self.where_zero = ZeroTest(encoding.flags, encoding.work)
+        self.joined = False
+
+    def _join(self) -> list[Op]:
+        if len(self.signals) == 1:
+            return []
+        self.joined = not self.joined
+        return [gate("cx", *(self.signals[::-1] if self.flips else self.signals))]
+
+    def overall(self, step: Sequence[float], factor: float = -2) -> list[Op]:
+        """The phases of the block, applied everywhere."""
+        if not self.flips:
+            join = [] if self.joined else self._join()
+            pairs = zip(self.signals, step, strict=True)
+            return join + [gate("rz", q, angle=factor * phase) for q, phase in pairs]
+        turns = [gate("rz", self.signals[0], angle=factor * phase) for phase in step]
+        if len(step) == 2 and len(self.where_zero.controls) > 1:
+            # Such a flip leaves stray signs, which only cancel across diagonal gates.
+            return [turns[0], gate("rzz", *self.signals, angle=factor * step[1])]
+        # The first qubit takes both phases, with one join or parting between them.
+        first, *second = turns[::-1] if self.joined else turns
+        return [first, *self._join(), *second]
+
+    def between(self, step: Sequence[float]) -> list[Op]:
+        if self.flips:
+            return [self.where_zero.flipping(self.signals[0], self.overall(step, 2))]
+        return [*self.overall(step, 2), self.where_zero(self.overall(step, -4))]
+
+    def finish(self) -> list[Op]:
+        return self._join() if self.joined else []
+
 
 def _reflection_phases(phases: Sequence[float]) -> tuple[float, list[float]]:
     """With W = i e^(-i pi Z/4) R e^(-i pi Z/4) for the reflection R that a call makes, a sequence
@@ -40,37 +87,32 @@ def single_call(encoding: Encoding, signals: Qubits) -> list[Op]:
     return encoding.around([Block("block-encoding", encoding.call)])
 
 
-def qsp_circuit(op: QSPSequence, encoding: Encoding | None, signals: Qubits) -> list[Op]:
+def qsp_circuit(op: QSPSequence, encoding: Encoding, signals: Qubits) -> list[Op]:
     """The first signal qubit, in |+>, adds a sequence to its conjugate, which leaves the real part.
 
-    The second picks between the two parities; the lower one sits out the first call. It is then
-    XORed with the first, so that each step's four phases take one rotation on each qubit.
+    The second picks between the two parities; the lower one sits out the first call. The first
+    is still 0 during that call.
     """
     overall, inner = _reflection_phases(op.phases)
     steps = [[phase] for phase in (overall, *inner)]
-    enter = [gate("h", signals[0])]
-    join = []
+    choose = []
     if len(signals) == 2:
         lower_overall, lower_inner = _reflection_phases(op.lower_phases)
         for step, lower in zip(steps, [lower_overall, 0.0, *lower_inner], strict=False):
             step[:] = (lower + step[0]) / 2, (lower - step[0]) / 2
-        enter.append(gate("ry", signals[1], angle=2 * math.acos(math.sqrt(op.lower_weight))))
-        join = [gate("cx", *signals)]
+        choose.append(gate("ry", signals[1], angle=2 * math.acos(math.sqrt(op.lower_weight))))
 
-    def turns(step: list[float], factor: float) -> list[Op]:
-        return [gate("rz", q, angle=factor * phase) for q, phase in zip(signals, step, strict=True)]
-
-    ops: list[Op] = [*enter]
-    if encoding is not None:
-        ops.append(Block("block-encoding", encoding.first_call or encoding.call))
-    ops += [Block("signal", (*join, *turns(steps[0], -2)))]
-    if encoding is not None:
-        where_zero = ZeroTest(encoding.flags, encoding.work)
-        for count, step in enumerate(steps[1:]):
-            ops += [*turns(step, 2), where_zero(turns(step, -4))]
-            ops.append(Block("block-encoding", encoding.call, inverse=count % 2 == 0))
-    ops.append(Block("signal", (*join, *adjoint(enter))))
-    return ops if encoding is None else encoding.around(ops)
+    phases, plus = SignalPhases(encoding, signals), gate("h", signals[0])
+    enter, first, call, leave = encoding.unwrapped(op.degree)
+    ops: list[Op] = [*enter, *choose]
+    if op.degree:
+        ops.append(Block("block-encoding", first))
+    ops.append(Block("signal", (plus, *phases.overall(steps[0]))))
+    for count, step in enumerate(steps[1:]):
+        ops += phases.between(step)
+        ops.append(Block("block-encoding", call, inverse=count % 2 == 0))
+    ops.append(Block("signal", (*phases.finish(), plus, *adjoint(choose))))
+    return [*ops, *leave]
 
 
 def amplification_circuit(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -10,8 +11,10 @@ from dataclasses import dataclass, replace
 
 from thermoc.compiler.encodings.frames import Frames, factorings
 from thermoc.compiler.encodings.terms import Term, chain, padded
-from thermoc_ir.ops import Gate, PauliRotation, gate
-from thermoc_ir.pauli import multiply
+from thermoc.compiler.encodings.thinning import thinned
+from thermoc_ir.operation import Ops
+from thermoc_ir.ops import Block, PauliRotation, gate
+from thermoc_ir.pauli import Pauli, multiply
 
 _PARTNERS_TRIED = 50
 
@@ -21,7 +24,7 @@ class Structure:
     """The terms for an index to select, and what else they need.
 
     - `strategy` is None for the terms as given, which are named after their layout instead.
-    - `turned` terms are not Pauli strings, and come last.
+    - `turned` terms may not be Pauli strings. They come last, in their own order.
     - `qubits` are extra ancillas, and `setup` runs before a whole sequence and is undone after it.
     """
 
@@ -31,7 +34,7 @@ class Structure:
     turned: Sequence[Term] = ()
     qubits: int = 0
     frames: Frames | None = None
-    setup: tuple[Gate, ...] = ()
+    setup: Ops = ()
 
     @property
     def count(self) -> int:
@@ -41,8 +44,29 @@ class Structure:
     def ordered(self) -> list[Term]:
         return [*chain(self.terms), *self.turned]
 
+    @functools.cached_property
+    def letters(self) -> tuple[int, int]:
+        """How many letters the terms have, and how many differ between neighbours."""
+        strings = [term.pauli for term in self.ordered]
+        changes = (len(multiply(*pair)[1]) for pair in itertools.pairwise(strings))
+        return sum(map(len, strings)), sum(changes)
 
-def _merged(first: Term, second: Term) -> Term | None:
+
+def _turn(pauli: Pauli, axis: Pauli, angle: float, any_angle: bool) -> tuple[PauliRotation, ...]:
+    """Rotations that act on `pauli` as one about `axis` does, with at most one entangler.
+
+    Without `any_angle` entanglers, a rotation on two qubits is one on a single qubit between two
+    Cliffords. With a Clifford that commutes with `pauli`, the inner one can be left out.
+    """
+    if len(axis) == 1 or any_angle:
+        return (PauliRotation(axis, angle),)
+    letters = dict(pauli)
+    clifford = tuple((q, letters.get(q, letter)) for q, letter in axis)
+    power, single = multiply(clifford, axis)
+    return PauliRotation(single, (power - 2) * angle), PauliRotation(clifford, math.pi / 2)
+
+
+def _merged(first: Term, second: Term, any_angle: bool) -> Term | None:
     """a P + b Q for anticommuting strings is P turned towards Q, so it is one unitary term.
 
     That is a saving when the turn, about the product of the two, acts on at most two qubits.
@@ -51,11 +75,28 @@ def _merged(first: Term, second: Term) -> Term | None:
     if power % 2 == 0 or len(axis) > 2:
         return None
     sign = (2 - power) * (1 if first.negative == second.negative else -1)
-    turn = PauliRotation(axis, sign * math.atan2(second.weight, first.weight))
+    turn = _turn(first.pauli, axis, sign * math.atan2(second.weight, first.weight), any_angle)
     return replace(first, weight=math.hypot(first.weight, second.weight), turn=turn)
 
 
-def _paired(terms: Sequence[Term]) -> Iterator[Structure]:
+def _disjoint_turns(terms: Sequence[Term]) -> tuple[list[Term], list[Term]]:
+    """Terms with two-qubit turns, no two of which share a qubit, and then all the others.
+
+    Where such a layer starts or ends a call, half of its turns cancel against the next call.
+    """
+    layer, others, used = [], [], set[int]()
+    for term in terms:
+        turned = term.turn[-1].pauli if term.turn else ()
+        qubits = {q for q, _ in turned + term.pauli}
+        if len(turned) == 2 and used.isdisjoint(qubits):
+            layer.append(term)
+            used |= qubits
+        else:
+            others.append(term)
+    return layer, others
+
+
+def _paired(terms: Sequence[Term], any_angle: bool) -> Iterator[Structure]:
     left = dict(enumerate(sorted(terms, key=lambda term: len(term.pauli))))
     touching: dict[int, list[int]] = defaultdict(list)
     for i, term in left.items():
@@ -65,14 +106,19 @@ def _paired(terms: Sequence[Term]) -> Iterator[Structure]:
     for i in range(len(terms)):
         near = [j for q, _ in left[i].pauli for j in touching[q] if j > i] if i in left else []
         for j in [j for j in near if j in left][:_PARTNERS_TRIED]:
-            if (pair := _merged(left[i], left[j])) is not None:
+            if (pair := _merged(left[i], left[j], any_angle)) is not None:
                 pairs.append(pair)
                 del left[i], left[j]
                 break
     if pairs:
         # A pair weighs less than its parts, and the block must keep its normalisation.
         rest = padded(list(left.values()), sum(t.weight for t in terms), besides=pairs)
-        yield Structure("paired", f"{len(pairs)} anticommuting pairs", rest, pairs)
+        summary = f"{len(pairs)} anticommuting pairs"
+        yield Structure("paired", summary, rest, pairs)
+        first, others = _disjoint_turns(pairs)
+        last, middle = _disjoint_turns(others)
+        if first:
+            yield Structure("paired", summary, (), [*first, *chain(rest), *middle, *last])
 
 
 def _cached(terms: Sequence[Term], first: int) -> Iterator[Structure]:
@@ -80,7 +126,8 @@ def _cached(terms: Sequence[Term], first: int) -> Iterator[Structure]:
     long = [term for term in terms if len(term.pauli) > 1]
     if long and all(letter == "Z" for term in terms for _, letter in term.pauli):
         held = list(enumerate(long, first))
-        setup = tuple(gate("cx", q, store) for store, term in held for q, _ in term.pauli)
+        gates = tuple(gate("cx", q, store) for store, term in held for q, _ in term.pauli)
+        setup = (Block("parities", gates),)
         short = [term for term in terms if len(term.pauli) < 2]
         short += [replace(term, pauli=((store, "Z"),)) for store, term in held]
         yield Structure("cached", f"{len(long)} parities held", short, (), len(long), setup=setup)
@@ -90,12 +137,20 @@ def as_given(terms: Sequence[Term]) -> Structure:
     return Structure(None, "no structure used", terms)
 
 
-def structures(terms: Sequence[Term], first: int) -> Iterator[Structure]:
+def structures(
+    terms: Sequence[Term], first: int, calls: int, any_angle: bool = False
+) -> Iterator[Structure]:
     """Every structure found in `terms`. Extra ancillas are numbered from `first`."""
     yield as_given(terms)
     if len({term.pauli for term in terms}) == len(terms):
         for frames in factorings(terms, first):
             summary = f"{len(frames.strings)} strings in {len(frames.types) + 1} frames"
             yield Structure("factored", summary, frames.strings, (), len(frames.types), frames)
-    yield from _paired(terms)
+    yield from _paired(terms, any_angle)
     yield from _cached(terms, first)
+    shorter, gates = thinned(terms, calls)
+    if gates:
+        setup = (Block("Clifford frame", tuple(gates)),)
+        for found in (as_given(shorter), *_paired(shorter, any_angle)):
+            used = f"{found.summary}, " if found.strategy else ""
+            yield replace(found, summary=used + "shortened by a Clifford frame", setup=setup)

@@ -19,14 +19,14 @@ class Term:
     """`weight` times a signed Pauli string.
 
     In a factored encoding, one term stands for its images in several frames, and `shares` splits
-    its weight between them. With a `turn` V, the term is V P V^-1.
+    its weight between them. If the rotations in `turn` make V, the term is V P V^-1.
     """
 
     weight: float
     pauli: Pauli
     negative: bool = False
     shares: tuple[float, ...] = ()
-    turn: PauliRotation | None = None
+    turn: tuple[PauliRotation, ...] = ()
 
 
 def padded(terms: list[Term], total: float, besides: Sequence[Term] = ()) -> list[Term]:

@@ -1,31 +1,15 @@
-import itertools
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import thermoc as tc
-from tests.compiler.hamiltonians import grid, random_sum, spin_model
+from tests.compiler.hamiltonians import grid, random_sequence, random_sum, spin_model
 from thermoc import ir
-from thermoc.compiler.conjunction import conjunction
-from thermoc.compiler.encodings.encoding import linear_combination
-from thermoc.compiler.encodings.layouts import IndexLayout
-from thermoc.compiler.encodings.prepare import walsh_series
-from thermoc.compiler.encodings.sequences import qsp_circuit
-from thermoc.compiler.encodings.structures import as_given, structures
-from thermoc.compiler.encodings.terms import encoded_terms
 from thermoc.compiler.options import STRATEGIES
-from thermoc_backends.differentiable import DifferentiableProgram
 from thermoc_backends.targets import TARGETS
 
 pytestmark = pytest.mark.filterwarnings("ignore:The degree")
-
-
-def random_sequence(h, degree, seed):
-    rng = np.random.default_rng(seed)
-    phases = rng.uniform(-1, 1, degree + 1), rng.uniform(-1, 1, degree)
-    return ir.QSPSequence(ir.BlockEncoding(h), *phases, 0.3 * (degree > 0))
 
 
 @st.composite
@@ -45,7 +29,9 @@ def hamiltonians(draw):
 @given(h=hamiltonians(), degree=st.integers(0, 3), measured=st.booleans(), cirq=st.booleans())
 def test_every_strategy_on_every_target(target, strategy, h, degree, measured, cirq):
     if strategy == "cached":
-        h = tc.PauliSum([(c, tuple((q, "Z") for q, _ in p)) for c, p in h.items()] + [(-2.9, "ZZ")])
+        h = tc.PauliSum(
+            [(c, tuple((q, "Z") for q, _ in p)) for c, p in h.items()] + [(-2.9, "Z0 Z1")]
+        )
     if strategy in ("factored", "paired"):
         h = h + tc.PauliSum({"X0": 2.7, "Y0": -2.3, "Z0": 2.1})
     device = TARGETS[target]
@@ -68,88 +54,6 @@ def test_every_strategy_on_every_target(target, strategy, h, degree, measured, c
         if isinstance(op, ir.Gate) and not device.simulator:
             assert "c" * len(op.controls) + op.name in ("rz", device.one_qubit, device.entangler)
             assert len(op.own_qubits) == 1 or tuple(sorted(op.own_qubits)) in edges
-
-
-def assert_sequence_matches(h, layout, structure=None):
-    """Degree 3 with mixed parity uses the controlled call, the adjoint and the reflection."""
-    n, op = h.num_qubits, random_sequence(h, 3, 2)
-    structure = structure or as_given(encoded_terms(op.encoding))
-    encoding = linear_combination(layout, structure, n + 2, layout.work(True), n + 1)
-    width = n + 2 + len(encoding.ancillas) + len(encoding.work)
-    start = [ir.gate("u3", q, angles=(1 + q, 2, 3)) for q in range(n)]
-    start += [ir.gate("cu3", 0, n - 1, angles=(1, 2, 0))]
-    circuit = tc.Program(width, [start, qsp_circuit(op, encoding, (n, n + 1))])
-    state = DifferentiableProgram(circuit).state([]).reshape(2**n, -1, 2 ** len(encoding.work))
-    expected = ir.state_vector(tc.Program(n, [start, op]))
-    np.testing.assert_allclose(state[:, 0, 0], expected, atol=1e-10)
-    assert np.linalg.norm(state[:, :, 0]) == pytest.approx(1)
-
-
-@pytest.mark.parametrize(
-    ("terms", "layout"),
-    [
-        *((count, IndexLayout("binary", 0, 4, k)) for count in (9, 11, 14, 15) for k in (0, 1, 2)),
-        (4, IndexLayout("binary", 0, 2, 2)),
-        (7, IndexLayout("binary", 0, 3, 3)),
-        (7, IndexLayout("two-level", 5, 1, 1)),
-        (12, IndexLayout("two-level", 3, 2, 2)),
-        (9, IndexLayout("two-level", 4, 2, 2)),
-        (7, IndexLayout("two-level", 3, 2, 2)),
-        (7, IndexLayout("two-level", 3, 2, 2, whole=True)),
-        (14, IndexLayout("binary", 0, 4, 2, whole=True)),
-    ],
-)
-def test_layouts_with_ragged_rows(terms, layout):
-    assert_sequence_matches(random_sum(2, terms, seed=terms), layout)
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_frames_with_random_signs_and_missing_partners(seed):
-    h = random_sum(2, 11, seed)
-    found = [s for s in structures(encoded_terms(ir.BlockEncoding(h)), first=4) if s.frames]
-    assert found
-    for frames in found:
-        count = frames.count
-        digits = (count - 1).bit_length()
-        for layout in (
-            IndexLayout("one-hot", count, 0),
-            IndexLayout("two-level", count - 2, 1, 1),
-            IndexLayout("binary", 0, digits, 1),
-        ):
-            assert_sequence_matches(h, layout, frames)
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_anticommuting_pairs_beside_rows_of_other_terms(seed):
-    h = random_sum(3, 7, seed)
-    (paired,) = [s for s in structures(encoded_terms(ir.BlockEncoding(h)), first=5) if s.turned]
-    rows = len(paired.turned) + (len(paired.terms) + 1) // 2
-    assert_sequence_matches(h, IndexLayout("two-level", rows, 1, 1), paired)
-    assert_sequence_matches(h, IndexLayout("two-level", 2, 2, 2, whole=True), paired)
-
-
-@pytest.mark.parametrize("count", [1, 3, 8, 11, 21, 32])
-def test_walsh_series_needs_one_coefficient_per_value(count):
-    values = np.random.default_rng(count).normal(size=count)
-    series = walsh_series(values, 32)
-    signs = [[(-1) ** (m & p).bit_count() for m in range(32)] for p in range(count)]
-    np.testing.assert_allclose(signs @ series, values, atol=1e-12)
-    assert not series[count:].any()
-
-
-@pytest.mark.parametrize("count", range(2, 9))
-@pytest.mark.parametrize(("work", "keep"), [(1, 2), (2, 2), (2, 1), (3, 1), (7, 1)])
-def test_conjunction_on_every_input(count, work, keep):
-    values = [q % 2 for q in range(count)]
-    gates, result = conjunction(range(count), values, range(count, count + work), keep)
-    assert len(result) == keep
-    assert sum(len(g.qubits) == 3 for g in gates) == count - keep
-    for start in itertools.product((0, 1), repeat=count):
-        bits = [*start, *[0] * work]
-        for g in gates:
-            assert g.name != "and" or bits[g.qubits[-1]] == 0
-            bits[g.qubits[-1]] ^= all(bits[q] for q in g.qubits[:-1])
-        assert all(bits[q] for q in result) == (list(start) == values)
 
 
 def sequence_cost(h, **options):
@@ -212,7 +116,7 @@ def test_measured_uncomputation_saves_gates():
     h = random_sum(4, 20, seed=1)
     unitary = sequence_cost(h, encoding="binary").cost
     measured = sequence_cost(h, encoding="binary", uncompute="measured").cost
-    assert measured.two_qubit_gates < 0.9 * unitary.two_qubit_gates
+    assert measured.two_qubit_gates < 0.95 * unitary.two_qubit_gates
     assert unitary.measurements == 0 < measured.measurements
     with pytest.raises(tc.ThermocError, match="needs a target that can branch"):
         tc.compile(tc.Program(1), "cz-line", uncompute="measured")

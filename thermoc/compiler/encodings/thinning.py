@@ -1,0 +1,73 @@
+"""A Clifford frame in which a sum's strings are shorter.
+
+Every call acts on the system through those strings alone, so a sequence enters the frame once.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from thermoc.compiler.encodings.terms import Term
+from thermoc_ir.layers import basis_change
+from thermoc_ir.operation import Op, adjoint
+from thermoc_ir.ops import gate
+from thermoc_ir.pauli import multiply
+
+_LETTERS = "IXYZ"
+_MOVES = list(itertools.product("XYZ", repeat=2))
+_MOST_WORK = 3e7  # terms times qubits cubed
+
+
+@functools.cache
+def _images() -> NDArray[np.int64]:
+    """images[m, a, b] is (letter, letter, negated) for the letters a and b after move m.
+
+    The move (P, Q) applies Q to the second qubit where P is -1 on the first.
+    """
+    images = np.zeros((len(_MOVES), 4, 4, 3), dtype=np.int64)
+    for (m, (p, q)), a, b in itertools.product(enumerate(_MOVES), _LETTERS, _LETTERS):
+        first = [(0, a)] * (a != "I") + [(1, q)] * (a not in ("I", p))
+        second = [(0, p)] * (b not in ("I", q)) + [(1, b)] * (b != "I")
+        power, product = multiply(tuple(first), tuple(second))
+        letters = [_LETTERS.index(dict(product).get(i, "I")) for i in (0, 1)]
+        images[m, _LETTERS.index(a), _LETTERS.index(b)] = *letters, power // 2
+    return images
+
+
+def thinned(terms: Sequence[Term], calls: int) -> tuple[list[Term], list[Op]]:
+    """The terms in a new frame, and the gates that enter it.
+
+    Two-qubit Cliffords are chosen greedily, while one saves more letters over all the calls than
+    the two gates that it takes to enter and leave.
+    """
+    width = 1 + max((q for term in terms for q, _ in term.pauli), default=0)
+    if len(terms) * width**3 > _MOST_WORK:
+        return list(terms), []
+    letters = np.zeros((len(terms), width), dtype=np.int64)
+    for row, term in zip(letters, terms, strict=True):
+        for q, letter in term.pauli:
+            row[q] = _LETTERS.index(letter)
+    negative = np.array([term.negative for term in terms])
+    weights = np.count_nonzero(_images()[..., :2], axis=-1)
+    saved = np.add.outer([0, 1, 1, 1], [0, 1, 1, 1]) - weights
+    ops: list[Op] = []
+    while True:
+        held = np.eye(4)[letters].reshape(len(terms), -1)
+        together = (held.T @ held).reshape(width, 4, width, 4)
+        gains = np.triu(np.tensordot(saved, together, ((1, 2), (1, 3))), 1)
+        if gains.max() * calls <= 2:
+            break
+        move, a, b = map(int, np.unravel_index(gains.argmax(), gains.shape))
+        letters[:, a], letters[:, b], negated = _images()[move, letters[:, a], letters[:, b]].T
+        negative ^= negated == 1
+        p, q = _MOVES[move]
+        ops += [*basis_change(a, p), gate("c" + q.lower(), a, b), *adjoint(basis_change(a, p))]
+    paulis = [tuple((q, _LETTERS[x]) for q, x in enumerate(row) if x) for row in letters.tolist()]
+    moved = zip(terms, paulis, negative.tolist(), strict=True)
+    return [replace(term, pauli=pauli, negative=sign) for term, pauli, sign in moved], ops
