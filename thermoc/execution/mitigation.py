@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
+from thermoc_backends.targets import Target
 from thermoc_ir import (
     Barrier,
     Gate,
@@ -62,19 +63,29 @@ def noise_scales(mitigate: str) -> tuple[int, ...]:
     return tuple(scales)
 
 
+def _undoing(gate: Gate, target: Target) -> Sequence[Op]:
+    """The inverse of one of the target's gates, with as many entanglers as the gate itself."""
+    from thermoc.compiler.optimisation.peephole import simplify
+
+    if target.simulator:
+        return [gate.adjoint()]
+    if gate.name == "sqrt_iswap":  # a Z on one qubit reverses XX + YY
+        flip = Gate("rz", gate.qubits[:1], (math.pi,))
+        return [flip, gate, flip.adjoint()]
+    return simplify([gate.adjoint()], target)
+
+
 def fold(compiled: Compiled, scale: int) -> Compiled:
     """The same circuit with `scale` times the gates: each G becomes G, G^-1, G, and so on.
 
     This comes after every pass, and barriers keep a device's own optimiser from undoing it.
     """
-    from thermoc.compiler.optimisation.peephole import simplify
 
     @functools.cache
     def repeated(gate: Gate) -> Ops:
-        undo = [gate.adjoint()]
-        native = undo if compiled.target.simulator else simplify(undo, compiled.target)
         barrier = Barrier(gate.own_qubits)
-        return (gate, *(barrier, *native, barrier, gate) * (scale // 2))
+        pair = (*_undoing(gate, compiled.target), barrier, gate, barrier)
+        return (gate, barrier, *pair * (scale // 2))
 
     def folded(op: Op) -> Ops:
         # Devices do an rz in software, so it has no error to scale.
