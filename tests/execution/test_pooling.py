@@ -5,6 +5,7 @@ import pytest
 
 import thermoc as tc
 from thermoc.execution.preparation import acceptances
+from thermoc_backends.simulators import pooling
 from thermoc_backends.simulators.pooling import truncate
 from thermoc_ir import (
     Measure,
@@ -82,6 +83,15 @@ def test_the_number_of_states_can_be_chosen():
         assert (record.shots, len(record.attempts), len(state)) == (3000, 1, 1)
         expected = acceptances(program, "direct", {"initial": state})[0]
         assert 3000 / record.total_attempts == pytest.approx(expected, rel=0.08)
+
+
+def test_dear_states_are_taken_only_where_they_vary(monkeypatch):
+    # As on a larger system: no state is free, but thousands could be afforded.
+    monkeypatch.setattr(pooling, "_FREE_SECONDS_PER_SHOT", 0)
+    hot, cold = (tc.thermal_shadow_program(tc.models.xxz(4), beta) for beta in (0.1, 4.0))
+    few, many = (len(tc.run(p, "direct", shots=40_000, seed=1).attempts) for p in (hot, cold))
+    assert few == pytest.approx(400, rel=0.1)
+    assert 800 < many < 5000  # a pure state calls for 40,000 / 18
 
 
 @pytest.mark.parametrize("backend", ["direct", "qsim"])

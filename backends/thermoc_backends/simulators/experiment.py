@@ -11,7 +11,7 @@ import numpy as np
 
 from thermoc_backends.noise import Noise
 from thermoc_backends.simulators.draws import Batch, Draws, Shots
-from thermoc_backends.simulators.engine import Engine
+from thermoc_backends.simulators.engine import Chances, Engine
 from thermoc_backends.simulators.sampler import Sampler
 from thermoc_backends.simulators.schedule import Schedule, schedule
 from thermoc_ir.layers import RandomLayer
@@ -77,12 +77,14 @@ class Experiment:
             found = self._whole_circuits(self.fill, draws)
         return draws.record(found, self.sampler.schedule.registers)
 
-    def acceptance(self, batch: Batch) -> float:
-        """The share of the batch's attempts that is accepted."""
+    def accepted(self, batch: Batch) -> Chances:
+        """How many attempts of each group are accepted."""
         rng = np.random.default_rng(batch.seed)
         initial = Draws(self.layers, batch, rng).initial
-        accepted = self.sampler.accepted(initial, batch.groups, batch.attempts, rng)
-        return float(accepted.mean() / batch.attempts)
+        return self.sampler.accepted(initial, batch.groups, batch.attempts, rng)
+
+    def acceptance(self, batch: Batch) -> float:
+        return float(self.accepted(batch).mean() / batch.attempts)
 
     def _whole_circuits(self, fill: Fill, draws: Draws) -> Iterator[Shots]:
         tables = draws.per_group

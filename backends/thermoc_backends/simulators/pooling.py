@@ -20,6 +20,9 @@ from thermoc_ir.layers import RandomLayer
 from thermoc_ir.record import Indices
 
 _FEWEST_STATES = 128
+_PURITY_STATES = 16
+_SNAPSHOT_VARIANCE = 9
+_FREE_SECONDS_PER_SHOT = 3e-5
 _BATCH_SECONDS = 0.4
 _BATCH_SHOTS = 1 << 15
 _ONE_STATE_SHOTS = 1 << 20
@@ -30,7 +33,7 @@ _PILOT_SECONDS = 10
 _PILOT_GROUPS = 1 << 14
 _PILOT_ATTEMPTS = 1 << 56
 # Seeds are (seed, stream, number); these are the streams.
-_BATCHES, _PILOT, _STATE, _BASES, _CUT = range(1, 6)
+_BATCHES, _PILOT, _STATE, _BASES, _CUT, _PURITY = range(1, 7)
 
 
 @dataclass(frozen=True)
@@ -79,21 +82,42 @@ def _seconds(experiment: Experiment, groups: int, attempts: int) -> float:
     return sampler.seconds(states, groups * attempts) + filling
 
 
-def _state_count(experiment: Experiment, shots: int) -> int:
-    """Enough for error bars that cover, and more while they are cheap beside the shots.
+def _purity(experiment: Experiment, seed: int) -> float:
+    """About Tr(rho^2) of the pooled state, from how unequally Clifford states are accepted."""
+    mixed = 0.5 ** sum(len(layer.qubits) for layer in _state_layers(experiment))
+    if not experiment.sampler.rejects:
+        return mixed
+    if not _attempts_are_free(experiment, _PURITY_STATES, 1):
+        return 1.0
+    batch = Batch(_PURITY_STATES, _PILOT_ATTEMPTS, False, 0, (seed, _PURITY, 0))
+    accepted = experiment.accepted(batch)
+    return mixed + float(accepted.var(ddof=1) / accepted.mean() ** 2) if accepted.any() else 1.0
 
-    A Clifford state adds a variance of at most 1 to an expectation value and a snapshot 3 or more,
-    so there is little to gain beyond one state for every two shots.
+
+def _attempts_are_free(experiment: Experiment, groups: int, attempts: int) -> bool:
+    few, endless = (_seconds(experiment, groups, count) for count in (attempts, _PILOT_ATTEMPTS))
+    return endless <= 2 * few
+
+
+def _state_count(experiment: Experiment, shots: int, seed: int) -> int:
+    """Enough for error bars that cover, and more where they are needed or next to free.
+
+    A Clifford state adds a variance of Tr[(rho (P - <P>))^2] to a Pauli P, which is seldom above
+    Tr(rho^2) / 2, and a snapshot adds 9 to one on two qubits. States are needed until the first
+    counts for less than the second.
     """
     sampler, flips = experiment.sampler, _flipped_qubits(experiment)
     affordable = int(shots * sampler.engine.seconds_per_shot / sampler.state_seconds)
     fewest = max(_FEWEST_STATES, 2 * math.isqrt(shots))
-    if flips is None:
-        return min(shots, max(fewest, min(affordable, shots // 2)))
-    # A few basis states can hold most of the acceptance, so flips need many more.
-    if 1 << flips <= 8 * fewest:
-        return shots
-    return min(shots, max(8 * fewest, affordable))
+    if flips is not None:
+        # A few basis states can hold most of the acceptance, so flips need many more.
+        return shots if 1 << flips <= 8 * fewest else max(8 * fewest, affordable)
+    most = min(affordable, shots // 2)
+    free = min(int(shots * _FREE_SECONDS_PER_SHOT / sampler.state_seconds), most)
+    if most <= max(fewest, free):
+        return max(fewest, free)
+    needed = int(shots * _purity(experiment, seed) / 2 / _SNAPSHOT_VARIANCE)
+    return max(fewest, free, min(needed, most))
 
 
 def _pilot(
@@ -105,7 +129,7 @@ def _pilot(
     groups = 2 * min(max(groups // 128, 2), 32) if varied else 1
     attempts = math.ceil(2 * _PILOT_SHOTS / groups / guess)
     start = _seconds(experiment, groups, attempts)
-    if _seconds(experiment, groups, _PILOT_ATTEMPTS) <= 2 * start:
+    if _attempts_are_free(experiment, groups, attempts):
         attempts = _PILOT_ATTEMPTS  # they cost nothing, and make the answer exact
     while True:
         parts = 2 if varied and start > _SHARED_PILOT_SECONDS else 1
@@ -178,7 +202,7 @@ def make_plan(experiment: Experiment, backend: str, request: Request) -> Batchin
     elif states == 1:
         each = min(shots, _ONE_STATE_SHOTS)
     else:
-        each = shots / min(states or _state_count(experiment, shots), shots)
+        each = shots / min(states or _state_count(experiment, shots, seed), shots)
     plan = Batching(seed, one_state=states == 1)
     acceptance = _acceptance(experiment, request, plan, each)
     limits.check_acceptance(acceptance, experiment.engine, backend, shots)
