@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from thermoc_backends.noise_timing import Wait, waits
-from thermoc_backends.targets import Target
+from thermoc_backends.targets import Target, get_target
 from thermoc_ir import Conditional, Gate, Measure, Op, PostSelect, Program, ThermocError
 from thermoc_ir.angles import is_symbolic
 from thermoc_ir.errors import real_number
@@ -62,7 +63,7 @@ class Noise:
             "two_qubit": _probability("two_qubit", two_qubit),
             "readout": tuple(_probability("readout", p) for p in pair),
             "amplitude_damping": _probability("amplitude_damping", amplitude_damping),
-            "target": None if target is None else _target(target),
+            "target": None if target is None else get_target(target),
             "memory": _probability("memory", memory, most=0.5),
             "angle_share": _probability("angle_share", angle_share),
         }
@@ -72,7 +73,12 @@ class Noise:
     @staticmethod
     def of(target: Target | str) -> Noise:
         """The noise that a target's published error rates imply."""
-        device = _target(target)
+        if isinstance(target, numbers.Real):
+            raise ThermocError(
+                f"The noise {target!r} does not say what goes wrong. Give a target such as 'H2-1', "
+                f"or name the error, as in Noise(two_qubit={target!r})."
+            )
+        device = get_target(target)
         if (rates := device.errors) is None:
             raise ThermocError(
                 f"The target {device.name} has no error rates. Name one that has, such as H2-1, "
@@ -97,14 +103,6 @@ class Noise:
     def __repr__(self) -> str:
         given = (f"{k}={v!r}" for k, v in self.to_dict().items() if v and v != (0, 0))
         return f"Noise({', '.join(given)})"
-
-
-def _target(target: Target | str) -> Target:
-    if isinstance(target, Target):
-        return target
-    from thermoc_backends.targets import get_target
-
-    return get_target(target)
 
 
 def affects_gates(noise: Noise) -> bool:

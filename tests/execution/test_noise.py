@@ -157,6 +157,7 @@ def test_impossible_noise_is_refused():
     thermal = thermal_shadow_program(models.xxz(3), 0.5)
     for program, backend, noise, message in [
         (thermal, "direct", Noise(readout=0.1), "no ancillas"),
+        (thermal, "qsim", 0.01, r"Noise\(two_qubit=0.01\)"),
         (thermal, "qsim", "cx-all", "no error rates"),
         (compile(thermal), "qsim", "H2-1", "compiled for qsim"),
         (compile(thermal), "qsim", Noise(two_qubit=0.1), "one- and two-qubit gates"),

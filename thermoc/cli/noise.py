@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
@@ -9,6 +10,7 @@ from thermoc_backends.noise import Noise
 from thermoc_backends.targets import get_target
 from thermoc_ir import ThermocError
 
+_NUMBER = re.compile(r"[\d.]+(e-?\d+)?")
 _RATES = ("one_qubit", "two_qubit", "angle_share", "memory", "readout", "amplitude_damping")
 
 
@@ -35,7 +37,7 @@ def noise(args: Namespace) -> Noise | None:
         return None
     parts = [part.strip() for part in args.noise.split(",")]
     fields: dict[str, Any] = {}
-    if "=" not in parts[0]:
+    if "=" not in parts[0] and not _NUMBER.fullmatch(parts[0]):
         target = get_target(parts.pop(0))
         fields = dict(vars(Noise.of(target))) if target.errors or not parts else {"target": target}
     for part in parts:
