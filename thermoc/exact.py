@@ -13,7 +13,7 @@ from thermoc.estimators.observables import Observables, labelled
 from thermoc.estimators.results import Floats, Tabulated
 from thermoc_ir import PauliSum, ThermocError
 from thermoc_ir.errors import real_number
-from thermoc_ir.pauli import Pauli, index_masks
+from thermoc_ir.pauli import Hamiltonian, Pauli, as_hamiltonian, index_masks
 from thermoc_ir.record import Indices
 
 MAX_QUBITS = 16
@@ -62,9 +62,8 @@ class ExactGibbs(Tabulated):
     `populations` are its eigenvalues, descending. At beta = 0 the free energy is minus infinity.
     """
 
-    def __init__(self, hamiltonian: PauliSum, beta: float) -> None:
-        if not isinstance(hamiltonian, PauliSum):
-            raise ThermocError(f"The Hamiltonian must be a PauliSum, not {hamiltonian!r:.60}.")
+    def __init__(self, hamiltonian: Hamiltonian, beta: float) -> None:
+        hamiltonian = as_hamiltonian(hamiltonian)
         self.beta = beta = real_number("beta", beta, 0)
         self._num_qubits = hamiltonian.num_qubits
         self._sectors = _sectors(hamiltonian)
@@ -126,7 +125,7 @@ class ExactGibbs(Tabulated):
         return np.array(
             [
                 terms.constant + np.dot(terms.coefficients, list(map(self._pauli, terms.paulis)))
-                for _, terms in labelled(observables)
+                for _, terms in labelled(observables, self._num_qubits)
             ]
         )
 
@@ -135,6 +134,6 @@ class ExactGibbs(Tabulated):
         return [], [[name, f"{getattr(self, name):.8g}"] for name in names]
 
 
-def exact_gibbs(hamiltonian: PauliSum, beta: float) -> ExactGibbs:
+def exact_gibbs(hamiltonian: Hamiltonian, beta: float) -> ExactGibbs:
     """The Gibbs state by diagonalisation, one conserved sector at a time."""
     return ExactGibbs(hamiltonian, beta)

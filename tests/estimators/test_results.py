@@ -38,7 +38,7 @@ def test_interval_formats_and_pickling():
 def test_lookup_by_position_spelling_and_operator():
     record = pauli_record(["ZZZZ", "XXXX", "YYYY"] * 2, [[0] * 4] * 6)
     h, other = tc.models.xxz(4), tc.models.xxz(4, delta=1)
-    found = tc.estimate(record, ["z1 Z0", h, other, "ZZ"])
+    found = tc.estimate(record, ["z1 Z0", h, other, "ZZII"])
     assert list(found)[::3] == ["Z0 Z1", "Z0 Z1 #2"]
     assert found["ZZII"] is found["Z0 Z1"] is found[0]
     assert (found[h].value, found[other].value) == (5.25, 6)

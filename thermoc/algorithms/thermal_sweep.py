@@ -1,59 +1,84 @@
-"""Thermodynamics over a list of inverse temperatures."""
+"""Thermodynamics and observables over a list of inverse temperatures."""
 
 from __future__ import annotations
 
 import functools
+import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from thermoc.algorithms.thermal_shadows import thermal_shadow_program
-from thermoc.estimators import Estimates, thermal_quantities
-from thermoc.estimators.quantities.thermal import record_hamiltonian
-from thermoc.estimators.results import Z95, Floats, Tabulated
+from thermoc.algorithms.thermal_shadows import Preparation, thermal_shadow_program
+from thermoc.estimators.mitigation.analysis import Analysis
+from thermoc.estimators.observables import Observable, Observables, by_name, terms_of
+from thermoc.estimators.quantities.heat_capacities import joint_heat_capacities
+from thermoc.estimators.quantities.paulis import expectations
+from thermoc.estimators.quantities.thermal import QUANTITIES, quantities_of, state_of
+from thermoc.estimators.results import Z95, Estimates, Floats, Tabulated, left_out, omissions
 from thermoc.exact import exact_gibbs
 from thermoc.execution.pool import ordered_map
 from thermoc.execution.runner import run
 from thermoc.progress import progress_bar
 from thermoc.seeds import choose_seed
 from thermoc.tables import csv_table
+from thermoc_backends.registry import BackendLike, get_backend
 from thermoc_ir import PauliSum, Program, Record, ThermocError
 from thermoc_ir.errors import real_number, whole_number
+from thermoc_ir.pauli import Hamiltonian, as_hamiltonian
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_PANELS = {
+    from thermoc_backends.noise import Noise
+    from thermoc_backends.targets import Target
+
+AXES = {"beta": r"inverse temperature $\beta$", "temperature": r"temperature $1 / \beta$"}
+_TITLES = {
     "energy": "energy",
     "free_energy": "free energy",
     "entropy": "entropy (nats)",
     "heat_capacity": "heat capacity",
 }
+_MOST_COLUMNS = 7
+_MOST_PANELS = 12
+_TIGHTER = 0.8
+"""A run's own heat capacity stands, unless the whole sweep gives under this share of its error."""
 
 
 @dataclass(frozen=True, repr=False)
 class ThermalSweep(Tabulated):
-    """Per beta, the `thermal_quantities` and the record that they came from."""
+    """Per beta, the `thermal_quantities` and then the observables, and their record.
+
+    `joint` lists the positions at which the heat capacity comes from all the runs together.
+    """
 
     betas: tuple[float, ...]
     quantities: tuple[Estimates, ...]
     records: tuple[Record, ...]
     seed: int
+    hamiltonian: PauliSum
+    observables: dict[str, Observable] = field(default_factory=dict)
+    joint: tuple[int, ...] = ()
 
     def series(self, name: str) -> tuple[Floats, Floats]:
-        """The values and the errors of one quantity, over beta."""
-        if name not in (names := list(self.quantities[0])):
-            raise ThermocError(f"Unknown quantity {name!r:.40}. Choose from {', '.join(names)}.")
+        """The values and the errors of one quantity or observable, over beta."""
+        if name not in self.quantities[0]:
+            names = ", ".join(self.quantities[0])
+            raise ThermocError(f"Unknown quantity {name!r:.40}. Choose from {names:.300}.")
         values, errors = np.array([(q[name].value, q[name].error) for q in self.quantities]).T
         return values, errors
 
     def to_dict(self) -> dict[str, Any]:
         pairs = zip(self.betas, self.quantities, strict=True)
-        return {"seed": self.seed, "points": [{"beta": b, **q.to_dict()} for b, q in pairs]}
+        return {
+            "seed": self.seed,
+            "points": [{"beta": beta, **found.to_dict()} for beta, found in pairs],
+            "joint": list(self.joint),
+        }
 
     def to_csv(self) -> str:
         names = list(self.quantities[0])
@@ -63,54 +88,154 @@ class ThermalSweep(Tabulated):
         )
         return csv_table(["beta", *(n + end for n in names for end in ("", "_error"))], rows)
 
-    def plot(self, *, exact: bool = False) -> Figure:
-        """A figure with 95% intervals. `exact` adds the curves from diagonalisation."""
+    def exact(self, betas: Iterable[float], names: Iterable[str] = ()) -> dict[str, Floats]:
+        """By diagonalisation and at any betas: the curves of `names`, or of everything."""
+        curves: dict[str, list[float]] = {name: [] for name in names or self.quantities[0]}
+        wanted = {
+            name: self.observables.get(name, name) for name in curves if name not in QUANTITIES
+        }
+        for state in (exact_gibbs(self.hamiltonian, beta) for beta in betas):
+            values = dict(zip(wanted, state.expectations(wanted), strict=True))
+            for name, curve in curves.items():
+                curve.append(values[name] if name in values else getattr(state, name))
+        return {name: np.array(curve) for name, curve in curves.items()}
+
+    def plot(
+        self,
+        names: Sequence[str] | None = None,
+        *,
+        exact: bool = False,
+        axis: str = "beta",
+        log: bool = False,
+    ) -> Figure:
+        """A figure with 95% intervals, against the `axis` `beta` or `temperature`.
+
+        It shows `names`, or else the thermodynamics and the first observables. `exact` adds the
+        curves from diagonalisation. `log` makes the axis logarithmic. Neither a logarithmic nor a
+        temperature axis has a place for beta = 0.
+        """
         from matplotlib.figure import Figure
 
-        grid = np.linspace(min(self.betas), max(self.betas), 100)
-        h = record_hamiltonian(self.records[0])
-        states = [exact_gibbs(h, beta) for beta in grid] if exact else []
-        figure = Figure(figsize=(8, 6), layout="constrained")
-        panels = figure.subplots(2, 2, sharex=True).ravel()
-        for axes, (name, title) in zip(panels, _PANELS.items(), strict=True):
-            values, errors = self.series(name)
-            axes.errorbar(self.betas, values, Z95 * errors, fmt="o", ms=4, label="shadows, 95%")
-            if states:
+        if axis not in AXES:
+            raise ThermocError(f"axis must be {' or '.join(AXES)}, not {axis!r:.40}.")
+        if names is None:
+            known = [
+                n for n in [*_TITLES, *self.observables] if np.isfinite(self.series(n)[0]).any()
+            ]
+            names = known[:_MOST_PANELS] or ["energy"]
+        names = [names] if isinstance(names, str) else names
+        betas = np.array(self.betas)
+        shown = betas > 0 if log or axis == "temperature" else betas >= 0
+        if not shown.any() or not names:
+            raise ThermocError("There is nothing to plot. Give a quantity, and a beta above 0.")
+        places = betas[shown] if axis == "beta" else 1 / betas[shown]
+        grid = (np.geomspace if log else np.linspace)(places.min(), places.max(), 100)
+        series = [self.series(name) for name in names]
+        curves = self.exact(grid if axis == "beta" else 1 / grid, names) if exact else {}
+
+        columns = min(len(names), 2 if len(names) <= 4 else 3)
+        rows = math.ceil(len(names) / columns)
+        figure = Figure(figsize=(max(4 * columns, 5), max(3 * rows, 3.5)), layout="constrained")
+        for position, name in enumerate(names):
+            axes = figure.add_subplot(rows, columns, position + 1)
+            values, errors = (row[shown] for row in series[position])
+            axes.errorbar(places, values, Z95 * errors, fmt="o", ms=4, label="shadows, 95%")
+            if exact:
                 # The free energy diverges at beta = 0, so the estimates set its scale.
                 axes.set_ylim(axes.get_ylim(), auto=name != "free_energy")
-                curve = [getattr(state, name) for state in states]
-                axes.plot(grid, curve, color="0.4", lw=1, zorder=1, label="exact")
-            axes.set_ylabel(title)
-        for axes in panels[2:]:
-            axes.set_xlabel(r"inverse temperature $\beta$")
-        panels[0].legend(frameon=False)
+                axes.plot(grid, curves[name], color="0.4", lw=1, zorder=1, label="exact")
+            axes.set_ylabel(_TITLES.get(name, name), parse_math=False)
+            axes.set_xscale("log" if log else "linear")
+            if position + columns >= len(names):
+                axes.set_xlabel(AXES[axis])
+        figure.axes[0].legend(frameon=False)
         return figure
 
     def _table(self) -> tuple[list[str], list[list[object]]]:
+        names = list(self.quantities[0])
+        if len(names) > _MOST_COLUMNS:
+            rows: list[list[object]] = [[n, *(str(q[n]) for q in self.quantities)] for n in names]
+            return ["beta", *(f"{beta:.4g}" for beta in self.betas)], rows
         pairs = zip(self.betas, self.quantities, strict=True)
-        return ["beta", *self.quantities[0]], [[b, *map(str, q.values())] for b, q in pairs]
+        return ["beta", *names], [[beta, *map(str, found.values())] for beta, found in pairs]
+
+    def _remarks(self) -> list[str]:
+        remarks = omissions(left_out(e for found in self.quantities for e in found.values()))
+        if self.joint:
+            betas = ", ".join(f"{self.betas[i]:.4g}" for i in self.joint)
+            remarks.append(f"The heat capacity at beta = {betas} is from all the runs together.")
+        return remarks
 
 
-def _run_point(backend: str, shots: int, workers: int | None, job: tuple[Program, int]) -> Record:
-    return run(job[0], backend, shots=shots, seed=job[1], workers=workers)
+def analyse_sweep(
+    records: Sequence[Record], observables: dict[str, Observable], seed: int
+) -> ThermalSweep:
+    """The sweep of these thermal runs. Each distinct note is raised once, as a warning."""
+    analyses = [Analysis(record) for record in records]
+    states = [state_of(analysis) for analysis in analyses]
+    points = [quantities_of(analysis) for analysis in analyses]
+    joint = []
+    for i, capacity in joint_heat_capacities(states, points).items():
+        if not capacity.error >= _TIGHTER * points[i]["heat_capacity"].error:
+            points[i]["heat_capacity"] = capacity
+            joint.append(i)
+    quantities = tuple(
+        Estimates([*point.items(), *expectations(analysis, observables).items()])
+        for point, analysis in zip(points, analyses, strict=True)
+    )
+    notes: dict[str, list[str]] = {}
+    for state, found in zip(states, quantities, strict=True):
+        # What a run cannot give is expected in a sweep, and the table says so.
+        absent = {"free_energy"} if state.beta == 0 else set()
+        if state.preparation == "trained":
+            absent = {"log_z", "free_energy", "entropy"}
+        for note in Estimates(item for item in found.items() if item[0] not in absent).notes:
+            notes.setdefault(note, []).append(f"{state.beta:.4g}")
+    for note, betas in notes.items():
+        warnings.warn(f"At beta = {', '.join(betas)}: {note}", stacklevel=3)
+    return ThermalSweep(
+        tuple(state.beta for state in states),
+        quantities,
+        tuple(records),
+        seed,
+        states[0].hamiltonian,
+        observables,
+        tuple(joint),
+    )
 
 
-def _quantities(record: Record, beta: float) -> Estimates:
-    with warnings.catch_warnings():
-        if beta == 0:  # expected in a sweep, and the table says so
-            warnings.filterwarnings("ignore", "free_energy")
-        return thermal_quantities(record)
+def _run_point(backend: BackendLike, options: dict[str, Any], job: tuple[Program, int]) -> Record:
+    return run(job[0], backend, seed=job[1], **options)
+
+
+def _checked(observables: Observables, h: PauliSum) -> dict[str, Observable]:
+    """By name. What would be refused after the runs is refused before them."""
+    named = by_name(observables)
+    if taken := {"beta", *QUANTITIES}.intersection(named):
+        raise ThermocError(f"A sweep has its own {min(taken)!r}. Give the observable another name.")
+    for name, observable in named.items():
+        terms = terms_of(observable)
+        if any(pauli[-1][0] >= h.num_qubits for pauli in terms.paulis):
+            raise ThermocError(
+                f"The observable {name!r:.60} acts outside the Hamiltonian's qubits, 0 to "
+                f"{h.num_qubits - 1}."
+            )
+    return named
 
 
 def thermal_sweep(
-    hamiltonian: PauliSum,
+    hamiltonian: Hamiltonian,
     betas: Iterable[float],
-    backend: str = "qsim",
+    backend: BackendLike = "qsim",
     *,
     shots: int,
+    observables: Observables = (),
+    prepare: Preparation | Sequence[Preparation] = "filter",
     error: float = 0.01,
     objective: str = "gates",
     bases: Iterable[str] = (),
+    noise: Noise | Target | str | None = None,
+    mitigate: str | None = None,
     seed: int | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
@@ -118,28 +243,47 @@ def thermal_sweep(
 ) -> ThermalSweep:
     """An independent run of thermal shadows at each beta, with `shots` accepted shots each.
 
-    `error`, `objective` and `bases` go to `thermal_shadow_program`. An `executor` gets one task
-    per beta. The `seed` fixes the result either way.
+    `observables` are estimated beside the thermodynamics. `prepare`, `error`, `objective` and
+    `bases` go to `thermal_shadow_program`; `prepare` may also be a list with one entry per beta.
+    `noise` and `mitigate` go to `run`. An `executor` gets one task per beta. The `seed` fixes the
+    result either way.
     """
+    h, device = as_hamiltonian(hamiltonian), get_backend(backend)
     given = betas if isinstance(betas, Iterable) else [betas]
     points = tuple(real_number("beta", beta, 0) for beta in given)
     if not points:
         raise ThermocError("The list of betas is empty. Give at least one.")
-    shots = whole_number("shots", shots, 1)
-    seed = choose_seed(seed)
-    bases = tuple(bases)
+    ways = list(prepare) if isinstance(prepare, list | tuple) else [prepare] * len(points)
+    if len(ways) != len(points):
+        raise ThermocError(f"There are {len(points)} betas, so prepare needs as many entries.")
+    options = {"shots": whole_number("shots", shots, 1), "noise": noise}
+    options |= {"workers": workers if executor is None else 1}
+    if mitigate is not None:
+        options["mitigate"] = mitigate
+    named, seed, bases = _checked(observables, h), choose_seed(seed), tuple(bases)
+    device.check_width(h.num_qubits)
     programs = [
-        thermal_shadow_program(hamiltonian, beta, error=error, objective=objective, bases=bases)
-        for beta in points
+        thermal_shadow_program(
+            h,
+            beta,
+            error=error,
+            objective=objective,
+            bases=bases,
+            prepare=way,
+            seed=seed,
+            progress=progress,
+        )
+        for beta, way in zip(points, ways, strict=True)
     ]
     seeds = np.random.default_rng(seed).integers(1 << 62, size=len(points)).tolist()
-    run_point = functools.partial(_run_point, backend, shots, workers if executor is None else 1)
-    jobs = zip(programs, seeds, strict=True)
     records = []
     with progress_bar(progress, len(points), "betas") as advance:
         for record in ordered_map(
-            run_point, jobs, workers=1 if executor is None else workers, executor=executor
+            functools.partial(_run_point, device, options),
+            zip(programs, seeds, strict=True),
+            workers=1 if executor is None else workers,
+            executor=executor,
         ):
             records.append(record)
             advance()
-    return ThermalSweep(points, tuple(map(_quantities, records, points)), tuple(records), seed)
+    return analyse_sweep(records, named, seed)

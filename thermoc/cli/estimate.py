@@ -14,7 +14,6 @@ from thermoc.cli.observables import (
     observables,
 )
 from thermoc.cli.report import Report
-from thermoc.tables import text_table
 from thermoc_ir import Record, ThermocError
 
 
@@ -28,11 +27,18 @@ def configure(parser: ArgumentParser) -> None:
     add_observables(parser)
     parser.add_argument(
         "--purity",
+        action="append",
+        default=[],
         metavar="QUBITS",
-        help="also the purity and Renyi-2 entropy of these qubits, such as 0,1, or of all",
+        help="also the purity and Renyi-2 entropy, in nats, of these qubits, such as 0,1, or of "
+        "all; may be repeated",
     )
     parser.add_argument(
-        "--calibration", metavar="RUN|FILE", help="remove the noise that this calibration run shows"
+        "--calibration",
+        action="append",
+        default=[],
+        metavar="RUN|FILE",
+        help="remove the noise that this calibration run shows; several are pooled",
     )
     parser.add_argument(
         "--qubit-order",
@@ -48,52 +54,48 @@ def configure(parser: ArgumentParser) -> None:
     options.add_overwrite(parser)
 
 
-def _purity_qubits(text: str) -> list[int] | None:
+def _purity_qubits(text: str, measured: tuple[int, ...]) -> list[int]:
     if text.strip().lower() == "all":
-        return None
+        return list(measured)
     if not re.fullmatch(r"(?:[\s,]*[0-9]{1,9}\b)+[\s,]*", text):
         raise ThermocError(f"--purity takes qubit numbers such as 0,1, or all, not {text!r:.40}.")
     return [int(number) for number in re.findall("[0-9]+", text)]
 
 
+def _pooled(records: list[Record]) -> Record:
+    return records[0] if len(records) == 1 else Record.merge(records)
+
+
 def execute(args: Namespace) -> Report:
-    from thermoc.estimators import calibrate, purity
-    from thermoc.estimators.quantities.pairs import entropy_from
-    from thermoc.estimators.results import announced
+    from thermoc.estimators import calibrate
     from thermoc.estimators.shots.shadow import Shadow
-    from thermoc.formats.shots import load_shots
+    from thermoc.formats.shots.files import load_shots
 
     check_export(args)
     records = [
         load_shots(path, qubit_order=args.qubit_order, ensemble=args.ensemble)
         for path in args.files
     ]
-    record = records[0] if len(records) == 1 else Record.merge(records)
+    record = _pooled(records)
     layer = Shadow(record).layer
     wanted = observables(args, layer.qubits)
-    calibration = None
-    if args.calibration is not None:
-        calibration = calibrate(load_shots(args.calibration, qubit_order=args.qubit_order))
+    subsystems = {text: _purity_qubits(text, layer.qubits) for text in args.purity}
+    known = [load_shots(path, qubit_order=args.qubit_order) for path in args.calibration]
+    calibration = calibrate(_pooled(known)) if known else None
 
-    trace = entropy = None
-    rows: list[list[object]] = []
-    if args.purity is not None:
-        trace = purity(record, _purity_qubits(args.purity), calibration=calibration)
-        entropy = entropy_from(trace)
-        if entropy.note != trace.note:
-            announced(entropy)
-        rows = [[f"purity of {args.purity}", str(trace)], ["Renyi-2 entropy", str(entropy)]]
-    report = estimates_report(record, wanted, args, calibration=calibration)
+    report = estimates_report(record, wanted, args, calibration=calibration, subsystems=subsystems)
     data = {
         "qubits": len(layer.qubits),
         "ensemble": layer.ensemble,
         "accepted": record.shots,
         "attempts": record.total_attempts,
-        "purity": trace,
-        "renyi2_entropy": entropy,
+        "purity": None,
+        "renyi2_entropy": None,
     }
     heading = f"{record.shots:,} shots of {len(layer.qubits)} qubits, ensemble {layer.ensemble}"
     if order := records[0].provenance.get("qubit_order"):
         heading += f", with qubit 0 on the {'right' if order == 'right' else 'left'}"
-    text = "\n\n".join([heading, report.text, text_table((), rows)]).rstrip()
-    return Report(data | report.data, text)
+    if record.folded:
+        scales = ", ".join(f"{scale:g}" for scale in [1, *sorted(record.folded)])
+        heading += f", extrapolated to zero noise from the scales {scales}"
+    return Report(data | report.data, f"{heading}\n\n{report.text}")

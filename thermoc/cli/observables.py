@@ -1,12 +1,14 @@
-"""The options and the report that the `shadows` and `estimate` commands share."""
+"""The options and the report that the commands which estimate observables share."""
 
 from __future__ import annotations
 
 import math
 import os
 import re
+import warnings
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from thermoc.cli.report import Report
@@ -14,10 +16,14 @@ from thermoc.tables import text_table
 from thermoc_ir import PauliSum, Record, ThermocError, storage
 from thermoc_ir.errors import whole_number
 from thermoc_ir.pauli import parse_pauli
+from thermoc_ir.thermal import thermal_state
 
 if TYPE_CHECKING:
     from thermoc.estimators import Calibration, Estimates
     from thermoc.exact import ExactGibbs
+
+SHOWN_ROWS = 15
+_THERMAL = {"energy": "energy", "ln Z": "log_z"}
 
 
 def add_observables(parser: ArgumentParser) -> None:
@@ -36,6 +42,9 @@ def add_observables(parser: ArgumentParser) -> None:
         "textbook mean or median of means of snapshots",
     )
     parser.add_argument("--batches", type=int, metavar="K", help="batches for median-of-means")
+    parser.add_argument(
+        "--all", action="store_true", help=f"print every row, not only the {SHOWN_ROWS} largest"
+    )
 
 
 def _expand(text: str, qubits: tuple[int, ...], order: str | None) -> list[str | PauliSum]:
@@ -61,13 +70,17 @@ def observables(args: Namespace, qubits: int | Iterable[int]) -> list[str | Paul
         whole_number("--batches", args.batches, 1)
         if args.method != "median-of-means":
             raise ThermocError("--batches goes with --method median-of-means.")
-    from thermoc.estimators.observables import label_of, register
+    return named_observables(args.observables or ["local:2"], qubits, args.qubit_order)
+
+
+def named_observables(
+    texts: Iterable[str], qubits: int | Iterable[int], order: str | None
+) -> list[str | PauliSum]:
+    """What these values of `--observables` name, each once, checked against the measured qubits."""
+    from thermoc.estimators.observables import by_name, register
 
     sites = register(qubits)
-    texts = args.observables or ["local:2"]
-    found = {
-        label_of(item): item for text in texts for item in _expand(text, sites, args.qubit_order)
-    }
+    found = by_name(item for text in texts for item in _expand(text, sites, order))
     for label, item in found.items():
         paulis = [parse_pauli(item)[0]] if isinstance(item, str) else item.paulis
         if outside := {q for pauli in paulis for q, _ in pauli}.difference(sites):
@@ -79,31 +92,128 @@ def observables(args: Namespace, qubits: int | Iterable[int]) -> list[str | Paul
 
 
 def add_export(parser: ArgumentParser) -> None:
-    parser.add_argument("--export", metavar="FILE", help="also save the estimates as .csv or .json")
+    parser.add_argument(
+        "--export",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="also save the estimates as .csv or .json; may be repeated",
+    )
 
 
 def check_export(args: Namespace) -> None:
     from thermoc.estimators.results import export_format
 
-    if args.export is not None:
-        export_format(args.export)
-        storage.check_writable(args.export, args.overwrite)
+    for path in args.export:
+        export_format(path)
+        storage.check_writable(path, args.overwrite)
 
 
-def _comparison(estimates: Estimates, truths: list[float]) -> tuple[dict[str, Any], str]:
-    rows: list[list[object]] = []
-    misses, covered = [], []
-    for (label, estimate), truth in zip(estimates.items(), truths, strict=True):
-        rows.append([label, str(estimate), f"{truth:z.4f}", estimate.shots])
-        if math.isfinite(estimate.value):
-            misses.append(abs(estimate.value - truth))
-            covered.append(estimate.interval[0] <= truth <= estimate.interval[1])
-    data = {
+Subsystems = Mapping[str, Sequence[int]]
+Numbers = dict[str, Any]
+
+
+def _comparison(estimates: Estimates, truths: list[float]) -> Numbers:
+    pairs = [
+        (estimate, truth)
+        for estimate, truth in zip(estimates.values(), truths, strict=True)
+        if math.isfinite(estimate.value)
+    ]
+    covered = [estimate.interval[0] <= truth <= estimate.interval[1] for estimate, truth in pairs]
+    return {
         "estimates": dict(zip(estimates, truths, strict=True)),
-        "max_error": max(misses, default=None),
+        "max_error": max((abs(estimate.value - truth) for estimate, truth in pairs), default=None),
         "coverage": sum(covered) / len(covered) if covered else None,
     }
-    return data, text_table(["observable", "estimate", "exact", "shots"], rows)
+
+
+def _purities(record: Record, subsystems: Subsystems, calibration: Calibration | None) -> Numbers:
+    from thermoc.estimators import purity
+    from thermoc.estimators.results import announced
+
+    found = []
+    for qubits in subsystems.values():
+        trace = purity(record, qubits, calibration=calibration)
+        entropy = -trace.log()
+        if entropy.note != trace.note:
+            announced(entropy)
+        found.append({"qubits": list(qubits), "purity": trace, "renyi2_entropy": entropy})
+    last = {key: found[-1][key] for key in ("purity", "renyi2_entropy")}
+    return last | {"purities": found, "entropy_unit": "nats"}
+
+
+def _numbers(
+    record: Record,
+    observables: list[str | PauliSum],
+    args: Namespace,
+    exact: ExactGibbs | None,
+    calibration: Calibration | None,
+    subsystems: Subsystems,
+) -> Numbers:
+    from thermoc.estimators import estimate, log_partition
+
+    how = {"method": args.method, "batches": args.batches, "calibration": calibration}
+    data: Numbers = {"estimates": estimate(record, observables, **how)}
+    if state := thermal_state(record):
+        data["energy"] = estimate(record, {"energy": state.hamiltonian}, **how)[0]
+        with warnings.catch_warnings():
+            if state.preparation == "trained":  # nobody asked for ln Z, and the report says why
+                warnings.simplefilter("ignore")
+                data["accuracy"] = state.accuracy
+            data["log_z"] = log_partition(record, calibration=calibration)
+    if subsystems:
+        data |= _purities(record, subsystems, calibration)
+    if exact:
+        compared = _comparison(data["estimates"], exact.expectations(observables).tolist())
+        data["exact"] = compared | {"energy": exact.energy, "log_z": exact.log_z}
+    return data
+
+
+def _headline(data: Numbers, subsystems: Subsystems) -> dict[str, object]:
+    """The summary's values, by the name of their row."""
+    rows = {name: data[key] for name, key in _THERMAL.items() if key in data}
+    for name, found in zip(subsystems, data.get("purities", ()), strict=True):
+        rows[f"purity of {name}"] = found["purity"]
+        rows[f"Renyi-2 entropy of {name}, in nats"] = found["renyi2_entropy"]
+    if "exact" in data and data["exact"]["coverage"] is not None:
+        rows["largest error"] = f"{data['exact']['max_error']:.4g}"
+        rows["within 95% intervals"] = f"{data['exact']['coverage']:.1%}"
+    return rows
+
+
+def _summary(data: Numbers, subsystems: Subsystems) -> str:
+    raw = _headline(data["unmitigated"], subsystems) if "unmitigated" in data else {}
+    rows = []
+    for name, value in _headline(data, subsystems).items():
+        remarks = [f"unmitigated {raw[name]}"] if name in raw else []
+        if key := _THERMAL.get(name):
+            if "exact" in data:
+                remarks.append(f"exact {data['exact'][key]:.6f}")
+            if data[key].bias_bound is not None:
+                remarks.append(f"bias at most {data[key].bias_bound:.2g}")
+            if key == "log_z" and "accuracy" in data:
+                remarks = ["a trained state gives none"]
+        rows.append([name, str(value), ", ".join(remarks)])
+    return text_table((), rows)
+
+
+def _table(data: Numbers, everything: bool) -> str:
+    estimates: Estimates = data["estimates"]
+    labels, heading = list(estimates), ""
+    if len(labels) > SHOWN_ROWS and not everything:
+        heading = f"The {SHOWN_ROWS} largest of {len(labels):,} values; --all prints every one.\n"
+        sizes = {label: abs(e.value) for label, e in estimates.items() if not math.isnan(e.value)}
+        labels = sorted(labels, key=lambda label: -sizes.get(label, -1))[:SHOWN_ROWS]
+    shown = [estimates[label] for label in labels]
+    columns: dict[str, Sequence[object]] = {"observable": labels, "estimate": list(map(str, shown))}
+    if "unmitigated" in data:
+        columns["unmitigated"] = [str(data["unmitigated"]["estimates"][label]) for label in labels]
+    if "exact" in data:
+        columns["exact"] = [f"{data['exact']['estimates'][label]:z.4f}" for label in labels]
+    columns["shots"] = [estimate.shots for estimate in shown]
+    if "exact" not in data and any(estimate.bias_bound is not None for estimate in shown):
+        columns["bias bound"] = [estimate.bias_bound for estimate in shown]
+    return heading + text_table(list(columns), zip(*columns.values(), strict=True))
 
 
 def estimates_report(
@@ -113,31 +223,29 @@ def estimates_report(
     exact: ExactGibbs | None = None,
     *,
     calibration: Calibration | None = None,
+    subsystems: Subsystems | None = None,
 ) -> Report:
-    """The keys `estimates`, for a thermal run `energy` and `log_z`, and with `exact` that key."""
-    from thermoc.estimators import estimate, log_partition
-    from thermoc.estimators.quantities.thermal import record_hamiltonian
+    """The summary, then the largest values. `subsystems` are those whose purity is wanted, by name.
 
-    how = {"method": args.method, "batches": args.batches, "calibration": calibration}
-    estimates = estimate(record, observables, **how)
-    if args.export is not None:
-        estimates.save(args.export, overwrite=args.overwrite)
-    data: dict[str, Any] = {"estimates": estimates}
-    table = repr(estimates)
-    summary: list[list[object]] = []
-    if "thermal" in record.metadata:
-        energy = {"energy": record_hamiltonian(record)}
-        data["energy"] = estimate(record, energy, **how)[0]
-        data["log_z"] = log_partition(record)
-        for name, key in (("energy", "energy"), ("ln Z", "log_z")):
-            bound = data[key].bias_bound
-            remarks = [] if bound is None else [f"bias at most {bound:.2g}"]
-            remarks += [f"exact {getattr(exact, key):.6f}"] if exact else []
-            summary.append([name, str(data[key]), *remarks])
-    if exact:
-        compared, table = _comparison(estimates, exact.expectations(observables).tolist())
-        data["exact"] = compared | {"energy": exact.energy, "log_z": exact.log_z}
-        if compared["coverage"] is not None:
-            summary.append(["largest error", compared["max_error"]])
-            summary.append(["within 95% intervals", f"{compared['coverage']:.1%}"])
-    return Report(data, f"{table}\n\n{text_table((), summary)}".rstrip())
+    The keys are `estimates`, for a thermal run `energy` and `log_z`, and with `exact` that key.
+    If anything is mitigated, `unmitigated` holds the raw values under the same keys.
+    """
+    from thermoc.estimators.results import left_out, omissions
+
+    subsystems = subsystems or {}
+    data = _numbers(record, observables, args, exact, calibration, subsystems)
+    for path in dict.fromkeys(args.export):
+        data["estimates"].save(path, overwrite=args.overwrite)
+    if calibration or record.folded or record.calibration is not None:
+        with warnings.catch_warnings(action="ignore"):
+            raw = _numbers(
+                replace(record, folded={}, calibration=None),
+                observables,
+                args,
+                exact,
+                None,
+                subsystems,
+            )
+        data["unmitigated"] = raw
+    summary = [_summary(data, subsystems), *omissions(left_out(data["estimates"].values()))]
+    return Report(data, "\n\n".join(["\n".join(summary), _table(data, args.all)]).strip())

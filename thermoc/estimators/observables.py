@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 
 from thermoc_ir import PauliSum, ThermocError
 from thermoc_ir.errors import whole_number
-from thermoc_ir.pauli import MAX_QUBITS, Pauli, parse_pauli, pauli_label
+from thermoc_ir.pauli import MAX_QUBITS, Pauli, parse_pauli, pauli_label, warn_if_short
 
 Observable: TypeAlias = str | PauliSum
 Observables: TypeAlias = Observable | Iterable[Observable] | Mapping[str, Observable]
@@ -66,13 +66,32 @@ def label_of(observable: Observable) -> str:
     return _label(terms_of(observable))
 
 
-def labelled(observables: Observables) -> list[tuple[str, Terms]]:
-    """One observable, several, or a mapping from your own names to them."""
+def _listed(observables: Observables) -> Iterable[Observable]:
     if isinstance(observables, Mapping):
-        return [(str(name), terms_of(item)) for name, item in observables.items()]
-    if isinstance(observables, str) or not isinstance(observables, Iterable):
-        observables = [observables]
-    return [(_label(terms), terms) for terms in map(terms_of, observables)]
+        return observables.values()
+    one = isinstance(observables, str) or not isinstance(observables, Iterable)
+    return [observables] if one else observables  # type: ignore[list-item, return-value]
+
+
+def labelled(observables: Observables, num_qubits: int = 0) -> list[tuple[str, Terms]]:
+    """One observable, several, or a mapping from your own names to them.
+
+    A dense label with fewer letters than `num_qubits` is padded, with a warning.
+    """
+    items = list(_listed(observables))
+    for item in items:
+        if warn_if_short(item, num_qubits):
+            break
+    sums = list(map(terms_of, items))
+    names = map(str, observables) if isinstance(observables, Mapping) else map(_label, sums)
+    return list(zip(names, sums, strict=True))
+
+
+def by_name(observables: Observables) -> dict[str, Observable]:
+    """The observables, each once, under the names that their estimates will have."""
+    if isinstance(observables, Mapping):
+        return {str(name): item for name, item in observables.items()}
+    return {label_of(item): item for item in _listed(observables)}
 
 
 def pauli_of(x: int, z: int, qubits: Sequence[int]) -> Pauli:

@@ -1,25 +1,26 @@
-"""Error bars from independent units of shots.
-
-Every estimator here is, to first order, its value plus one independent contribution per unit:
-the unit's influence. The variance is the sum of their squares, and covariances come for free.
-"""
+"""Error bars from independent units of shots."""
 
 from __future__ import annotations
 
 import functools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from thermoc.estimators.results import Z95, Estimate, Floats
+from thermoc.estimators.influences import Influences, Source, new_source, source_of, spread
+from thermoc.estimators.results import Z95, Estimate, Floats, missing
 from thermoc_ir import Record, Settings, ThermocError
 from thermoc_ir.record import Indices
 
 FEW_UNITS = 30
 TOO_FEW_UNITS = 8
 NO_SHOTS = "No shot was accepted. Run more attempts."
+_ONE_STATE = (
+    "All shots share one initial state, so the error is shot noise only: it leaves out how the "
+    "value varies between states."
+)
 
 
 def checked(record: Record) -> Record:
@@ -30,27 +31,29 @@ def checked(record: Record) -> Record:
     return record
 
 
-def filter_error(record: Record) -> float | None:
-    """The bound on the trace distance from the Gibbs state, for a thermal record."""
-    error = record.metadata.get("thermal", {}).get("error")
-    return None if error is None else float(error)
-
-
 def scaled(bound: float | None, factor: float) -> float | None:
     return None if bound is None else bound * factor
 
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """Shot i belongs to unit `ids[i]`, one of `count`. Units are independent of each other."""
+    """Shot i of `record` belongs to unit `ids[i]`, one of `count`. Units are independent."""
 
     ids: Indices
     count: int
     caveat: str = ""
+    record: Record | None = None
 
     @staticmethod
-    def single_shots(shots: int, caveat: str = "") -> Units:
-        return Units(np.arange(shots), shots, caveat)
+    def single_shots(shots: int, caveat: str = "", record: Record | None = None) -> Units:
+        return Units(np.arange(shots), shots, caveat, record)
+
+    @functools.cached_property
+    def source(self) -> Source:
+        if self.record is None:
+            return new_source()
+        family, name = source_of(self.record)
+        return Source(family, f"{name} in {self.count} units")
 
     @functools.cached_property
     def sizes(self) -> Indices:
@@ -87,24 +90,22 @@ def independent_units(record: Record, layer: Settings | None, *, given_settings:
     An estimator that conditions on the settings of `layer` (`given_settings`) is not affected by
     shots that share one. Shots that share an initial state are always correlated.
     """
-    groups = Units(record.groups, len(record.attempts))
+    groups = Units(record.groups, len(record.attempts), "", record)
     random_state = any(s.role == "state" for s in record.settings.values())
     if np.count_nonzero(groups.sizes) <= 1:
-        caveat = (
-            "All shots share one initial state, so the error is shot noise only: it leaves out "
-            "how the value varies between states."
-        ) * (random_state and record.shots > 0)
+        caveat = _ONE_STATE if random_state and record.shots else ""
         if layer is None or given_settings:
-            return Units.single_shots(record.shots, caveat)
-        return Units(layer.index, len(layer.table), caveat)
+            return Units.single_shots(record.shots, caveat, record)
+        return Units(layer.index, len(layer.table), caveat, record)
     if random_state or not groups.shared:
         return groups
+    singles = Units.single_shots(record.shots, "", record)
     if layer is None:
-        return groups if record.settings else Units.single_shots(record.shots)
+        return groups if record.settings else singles
     setting = np.zeros(groups.count, dtype=np.int64)
     setting[groups.ids] = layer.index
     one_setting_each = np.array_equal(setting[groups.ids], layer.index)
-    return Units.single_shots(record.shots) if given_settings and one_setting_each else groups
+    return singles if given_settings and one_setting_each else groups
 
 
 def unseen_variance(mean: Any, count: Any) -> Any:
@@ -134,12 +135,14 @@ def standard_error(variance: Any, inverse_dof: Any) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Linear:
-    """An estimate that can still be combined with others from the same units.
+    """An estimate in the making: a value, and the `influence` on it of each of its `units`.
 
-    `extra` is variance that the influences do not show. The error is never below `least_error`.
+    `shared` are the influences of a calibration, and `extra` is variance that no influence shows.
+    The shots' part of the error is never below `least_error`.
     """
 
     value: float
+    units: Units
     influence: Floats
     shots: int
     extra: float = 0.0
@@ -147,45 +150,32 @@ class Linear:
     least_error: float = 0.0
     bias_bound: float | None = None
     note: str = ""
-
-    def times(self, factor: float) -> Linear:
-        return replace(
-            self,
-            value=self.value * factor,
-            influence=self.influence * factor,
-            extra=self.extra * factor**2,
-            least_error=self.least_error * abs(factor),
-            bias_bound=scaled(self.bias_bound, abs(factor)),
-        )
-
-    def plus(self, other: Linear) -> Linear:
-        bounds = (self.bias_bound, other.bias_bound)
-        return Linear(
-            self.value + other.value,
-            self.influence + other.influence,
-            max(self.shots, other.shots),
-            self.extra + other.extra,
-            max(self.inverse_dof, other.inverse_dof),
-            math.hypot(self.least_error, other.least_error),
-            None if None in bounds else sum(b or 0.0 for b in bounds),
-            self.note or other.note,
-        )
+    shared: Influences = field(default_factory=dict)
 
     def finish(self) -> Estimate:
-        seen = float(standard_error(self.influence @ self.influence, self.inverse_dof))
-        error = max(math.sqrt(seen**2 + self.extra), self.least_error)
         if math.isnan(self.value):
-            return Estimate(math.nan, math.nan, 0, note=self.note)
+            return missing(self.note)
+        widened = self.influence * standard_error(1.0, self.inverse_dof)
+        error = max(math.sqrt(widened @ widened + self.extra), self.least_error)
         return Estimate(
-            float(self.value), error, self.shots, bias_bound=self.bias_bound, note=self.note
+            float(self.value),
+            math.hypot(error, spread(self.shared)),
+            self.shots,
+            bias_bound=self.bias_bound,
+            note=self.note,
+            influences={self.units.source: widened, **self.shared},
         )
+
+
+def no_value(units: Units, note: str) -> Linear:
+    return Linear(math.nan, units, np.zeros(units.count), 0, note=note)
 
 
 def totals_by(ids: Indices, values: Floats, count: int = 0) -> Floats:
     return np.asarray(np.bincount(ids, values, count), dtype=np.float64)
 
 
-def residuals(totals: Floats, sizes: Indices) -> Floats:
+def residuals(totals: Floats, sizes: Indices | Floats) -> Floats:
     """Each unit's influence on sum(totals) / sum(sizes).
 
     A unit with a share h of the shots pulls the mean towards itself; dividing by sqrt(1 - h)
@@ -196,16 +186,24 @@ def residuals(totals: Floats, sizes: Indices) -> Floats:
     return np.asarray((totals - totals.sum() / count * sizes) / (count * np.sqrt(leverage)))
 
 
-def mean_of(values: Floats, units: Units, half_range: float = 1.0) -> Linear:
-    """The mean of one number per shot. `half_range` is how far one might lie from the middle."""
-    shots = len(values)
-    if not shots:
-        return Linear(math.nan, np.zeros(units.count), 0, note=NO_SHOTS)
-    variance = float(values.var())
+def mean_of(
+    values: Floats, units: Units, half_range: float = 1.0, weights: Floats | None = None
+) -> Linear:
+    """The mean of one number per shot. `half_range` is how far one might lie from the middle.
+
+    With `weights`, the shots that count towards the size of the sample are those of weight 1.
+    """
+    weights = np.ones(len(values)) if weights is None else weights
+    counted = values[weights == 1]
+    if weights.sum() < 1:
+        return no_value(units, NO_SHOTS)
+    shots, variance = len(counted), float(counted.var())
     agreement = math.sqrt(max(1 - variance / half_range**2, 0))
+    totals, sizes = (totals_by(units.ids, row, units.count) for row in (weights * values, weights))
     return Linear(
-        float(values.mean()),
-        residuals(totals_by(units.ids, values, units.count), units.sizes),
+        float(totals.sum() / sizes.sum()),
+        units,
+        residuals(totals, sizes),
         shots,
         half_range**2 * (1.0 if units.effective == 1 else unseen_variance(agreement, shots)),
         inverse_freedom(shots, shots**2 / units.effective),

@@ -11,25 +11,20 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Iterable
 
 import numpy as np
 
+from thermoc.estimators.influences import Influences, Source, source_of
 from thermoc.estimators.results import Estimate, Floats, Tabulated
 from thermoc.estimators.shots.groups import restrict
-from thermoc.estimators.shots.shadow import Readings, Shadow
+from thermoc.estimators.shots.shadow import Shadow
 from thermoc.estimators.uncertainty import unseen_variance
 from thermoc_ir import Record, ThermocError
 from thermoc_ir.layers import BASES
 from thermoc_ir.record import Indices
 from thermoc_ir.stabilizers import Bits
 
-UNCOVERED = (
-    "The calibration did not cover its qubits, or cannot tell their signal from zero. "
-    "Calibrate those qubits, with more shots."
-)
-
-_SCALE, _OFFSET, _GAIN = range(3)
+SCALE, OFFSET, GAIN = range(3)
 _LEAST_SIGNAL = 4.0
 """Dividing by a factor is safe only when it is this many errors above zero."""
 
@@ -40,17 +35,36 @@ class Calibration(Tabulated):
     def __init__(self, shadow: Shadow, parameters: Floats, covariance: Floats) -> None:
         self.qubits = shadow.layer.qubits
         self.shots = shadow.record.shots
-        self._block = shadow.block
-        self._parameters = parameters
+        self.block = shadow.block
+        self.parameters = parameters
         self._covariance = covariance
+        self._source = Source(*[f"calibration {source_of(shadow.record).name}"] * 2)
+        variances, axes = np.linalg.eigh(covariance)
+        kept = variances > 1e-14 * variances.max()
+        self._root = axes[:, kept] * np.sqrt(variances[kept])
+
+    def influences(self, gradient: Floats) -> Influences:
+        """How this calibration's uncertainty moves an estimate with this gradient in it."""
+        return self.influences_on_each(gradient[None])[0]
+
+    def influences_on_each(self, gradients: Floats) -> list[Influences]:
+        return [{self._source: row} for row in gradients @ self._root]
+
+    def mean_readout(self) -> tuple[Floats, Floats] | None:
+        """The average qubit's scale and offset, and their gradients, if those were learnt."""
+        known = ~np.isnan(self.parameters[:, SCALE])
+        if self.block is not None or not known.any():
+            return None
+        gradients = np.kron(known / known.sum(), np.eye(2, 3))
+        return self.parameters[known, :GAIN].mean(axis=0), gradients
 
     def _table(self) -> tuple[list[str], list[list[object]]]:
-        names = ["qubit", "scale", "offset" if self._block is None else "gain of its block"]
+        names = ["qubit", "scale", "offset" if self.block is None else "gain of its block"]
         errors = np.sqrt(self._covariance.diagonal()).reshape(-1, 3)
         rows: list[list[object]] = []
         for j, q in enumerate(self.qubits):
-            second = (j, _OFFSET) if self._block is None else (j - j % self._block, _GAIN)
-            cells = [Estimate(self._parameters[i], errors[i], 0) for i in ((j, _SCALE), second)]
+            second = (j, OFFSET) if self.block is None else (j - j % self.block, GAIN)
+            cells = [Estimate(self.parameters[i], errors[i], 0) for i in ((j, SCALE), second)]
             rows.append([q, *map(str, cells)])
         return names, rows
 
@@ -83,7 +97,7 @@ def _fit_readout(shadow: Shadow) -> tuple[Floats, Floats]:
     transform = np.zeros((n, 3, n, 2))
     for j, (zeros, ones) in enumerate(counts > 0):
         both = [[0.5, -0.5], [0.5, 0.5]]
-        transform[j, :_GAIN, j] = both if zeros and ones else [[zeros, -1.0 * ones], [0, 0]]
+        transform[j, :GAIN, j] = both if zeros and ones else [[zeros, -1.0 * ones], [0, 0]]
     if ((counts > 0).sum(axis=1) == 1).any():
         warnings.warn(
             "The calibration saw some qubits in one state only, so it takes their readout errors "
@@ -92,7 +106,7 @@ def _fit_readout(shadow: Shadow) -> tuple[Floats, Floats]:
         )
     matrix = transform.reshape(3 * n, 2 * n)
     parameters = (matrix @ means.ravel()).reshape(n, 3)
-    parameters[:, _GAIN] = 1
+    parameters[:, GAIN] = 1
     return parameters, matrix @ covariance @ matrix.T
 
 
@@ -124,7 +138,7 @@ def _fit_blocks(shadow: Shadow) -> tuple[Floats, Floats]:
     covariance = np.zeros((len(parameters), len(parameters)))
     for block in shadow.blocks(range(shadow.width)):
         readings = shadow.shared_readings(restrict(states, block), index, block)
-        places = [3 * j + _SCALE for j in block] + [3 * block.start + _GAIN] * (len(block) > 1)
+        places = [3 * j + SCALE for j in block] + [3 * block.start + GAIN] * (len(block) > 1)
         design = np.ones((len(readings.shots), len(places)))
         design[:, : len(block)] = readings.used
         parameters[places], covariance[np.ix_(places, places)] = _fit_block(
@@ -143,56 +157,7 @@ def calibrate(record: Record) -> Calibration:
         raise ThermocError("The calibration record has no shots. Run it again.")
     parameters, covariance = (_fit_readout if shadow.block is None else _fit_blocks)(shadow)
     errors = np.sqrt(covariance.diagonal()).reshape(-1, 3)
-    weak = (parameters <= _LEAST_SIGNAL * errors)[:, [_SCALE, _GAIN]].any(axis=1)
+    weak = (parameters <= _LEAST_SIGNAL * errors)[:, [SCALE, GAIN]].any(axis=1)
     for block in shadow.blocks(np.flatnonzero(weak).tolist()):
         parameters[block.start : block.stop] = math.nan
     return Calibration(shadow, parameters, covariance)
-
-
-class Correction:
-    """A calibration, lined up with the columns of one shadow."""
-
-    def __init__(self, calibration: Calibration, shadow: Shadow) -> None:
-        if not isinstance(calibration, Calibration):
-            raise ThermocError(
-                f"calibration must be what calibrate() returns, not {calibration!r:.60}."
-            )
-        layout = (calibration._block, calibration.qubits)
-        if calibration._block and layout != (shadow.block, shadow.layer.qubits):
-            raise ThermocError(
-                "The calibration is of other Clifford blocks than the record's. Run "
-                f"calibration_program() on the record's qubits, with {shadow.layer.ensemble!r}."
-            )
-        self._shadow = shadow
-        self._covariance = calibration._covariance
-        place = {q: j for j, q in enumerate(calibration.qubits)}
-        self._places = np.array([place.get(q, -1) for q in shadow.layer.qubits])
-        self._parameters = np.vstack([calibration._parameters, [math.nan] * 3])[self._places]
-        self.size = len(self._covariance)
-
-    def covers(self, qubits: Iterable[int]) -> bool:
-        blocks = self._shadow.blocks(self._shadow.columns(qubits))
-        return not np.isnan(self._parameters[[j for block in blocks for j in block]]).any()
-
-    def apply(self, readings: Readings, weights: Floats | float = 1.0) -> tuple[Floats, Floats]:
-        """Weighted readings as they would be without noise, and the gradient of their sum."""
-        scale, offset, _ = self._parameters[readings.columns].T
-        used = readings.used.view(np.bool_)
-        centred = 1.0 - 2.0 * self._shadow.outcomes(readings) - offset
-        starts, touched = self._shadow.touched_blocks(readings)
-        gain = self._parameters[starts, _GAIN]
-        values = np.prod(centred / scale, axis=1, where=used) * (1.0 - 2.0 * readings.signs)
-        values *= weights / np.where(touched, gain, 1.0).prod(axis=1)
-        gradient = np.zeros((self.size // 3, 3))
-        gradient[self._places[readings.columns], _SCALE] = -(values @ used) / scale
-        gradient[self._places[readings.columns], _OFFSET] = -values @ (used / centred)
-        gradient[self._places[starts], _GAIN] = -(values @ touched) / gain
-        return values, gradient.ravel()
-
-    def variance(self, gradient: Floats) -> float:
-        """What the calibration's own uncertainty adds to an estimate with this gradient."""
-        return float(gradient @ self._covariance @ gradient)
-
-
-def correction_for(calibration: Calibration | None, shadow: Shadow) -> Correction | None:
-    return None if calibration is None else Correction(calibration, shadow)

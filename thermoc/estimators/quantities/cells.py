@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from thermoc.estimators.mitigation.calibration import Correction
+from thermoc.estimators.mitigation.correction import Correction
 from thermoc.estimators.observables import pauli_of
 from thermoc.estimators.results import Floats
 from thermoc.estimators.shots import groups
@@ -27,13 +27,18 @@ _CHUNK = 1 << 18
 
 
 class Cells(NamedTuple):
-    """Per cell: its unit and Pauli, and the number, sum and sum of squares of its readings."""
+    """Per cell: its unit and Pauli, and sums over its readings, of weight w and value v."""
 
     units: Indices
     paulis: Indices
     counts: Floats
+    """The sum of w."""
     totals: Floats
-    squares: Floats
+    """The sum of w v."""
+    squared_counts: Floats
+    """The sum of w^2."""
+    squared_totals: Floats
+    """The sum of (w v)^2."""
 
 
 @njit(cache=True, nogil=True)
@@ -95,7 +100,7 @@ def measured_cells(shadow: Shadow, qubits: tuple[int, ...], units: Units) -> Ite
     while shot < len(ids):
         shot, filled = _fill(keys, minus, ids, shot, slots, out)
         counts, totals = out[2:, :filled].astype(np.float64)
-        yield Cells(out[0, :filled], out[1, :filled], counts, totals, counts)
+        yield Cells(out[0, :filled], out[1, :filled], counts, totals, counts, counts)
 
 
 def corrected_cells(
@@ -105,10 +110,8 @@ def corrected_cells(
     for key in range(1, 4 ** len(qubits)):
         readings = shadow.readings(pauli_of(*divmod(key, 1 << len(qubits)), qubits))
         if len(readings.shots):
-            values, gradient = correction.apply(readings)
+            values, weights, gradient = correction.mean(readings)
             ids, which = np.unique(units.ids[readings.shots], return_inverse=True)
-            counts, totals, squares = (totals_by(which, values**power) for power in range(3))
-            yield (
-                Cells(ids, np.full(len(ids), key), counts, totals, squares),
-                gradient / len(values),
-            )
+            rows = (weights, weights * values, weights**2, (weights * values) ** 2)
+            sums = (totals_by(which, row) for row in rows)
+            yield Cells(ids, np.full(len(ids), key), *sums), gradient

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import warnings
 from collections.abc import Iterable
@@ -10,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from thermoc.estimators.mitigation.calibration import Calibration, correction_for
+from thermoc.estimators.mitigation.analysis import Analysis, Level
+from thermoc.estimators.mitigation.calibration import Calibration
 from thermoc.estimators.observables import Terms, pauli_of, qubit_list
 from thermoc.estimators.quantities.sums import pauli_sum
-from thermoc.estimators.results import Estimate, Tabulated
-from thermoc.estimators.shots.shadow import Shadow
+from thermoc.estimators.results import Estimate, Tabulated, joined, omissions
 from thermoc_ir import Record, ThermocError
 from thermoc_ir.gates import Matrix
 
@@ -26,12 +27,14 @@ class DensityMatrix(Tabulated):
     """The first of `qubits` is the top bit of the index. It may not be positive semidefinite.
 
     The real and imaginary parts of `errors` are the standard errors of those of `matrix`.
+    `leaves_out` is as for an `Estimate`.
     """
 
     matrix: Matrix
     errors: Matrix
     qubits: tuple[int, ...]
     shots: int
+    leaves_out: tuple[str, ...] = ()
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Matrix:
         return np.array(self.matrix, dtype=dtype, copy=copy)
@@ -48,6 +51,13 @@ class DensityMatrix(Tabulated):
         ]
         return ["entry", "real", "imaginary"], rows
 
+    def _remarks(self) -> list[str]:
+        return omissions(self.leaves_out)
+
+
+def _entry(terms: Terms, inverse: bool, level: Level) -> Estimate:
+    return pauli_sum(level.shadow, terms, level.correction, inverse).finish()
+
 
 def reduced_density_matrix(
     record: Record,
@@ -57,15 +67,16 @@ def reduced_density_matrix(
     key: str | None = None,
 ) -> DensityMatrix:
     """The state of `qubits`, by default all that were measured: Hermitian, with trace 1."""
-    shadow = Shadow(record, key)
-    correction = correction_for(calibration, shadow)
+    analysis = Analysis(record, calibration, key)
+    shadow = analysis.first.shadow
     chosen = qubit_list(shadow.layer.qubits if qubits is None else qubits)
     if len(chosen) > MAX_QUBITS:
         raise ThermocError(
             f"A reduced density matrix is limited to {MAX_QUBITS} qubits, not {len(chosen)}. "
             "Choose fewer, or estimate the observables that you need."
         )
-    size, inverse = 1 << len(chosen), not shadow.covers(chosen)
+    size = 1 << len(chosen)
+    inverse = not all(level.shadow.covers(chosen) for level in analysis.levels.values())
     parts = np.zeros((2, size, size, 2))
     notes = set()
     for x, imaginary in itertools.product(range(size), (0, 1)):
@@ -75,12 +86,12 @@ def reduced_density_matrix(
         for i in (i for i in range(size) if i <= i ^ x):
             signs = [(x & z).bit_count() // 2 + ((i ^ x) & z).bit_count() for z in masks]
             terms = Terms(paulis, [(-1) ** s / size for s in signs], (x + imaginary == 0) / size)
-            entry = pauli_sum(shadow, terms, correction, inverse).finish()
+            entry = analysis.estimate(functools.partial(_entry, terms, inverse), None)
             parts[:, i ^ x, i, imaginary] = entry.value * (-1) ** imaginary, entry.error
             parts[:, i, i ^ x, imaginary] = entry.value, entry.error
             if np.isnan(entry.value):
                 notes.add(f"Some entries of the matrix have no estimate. {entry.note}")
-    for note in sorted(notes)[:1] or filter(None, [shadow.units.note]):
+    for note in sorted(notes)[:1] or filter(None, [joined([shadow.units.note, analysis.note])]):
         warnings.warn(note, stacklevel=2)
     matrix, errors = parts.view(np.complex128)[..., 0]
-    return DensityMatrix(matrix, errors, chosen, record.shots)
+    return DensityMatrix(matrix, errors, chosen, record.shots, analysis.leaves_out)

@@ -9,17 +9,14 @@ import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike
 
-from thermoc.estimators.mitigation.calibration import (
-    UNCOVERED,
-    Calibration,
-    Correction,
-    correction_for,
-)
+from thermoc.estimators.mitigation.analysis import Analysis, Level
+from thermoc.estimators.mitigation.calibration import Calibration
+from thermoc.estimators.mitigation.correction import UNCOVERED, Correction
 from thermoc.estimators.observables import Terms, pauli_of
 from thermoc.estimators.quantities.sums import pauli_sum
 from thermoc.estimators.results import Estimate, Floats, announced, missing
 from thermoc.estimators.shots.shadow import Shadow
-from thermoc.estimators.uncertainty import NO_SHOTS, Linear, filter_error, mean_of, totals_by
+from thermoc.estimators.uncertainty import NO_SHOTS, Linear, mean_of, totals_by
 from thermoc_ir import Program, Record, ThermocError, state_vector, verify
 from thermoc_ir.gates import Matrix
 from thermoc_ir.popcount import popcount
@@ -32,23 +29,24 @@ MAX_EXPANDED_QUBITS = 8
 MAX_BLOCKS = 24
 
 
-def _vector(state: Program | ArrayLike, n: int) -> Matrix:
+def normalised_vector(state: Program | ArrayLike, n: int) -> Matrix:
+    """The vector of a state that a user gave, which must be of n qubits."""
     if n > MAX_VECTOR_QUBITS:
         raise ThermocError(
             f"Above {MAX_VECTOR_QUBITS} qubits the state must be a Program of Clifford gates."
         )
     if isinstance(state, Program):
-        vector = state_vector(state)
-        if not (norm := np.linalg.norm(vector)) > 1e-150:
+        state = state_vector(state)
+        if not (norm := np.linalg.norm(state)) > 1e-150:
             raise ThermocError("The state's program is never accepted, so it prepares nothing.")
-        return vector / norm
+        state = state / norm
     try:
         vector = np.ascontiguousarray(state, dtype=np.complex128)
     except (TypeError, ValueError):
         raise ThermocError(f"The state must be a Program or a vector, not {state!r:.60}.") from None
     if vector.shape != (1 << n,):
         raise ThermocError(
-            f"The state has shape {vector.shape}, but the record measured {n} qubits. Give a "
+            f"The state has shape {vector.shape}, but it must be of {n} qubits. Give a "
             f"vector of {1 << n} amplitudes."
         )
     if not abs((norm := np.linalg.norm(vector)) - 1) < 1e-4:
@@ -112,12 +110,12 @@ def _stabilizer_fidelity(shadow: Shadow, group: Bits, correction: Correction | N
     readings = shadow.shared_readings(group[None], np.zeros(shots, dtype=np.int64), range(n))
     sizes = np.array([len(block) for block in shadow.blocks(range(n))])
     weights = np.where(shadow.touched_blocks(readings)[1], 1 + 0.5**sizes, 0.5**sizes).prod(axis=1)
-    values, extra = weights * shadow.values(readings), 0.0
     if correction:
         values, gradient = correction.apply(readings, weights)
-        extra = correction.variance(gradient / shots)
-    linear = mean_of(0.5**n + totals_by(readings.shots, values, shots), shadow.draws)
-    return replace(linear, extra=linear.extra + extra)
+        per_shot = 0.5**n + totals_by(readings.shots, values, shots)
+        return correction.reweighting.mean(per_shot, gradient, shadow.draws)
+    values = weights * shadow.values(readings)
+    return mean_of(0.5**n + totals_by(readings.shots, values, shots), shadow.draws)
 
 
 def _fidelity(shadow: Shadow, state: Any, correction: Correction | None) -> Linear:
@@ -132,7 +130,7 @@ def _fidelity(shadow: Shadow, state: Any, correction: Correction | None) -> Line
                 "With fixed bases, or a calibration and a state that is not Clifford, fidelity "
                 f"is limited to {MAX_EXPANDED_QUBITS} qubits. Use the ensemble 'clifford'."
             )
-        terms = _projector_terms(_vector(state, n), qubits)
+        terms = _projector_terms(normalised_vector(state, n), qubits)
         linear = pauli_sum(shadow, terms, correction, inverse=not covered)
         return linear if covered or not linear.shots else replace(linear, note=shadow.draws.note)
     if (blocks := len(shadow.blocks(range(n)))) > MAX_BLOCKS:
@@ -141,7 +139,7 @@ def _fidelity(shadow: Shadow, state: Any, correction: Correction | None) -> Line
             "Use the ensemble 'clifford'."
         )
     if group is None:
-        linear = _vector_fidelity(shadow, _vector(state, n))
+        linear = _vector_fidelity(shadow, normalised_vector(state, n))
     else:
         linear = _stabilizer_fidelity(shadow, group, correction)
     if blocks > 1 and shadow.settings_drawn.sum() < 10 * 2.25**blocks:
@@ -162,10 +160,11 @@ def fidelity(
 ) -> Estimate:
     """<state| rho |state>, for a vector or a Program on the measured qubits, in their order.
 
-    A Program of Clifford gates needs no dense vector, and may have any width.
+    This is the squared fidelity, not its root. A Program of Clifford gates needs no dense vector,
+    and may have any width.
     """
-    shadow = Shadow(record, key)
-    correction = correction_for(calibration, shadow)
+    analysis = Analysis(record, calibration, key)
+    shadow = analysis.first.shadow
     if isinstance(state, Program):
         verify(state)
         if state.num_qubits != shadow.width:
@@ -173,9 +172,13 @@ def fidelity(
                 f"The state has {state.num_qubits} qubits, but the record measured {shadow.width}. "
                 "Give a state of just the measured qubits."
             )
-    if not record.shots:
-        return announced(missing(NO_SHOTS))
-    if correction and not correction.covers(shadow.layer.qubits):
-        return announced(missing(UNCOVERED))
-    linear = _fidelity(shadow, state, correction)
-    return announced(replace(linear, bias_bound=filter_error(record)).finish())
+
+    def at(level: Level) -> Estimate:
+        if not level.accepted:
+            return missing(NO_SHOTS)
+        if level.correction and not level.correction.covers(shadow.layer.qubits):
+            return missing(UNCOVERED)
+        linear = _fidelity(level.shadow, state, level.correction)
+        return replace(linear, bias_bound=shadow.filter_error).finish()
+
+    return announced(analysis.estimate(at, 0.5**shadow.width))

@@ -4,23 +4,57 @@ from __future__ import annotations
 
 import numpy as np
 
-from thermoc.estimators.results import Estimate, announced
+from thermoc.estimators.influences import Floats
+from thermoc.estimators.mitigation.analysis import Analysis, Level
+from thermoc.estimators.mitigation.calibration import Calibration
+from thermoc.estimators.results import Estimate, announced, missing
 from thermoc.estimators.uncertainty import checked, independent_units, mean_of
 from thermoc_ir import Record, ThermocError
 
+_STEP = 1e-6
+_NO_READOUT = (
+    "The calibration does not give readout errors. Run calibration_program() with its default "
+    "ensemble, and enough shots."
+)
 
-def measured_overlap(record: Record, key: str = "overlap") -> Estimate:
-    """What the `OverlapTest` with this key measures: a trace, an overlap or its square."""
+
+def _values(kind: str, z: Floats) -> Floats:
+    """Per shot, the test's result from its bits as +1 or -1. It is linear in each bit."""
+    if kind == "uncompute":
+        z = (1 + z) / 2
+    elif kind == "destructive":
+        a, b = np.hsplit(z, 2)
+        z = (1 + a + b - a * b) / 2
+    return np.asarray(z.prod(axis=1))
+
+
+def _overlap(level: Level, key: str, kind: str) -> Estimate:
+    z = 1.0 - 2.0 * level.record.bits[key]
+    units = independent_units(level.record, None, given_settings=True)
+    half_range = 0.5 if kind == "uncompute" else 1.0
+    if (shots := level.reweighting) is None:
+        return mean_of(_values(kind, z), units, half_range).finish()
+    if (readout := shots.calibration.mean_readout()) is None:
+        return missing(_NO_READOUT)
+    parameters, gradients = readout
+    nudged = (parameters, *(parameters + _STEP * np.eye(2)))
+    values, *moved = (_values(kind, (z - offset) / scale) for scale, offset in nudged)
+    gradient = (np.array(moved) - values) @ shots.weights / _STEP @ gradients
+    return shots.mean(values, gradient, units, half_range).finish()
+
+
+def measured_overlap(
+    record: Record, key: str = "overlap", *, calibration: Calibration | None = None
+) -> Estimate:
+    """What the `OverlapTest` with this key measures: a trace, an overlap or its square.
+
+    A `calibration` corrects every bit by the average readout errors of its qubits.
+    """
     kinds = checked(record).metadata.get("overlaps", {})
     if key not in kinds or key not in record.bits:
         raise ThermocError(
             f"The record has no overlap test {key!r:.40}. "
             + (f"Its tests are {', '.join(map(repr, kinds))}." if kinds else "Run an OverlapTest.")
         )
-    bits = record.bits[key]
-    units = independent_units(record, None, given_settings=True)
-    if kinds[key] == "uncompute":
-        return announced(mean_of(np.where(bits.any(axis=1), 0.0, 1.0), units, 0.5).finish())
-    if kinds[key] == "destructive":
-        bits = np.bitwise_and(*np.hsplit(bits, 2))
-    return announced(mean_of(1.0 - 2.0 * np.bitwise_xor.reduce(bits, axis=1), units).finish())
+    analysis = Analysis(record, calibration)
+    return announced(analysis.estimate(lambda level: _overlap(level, key, kinds[key]), 0.0))

@@ -8,18 +8,23 @@ did not (Horvitz and Thompson), which keeps the sum unbiased.
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from thermoc.estimators.mitigation.calibration import UNCOVERED, Calibration, correction_for
+from thermoc.estimators.influences import Influences, chain, spread
+from thermoc.estimators.mitigation.analysis import Analysis, Level
+from thermoc.estimators.mitigation.calibration import Calibration
+from thermoc.estimators.mitigation.correction import UNCOVERED
 from thermoc.estimators.observables import qubit_list
 from thermoc.estimators.quantities.cells import Cells, corrected_cells, measured_cells
-from thermoc.estimators.results import Estimate, Floats, announced, missing
+from thermoc.estimators.results import Estimate, Floats, announced, joined, missing
 from thermoc.estimators.shots.shadow import Shadow
-from thermoc.estimators.uncertainty import filter_error, scaled, standard_error
+from thermoc.estimators.uncertainty import scaled, standard_error
 from thermoc_ir import Record, ThermocError
 
 MAX_QUBITS = 11
@@ -33,20 +38,14 @@ def _ratio(top: Floats, bottom: Floats) -> Floats:
 class _Side:
     """One record's means of all the Paulis on `qubits`; with `squared`, of their squares."""
 
-    def __init__(
-        self,
-        shadow: Shadow,
-        qubits: tuple[int, ...],
-        calibration: Calibration | None,
-        squared: bool,
-    ) -> None:
-        if len(qubits) > (limit := MAX_QUBITS if calibration is None else MAX_CALIBRATED_QUBITS):
+    def __init__(self, level: Level, qubits: tuple[int, ...], squared: bool) -> None:
+        shadow, self.correction, self.shots = level.shadow, level.correction, level.accepted
+        if len(qubits) > (limit := MAX_CALIBRATED_QUBITS if self.correction else MAX_QUBITS):
             raise ThermocError(
                 f"Pairs of shadows are limited to {limit} qubits here, not {len(qubits)}: the "
                 "shots needed grow exponentially. Choose fewer qubits, or run an OverlapTest."
             )
         self.shadow, self.qubits, self.squared = shadow, qubits, squared
-        self.correction = correction_for(calibration, shadow)
         self.covered = self.correction is None or self.correction.covers(qubits)
         self.units = shadow.units if shadow.covers(qubits) else shadow.draws
         self.sums = np.zeros((4, 4 ** len(qubits)))
@@ -71,7 +70,7 @@ class _Side:
         """The count and total, then the same over the pairs that are not independent."""
         if self.shadow.units.shared:
             return cells.counts, cells.totals, cells.counts**2, cells.totals**2
-        return cells.counts, cells.totals, cells.counts, cells.squares
+        return cells.counts, cells.totals, cells.squared_counts, cells.squared_totals
 
     def _statistic(self, sums: Floats | list[Floats]) -> tuple[Floats, Floats]:
         counts, totals = sums[0], sums[1]
@@ -98,22 +97,26 @@ class _Side:
         x, z = np.ogrid[: 1 << k, : 1 << k]
         return np.asarray(np.append(1.0, np.maximum(chance, 1e-30))[(x | z).ravel()])
 
-    def variance(self, weights: Floats) -> float:
-        """Of weights . values, by leaving out one unit at a time. Few units widen it."""
+    def influences(self, weights: Floats) -> Influences:
+        """On weights . values, by leaving out one unit at a time. Few units widen it."""
         shifts = np.zeros(self.units.count)
         for cells in self._cells():
             parts = zip(self.sums, self._parts(cells), strict=True)
             without = self._statistic([row[cells.paulis] - part for row, part in parts])[0]
             change = weights[cells.paulis] * (without - self.values[cells.paulis])
             np.add.at(shifts, cells.units, change)
-        shifts = shifts[self.units.sizes > 0]
+        occupied = self.units.sizes > 0
         inverse_dof = self.units.shared / max(self.units.effective - 1, 1)
-        return float(standard_error(shifts.var() * (len(shifts) - 1), inverse_dof)) ** 2
+        factor = standard_error(1 - 1 / occupied.sum(), inverse_dof)
+        return {self.units.source: factor * (shifts[occupied].mean() - shifts) * occupied}
 
-    def gradient(self, weights: Floats) -> Floats:
+    def calibration_influences(self, weights: Floats) -> Influences:
+        if self.correction is None:
+            return {}
         slopes = weights * (2 * _ratio(self.sums[1], self.sums[0]) if self.squared else 1)
-        zero = np.zeros(self.correction.size if self.correction else 0)
-        return sum((slopes[key] * slope for key, slope in self.gradients.items()), zero)
+        zero = np.zeros(self.correction.size)
+        gradient = sum((slopes[key] * slope for key, slope in self.gradients.items()), zero)
+        return self.correction.calibration.influences(gradient)
 
 
 def _trace(sides: list[_Side]) -> Estimate:
@@ -122,7 +125,7 @@ def _trace(sides: list[_Side]) -> Estimate:
     if not all(side.covered for side in sides):
         return missing(UNCOVERED)
     pairs = first.counts / 2 if first.squared else first.counts * last.counts
-    unseen = pairs == 0
+    unseen = pairs <= 0
     unseen[0] = False
     chances = first.chances()
     if not first.squared and first.shadow.layer != last.shadow.layer:
@@ -140,23 +143,26 @@ def _trace(sides: list[_Side]) -> Estimate:
 
     # The jackknife counts the part of the noise that is a product of two shots' noise twice.
     product_noise = float(weights**2 @ _ratio(first.noise * last.noise, pairs))
-    jackknife = sum(side.variance(slope) for side, slope in zip(sides, slopes, strict=True))
+    seen = [side.influences(slope) for side, slope in zip(sides, slopes, strict=True)]
+    jackknife = sum(spread(influences) ** 2 for influences in seen)
     # Which Paulis are seen is luck too, even if no one unit decides it. And a few of them can
     # carry most of the sum, so the settings may have missed them all.
     luck = weights**2 * (1 - chances)
     terms = first.values if first.squared else first.values * last.values
     missed = max(luck @ terms**2, luck[unseen].max(initial=0))
     variance = max(jackknife - product_noise, product_noise, missed)
-    if first.correction:
-        gradients = [side.gradient(slope) for side, slope in zip(sides, slopes, strict=True)]
-        variance += first.correction.variance(np.sum(gradients, axis=0))
-    errors = [e for side in sides if (e := filter_error(side.shadow.record)) is not None]
+    shared = chain(
+        (1, side.calibration_influences(w)) for side, w in zip(sides, slopes, strict=True)
+    )
+    share = math.sqrt(variance / jackknife) if jackknife > variance else 1.0
+    errors = [e for side in sides if (e := side.shadow.filter_error) is not None]
     return Estimate(
         float(weights[0] + slopes[0] @ first.values),
-        math.sqrt(variance),
-        sum(side.shadow.record.shots for side in sides),
+        math.sqrt(variance + spread(shared) ** 2),
+        sum(side.shots for side in sides),
         bias_bound=scaled(sum(errors) if errors else None, 2 / len(sides)),
         note=first.units.note or last.units.note,
+        influences=chain([(1, shared), *((share, influences) for influences in seen)]),
     )
 
 
@@ -164,8 +170,9 @@ def _subsystem(shadow: Shadow, qubits: Iterable[int] | None) -> tuple[int, ...]:
     return qubit_list(shadow.layer.qubits if qubits is None else qubits)
 
 
-def _purity(shadow: Shadow, qubits: Iterable[int] | None, noise: Calibration | None) -> Estimate:
-    return _trace([_Side(shadow, _subsystem(shadow, qubits), noise, squared=True)])
+def _purity(analysis: Analysis, qubits: Iterable[int] | None) -> Estimate:
+    chosen = _subsystem(analysis.first.shadow, qubits)
+    return analysis.estimate(lambda level: _trace([_Side(level, chosen, True)]), 0.5 ** len(chosen))
 
 
 def purity(
@@ -176,26 +183,7 @@ def purity(
     key: str | None = None,
 ) -> Estimate:
     """Tr(rho^2) on `qubits`, by default all that were measured. It is not clipped to [0, 1]."""
-    return announced(_purity(Shadow(record, key), qubits, calibration))
-
-
-def entropy_from(trace: Estimate) -> Estimate:
-    """The Renyi-2 entropy that a purity gives."""
-    if math.isnan(trace.value):
-        return trace
-    if trace.value <= 0:
-        return missing(f"The purity came out as {trace}, which has no logarithm. Take more shots.")
-    rough = "The purity is within three errors of 0, so its logarithm is rough. Take more shots."
-    bound = trace.bias_bound
-    if bound is not None:
-        bound = -math.log1p(-bound / trace.value) if bound < trace.value else math.inf
-    return Estimate(
-        -math.log(trace.value),
-        trace.error / trace.value,
-        trace.shots,
-        bias_bound=bound,
-        note=rough if 3 * trace.error > trace.value else trace.note,
-    )
+    return announced(_purity(Analysis(record, calibration, key), qubits))
 
 
 def renyi2_entropy(
@@ -206,18 +194,31 @@ def renyi2_entropy(
     key: str | None = None,
 ) -> Estimate:
     """-ln Tr(rho^2), in nats. The logarithm biases it upwards by about half the squared error."""
-    return announced(entropy_from(_purity(Shadow(record, key), qubits, calibration)))
+    return announced(-_purity(Analysis(record, calibration, key), qubits).log())
 
 
-def _half(record: Record, second: bool) -> Record:
-    """The shots of the first or the second half of the groups."""
-    position = record.groups if len(record.attempts) > 1 else np.arange(record.shots)
-    kept = (2 * position > position.max(initial=0)) == second
+def _shots_of(record: Record, kept: NDArray[np.bool_]) -> Record:
     return replace(
         record,
         bits={key: bits[kept] for key, bits in record.bits.items()},
         settings={key: replace(s, index=s.index[kept]) for key, s in record.settings.items()},
         groups=record.groups[kept],
+    )
+
+
+def _half(record: Record, second: bool) -> Record:
+    """The shots of the first or the second half of the groups, or of a lone group."""
+
+    def kept(part: Record) -> NDArray[np.bool_]:
+        if len(record.attempts) > 1:
+            return (2 * part.groups >= len(record.attempts)) == second
+        return (2 * np.arange(part.shots) >= part.shots) == second
+
+    rejected = record.rejected
+    return replace(
+        _shots_of(record, kept(record)),
+        rejected=None if rejected is None else _shots_of(rejected, kept(rejected)),
+        folded={scale: _half(run, second) for scale, run in record.folded.items()},
     )
 
 
@@ -230,18 +231,27 @@ def overlap(
     key: str | None = None,
 ) -> Estimate:
     """Tr(rho_a rho_b) on `qubits`, by default all. The records' ensembles may differ."""
-    shadows = [Shadow(a, key), Shadow(b, key)]
+    first, last = Analysis(a, calibration, key), Analysis(b, calibration, key)
     if a == b:
-        return announced(_purity(shadows[0], qubits, calibration))
-    if qubits is None and set(shadows[0].layer.qubits) != set(shadows[1].layer.qubits):
+        return announced(_purity(first, qubits))
+    shadow = first.first.shadow
+    if qubits is None and set(shadow.layer.qubits) != set(last.first.shadow.layer.qubits):
         raise ThermocError("The two records measured different qubits. Say which to compare.")
-    chosen = _subsystem(shadows[0], qubits)
+    chosen = _subsystem(shadow, qubits)
     note = ""
     if (seed := a.provenance.get("seed")) is not None and seed == b.provenance.get("seed"):
-        shadows = [Shadow(_half(a, False), key), Shadow(_half(b, True), key)]
+        first = Analysis(_half(a, False), calibration, key)
+        last = Analysis(_half(b, True), calibration, key)
         note = (
             "Both runs had the same seed, so their shots are not independent, and a different "
             "half of each was used. Give them different seeds."
         )
-    trace = _trace([_Side(shadow, chosen, calibration, squared=False) for shadow in shadows])
-    return announced(replace(trace, note=trace.note or note))
+    side = functools.cache(lambda level: _Side(level, chosen, squared=False))
+
+    def with_last(level: Level) -> Estimate:
+        return last.estimate(lambda other: _trace([side(level), side(other)]), None)
+
+    # The overlap is linear in each state, so each is extrapolated on its own.
+    trace = first.estimate(with_last, 0.5 ** len(chosen))
+    shots = sum(level.accepted for part in (first, last) for level in part.levels.values())
+    return announced(replace(trace, shots=trace.shots and shots, note=joined([trace.note, note])))

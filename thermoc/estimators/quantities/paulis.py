@@ -2,51 +2,64 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from thermoc.estimators.mitigation.calibration import Calibration, correction_for
+from thermoc.estimators.influences import Influences, spread
+from thermoc.estimators.mitigation.analysis import Analysis, Level
+from thermoc.estimators.mitigation.calibration import Calibration
 from thermoc.estimators.observables import Observables, Terms, labelled
 from thermoc.estimators.quantities.sums import UNMEASURED, pauli_sum, tally
 from thermoc.estimators.results import Estimate, Estimates, all_announced, missing
 from thermoc.estimators.schemes.planning import batch_count
 from thermoc.estimators.shots.shadow import Shadow
-from thermoc.estimators.uncertainty import FEW_UNITS, Linear, filter_error, scaled, standard_error
+from thermoc.estimators.uncertainty import FEW_UNITS, Linear, scaled, standard_error
 from thermoc_ir import Record, ThermocError
 from thermoc_ir.errors import whole_number
 
 METHODS = ("matched", "mean", "median-of-means")
 _HITS_PER_BATCH = 20
+_CHUNK = 2048
 
 
-def _single_paulis(shadow: Shadow, observables: Sequence[Terms]) -> list[Estimate]:
-    """What `pauli_sum` gives, for many one-term observables at once."""
-    seen = tally(shadow, [terms.paulis[0] for terms in observables], shadow.units)
+def _single_paulis(level: Level, observables: Sequence[Terms]) -> list[Estimate]:
+    """What `pauli_sum` gives, for many one-term observables at once, less the shots' influences."""
+    shadow, correction = level.shadow, level.correction
+    paulis = [terms.paulis[0] for terms in observables]
+    seen = tally(shadow, paulis, shadow.units, correction=correction)
     errors = np.sqrt(standard_error(seen.variances, seen.inverse_dof) ** 2 + seen.hidden_variances)
-    shot_noise = np.sqrt((1 - seen.means**2) / np.maximum(seen.counts - 1, 1))
+    shot_noise = np.sqrt(np.maximum(1 - seen.means**2, 0) / np.maximum(seen.counts - 1, 1))
     errors = np.maximum(errors, shot_noise * (seen.inverse_dof > 1 / FEW_UNITS))
-    bias = scaled(filter_error(shadow.record), 2)
-    rows = zip(observables, seen.means.tolist(), errors.tolist(), seen.counts, strict=True)
+    coefficients = np.array([terms.coefficients[0] for terms in observables])
+    values, errors = (coefficients * seen.means).tolist(), (abs(coefficients) * errors).tolist()
+    shared: list[Influences] = [{}] * len(paulis)
+    if correction:
+        shared = correction.calibration.influences_on_each(coefficients[:, None] * seen.gradients)
+        errors = list(map(math.hypot, errors, map(spread, shared)))
+    bias = scaled(shadow.filter_error, 2)
+    rows = zip(observables, values, errors, seen.counts.tolist(), shared, strict=True)
     return [
         Estimate(
-            terms.constant + terms.coefficients[0] * mean,
-            terms.one_norm * error,
+            terms.constant + value,
+            error,
             int(count),
             bias_bound=scaled(bias, terms.one_norm),
             note=shadow.units.note,
+            influences=influences,
         )
         if count
         else missing(UNMEASURED)
-        for terms, mean, error, count in rows
+        for terms, value, error, count, influences in rows
     ]
 
 
 def _median_of_means(shadow: Shadow, mean: Linear, batches: int) -> Estimate:
     """The median over batches of whole units, each of which has enough shots to say something."""
-    units = shadow.draws if shadow.random else shadow.units
+    units = mean.units
     occupied = np.flatnonzero(units.sizes)
     repeats = len(units.ids) / max(shadow.settings_drawn.sum(), 1) if shadow.random else 1
     batches = min(batches, len(occupied), int(mean.shots / max(repeats, 1)) // _HITS_PER_BATCH)
@@ -63,6 +76,55 @@ def _median_of_means(shadow: Shadow, mean: Linear, batches: int) -> Estimate:
     # The variance of the median of K normal values, relative to their mean's, to within 3%.
     loss = math.pi / 2 * batches / (batches + (0.5 if batches % 2 else 1.3))
     return replace(estimate, value=mean.value + float(median), error=estimate.error * loss**0.5)
+
+
+def _expectation(analysis: Analysis, terms: Terms, method: str, batches: int) -> Estimate:
+    def at(level: Level) -> Estimate:
+        mean = pauli_sum(level.shadow, terms, level.correction, inverse=method != "matched")
+        if method == "median-of-means":
+            return _median_of_means(level.shadow, mean, batches)
+        return mean.finish()
+
+    return analysis.estimate(at, terms.constant)
+
+
+def _chunk(
+    analysis: Analysis, observables: Sequence[Terms], method: str, batches: int
+) -> Iterator[Estimate]:
+    """The influences take a number per unit, so each estimate keeps only a way to find them."""
+    levels, correction = analysis.levels.values(), analysis.first.correction
+    singles = {}
+    if method == "matched" and all(level.accepted for level in levels):
+        singles = {
+            i: terms
+            for i, terms in enumerate(observables)
+            if len(terms.paulis) == 1
+            and (not correction or correction.covers(q for q, _ in terms.paulis[0]))
+        }
+    at_once = [_single_paulis(level, list(singles.values())) for level in levels]
+    found = dict(zip(singles, zip(*at_once, strict=True), strict=True))
+    for i, terms in enumerate(observables):
+        in_full = functools.partial(_expectation, analysis, terms, method, batches)
+        result = analysis.extrapolate(found[i], terms.constant) if i in found else in_full()
+        yield replace(result, influences=in_full)
+
+
+def expectations(
+    analysis: Analysis,
+    observables: Observables,
+    method: str = "matched",
+    batches: int | None = None,
+) -> Estimates:
+    """What `estimate` gives, without its warnings."""
+    items = labelled(observables, max(analysis.first.shadow.layer.qubits) + 1)
+    batches = batch_count(len(items)) if batches is None else whole_number("batches", batches, 1)
+    labels, sums = [label for label, _ in items], [terms for _, terms in items]
+    results = [
+        result
+        for start in range(0, len(sums), _CHUNK)
+        for result in _chunk(analysis, sums[start : start + _CHUNK], method, batches)
+    ]
+    return Estimates(zip(labels, results, strict=True))
 
 
 def estimate(
@@ -84,18 +146,5 @@ def estimate(
         raise ThermocError(f"Unknown method {method!r:.40}. Choose from {', '.join(METHODS)}.")
     if batches is not None and method != "median-of-means":
         raise ThermocError("batches applies only to the method 'median-of-means'. Choose that.")
-    shadow = Shadow(record, key)
-    correction = correction_for(calibration, shadow)
-    items = labelled(observables)
-    batches = batch_count(len(items)) if batches is None else whole_number("batches", batches, 1)
-
-    results: dict[int, Estimate] = {}
-    if method == "matched" and correction is None and record.shots:
-        singles = {i: terms for i, (_, terms) in enumerate(items) if len(terms.paulis) == 1}
-        results = dict(zip(singles, _single_paulis(shadow, list(singles.values())), strict=True))
-    for i, (_, terms) in enumerate(items):
-        if i not in results:
-            mean = pauli_sum(shadow, terms, correction, inverse=method != "matched")
-            median = method == "median-of-means"
-            results[i] = _median_of_means(shadow, mean, batches) if median else mean.finish()
-    return all_announced(Estimates((label, results[i]) for i, (label, _) in enumerate(items)))
+    analysis = Analysis(record, calibration, key)
+    return all_announced(expectations(analysis, observables, method, batches))

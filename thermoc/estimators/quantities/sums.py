@@ -6,14 +6,13 @@ the mean of inverted snapshots, which divides by the expected number of such sho
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from thermoc.estimators.mitigation.calibration import UNCOVERED, Correction
+from thermoc.estimators.mitigation.correction import UNCOVERED, Correction
 from thermoc.estimators.observables import Terms
 from thermoc.estimators.results import Floats
 from thermoc.estimators.shots import bitsets
@@ -23,14 +22,15 @@ from thermoc.estimators.uncertainty import (
     NO_SHOTS,
     Linear,
     Units,
-    filter_error,
     inverse_freedom,
     mean_of,
+    no_value,
     residuals,
     scaled,
     unseen_variance,
 )
 from thermoc_ir.pauli import Pauli
+from thermoc_ir.record import Indices
 
 UNMEASURED = "No shot measured it. Take more shots, or bases that cover it (grouped_bases)."
 
@@ -39,14 +39,18 @@ _NOTHING = np.zeros(0)
 
 
 class Tally(NamedTuple):
-    """Per Pauli, the rows of `bitsets.tally`; then the number of shots that measured any."""
+    """Per Pauli, the rows of `bitsets.tally`; then the number of shots that measured any.
+
+    With a calibration, `gradients` has a row in its parameters for each Pauli's mean, or one row
+    for their weighted sum if there are weights.
+    """
 
     counts: Floats
     means: Floats
     variances: Floats
     squares: Floats
     shots: int
-    calibration_variance: float = 0.0
+    gradients: Floats
 
     @property
     def inverse_dof(self) -> Floats:
@@ -66,20 +70,40 @@ def tally(
     weights: Floats = _NOTHING,
     out: Floats = _NOTHING,
     raw: bool = False,
+    correction: Correction | None = None,
 ) -> Tally:
     """`bitsets.tally`, a few Paulis at a time. `units` are the shadow's, or single shots."""
+    if correction and (raw or shadow.block):
+        return plain_tally(shadow, paulis, units, weights, out, raw, correction)
     words = -(-len(units.ids) // 64)
     ids = shadow.sorted_units if units is shadow.units else np.arange(len(units.ids))
     ids = ids if units.shared or len(out) else ids[:0]
     # Few Paulis keep their bit sets in the cache; many share one pass over a long list of units.
     step = max(_CACHE_WORDS // max(words, 1), 32 if units.count > _CACHE_WORDS else 1)
     parts, used = [np.zeros((4, 0))], np.zeros(words, dtype=np.uint64)
+    gradients = [np.zeros((0, correction.size if correction else 0))]
     for start in range(0, len(paulis), step):
-        matched, odd = shadow.masks(paulis[start : start + step])
-        parts.append(bitsets.tally(matched, odd, ids, units.ends, weights[start:], out, raw))
+        chunk, scales = paulis[start : start + step], weights[start : start + step]
+        matched, odd = shadow.masks(chunk)
         used |= np.bitwise_or.reduce(matched, axis=0)
+        if correction:
+            table, rows = correction.tally(matched, *shadow.factors(chunk), ids, scales, out)
+            parts.append(table)
+            gradients.append(scales[None] @ rows if len(weights) else rows)
+        else:
+            parts.append(bitsets.tally(matched, odd, ids, units.ends, scales, out, raw))
     counts, means, variances, squares = np.hstack(parts)
-    return Tally(counts, means, variances, squares, int(np.bitwise_count(used).sum()))
+    shots = _accepted(shadow.order[bitsets.unpack(used, len(units.ids)) == 1], correction)
+    return Tally(counts, means, variances, squares, shots, _stacked(gradients, weights))
+
+
+def _accepted(shots: Indices, correction: Correction | None) -> int:
+    return int((shots < correction.reweighting.accepted).sum()) if correction else len(shots)
+
+
+def _stacked(gradients: list[Floats], weights: Floats) -> Floats:
+    rows = np.vstack(gradients)
+    return rows.sum(axis=0) if len(weights) else rows
 
 
 def plain_tally(
@@ -91,105 +115,99 @@ def plain_tally(
     raw: bool,
     correction: Correction | None,
 ) -> Tally:
-    """The same as `tally`, reading by reading. Only this one can correct the readings."""
+    """The same as `tally`, reading by reading. Only this one can correct Clifford blocks."""
     table = np.zeros((4, len(paulis)))
     used = np.zeros(len(units.ids), dtype=np.bool_)
-    gradient = np.zeros(correction.size if correction else 0)
+    gradients = np.zeros((1 if len(weights) else len(paulis), correction.size if correction else 0))
     for t, pauli in enumerate(paulis):
         readings = shadow.readings(pauli)
-        if not (count := len(readings.shots)):
+        values, masses = shadow.values(readings), np.ones(len(readings.shots))
+        gradient = np.zeros(gradients.shape[1])
+        if correction and raw:
+            values, gradient = correction.apply(readings)
+        elif correction:
+            values, masses, gradient = correction.mean(readings)
+        if masses.sum() < 1:
             continue
         used[readings.shots] = True
-        values, slope = correction.apply(readings) if correction else (shadow.values(readings), 0)
-        gradient += slope * weights[t] / (1 if raw else count)
         ids = units.ids[readings.shots]
         starts = np.flatnonzero(np.diff(ids, prepend=-1))
-        totals, sizes = np.add.reduceat(values, starts), np.diff(starts, append=count)
-        influence = residuals(totals, sizes) * (len(sizes) > 1)
-        out[ids[starts]] += weights[t] * (totals if raw else influence)
-        table[:, t] = count, values.mean(), influence @ influence, sizes @ sizes
+        rows = (masses * values, masses, (masses == 1).astype(np.float64))
+        totals, mass, sizes = (np.add.reduceat(row, starts) for row in rows)
+        influence = residuals(totals, mass) * ((sizes < sizes.sum()) & (mass < mass.sum()))
+        table[:, t] = sizes.sum(), totals.sum() / mass.sum(), influence @ influence, sizes @ sizes
+        if len(weights):
+            out[ids[starts]] += weights[t] * (totals if raw else influence)
+            gradients[0] += weights[t] * gradient
+        else:
+            gradients[t] = gradient
     counts, means, variances, squares = table
-    uncertainty = correction.variance(gradient) if correction else 0.0
-    return Tally(counts, means, variances, squares, int(used.sum()), uncertainty)
-
-
-def _accumulate(
-    shadow: Shadow,
-    terms: Terms,
-    units: Units,
-    weights: Floats,
-    raw: bool,
-    correction: Correction | None,
-) -> tuple[Tally, Floats]:
-    out = np.zeros(units.count)
-    if correction:
-        return plain_tally(shadow, terms.paulis, units, weights, out, raw, correction), out
-    return tally(shadow, terms.paulis, units, weights, out, raw), out
+    shots = _accepted(np.flatnonzero(used), correction)
+    return Tally(counts, means, variances, squares, shots, _stacked([gradients], weights))
 
 
 def _matched(shadow: Shadow, terms: Terms, correction: Correction | None) -> tuple[Linear, Tally]:
-    weights = np.array(terms.coefficients)
-    seen, influence = _accumulate(shadow, terms, shadow.units, weights, False, correction)
+    weights, units = np.array(terms.coefficients), shadow.units
+    influence = np.zeros(units.count)
+    seen = tally(shadow, terms.paulis, units, weights, influence, False, correction)
     shares = weights**2 * seen.variances
     inverse_dof = float(shares @ seen.inverse_dof / (shares.sum() or 1))
-    least = 0.0
-    if inverse_dof > 1 / FEW_UNITS:
+    per_shot = np.zeros(shadow.record.shots if inverse_dof > 1 / FEW_UNITS else 0)
+    if len(per_shot):
         # A few units can agree by chance, but the error is never below the shot noise.
-        shots = Units.single_shots(shadow.record.shots)
-        least = float(
-            np.linalg.norm(_accumulate(shadow, terms, shots, weights, False, correction)[1])
-        )
-    hidden = float(weights**2 @ seen.hidden_variances)
-    value = float(weights @ seen.means)
-    return Linear(value, influence, 0, hidden, inverse_dof, least, note=shadow.units.note), seen
+        singles = Units.single_shots(len(per_shot))
+        tally(shadow, terms.paulis, singles, weights, per_shot, False, correction)
+    linear = Linear(
+        float(weights @ seen.means),
+        units,
+        influence,
+        seen.shots,
+        float(weights**2 @ seen.hidden_variances),
+        inverse_dof,
+        float(np.linalg.norm(per_shot)),
+        note=units.note,
+        shared=correction.calibration.influences(seen.gradients) if correction else {},
+    )
+    return linear, seen
 
 
 def _inverse(shadow: Shadow, terms: Terms, correction: Correction | None) -> tuple[Linear, Tally]:
     chances = [shadow.probability(shadow.columns(q for q, _ in p)) for p in terms.paulis]
     weights = np.array(terms.coefficients) / np.maximum(chances, 1e-100)
     shots = shadow.record.shots
-    singles = Units.single_shots(shots)
-    seen, values = _accumulate(shadow, terms, singles, weights, True, correction)
-    if not correction:
-        values[shadow.order] = values.copy()
+    values = np.zeros(shots)
+    seen = tally(shadow, terms.paulis, Units.single_shots(shots), weights, values, True, correction)
     # One more shot could add a term's whole weight, but rare terms hold only their coefficients.
     rarest = np.argsort(chances)
     held = np.cumsum(abs(np.array(terms.coefficients))[rarest])
-    largest = np.minimum(abs(weights[rarest]), shots * held).max()
-    linear = mean_of(values, shadow.draws, float(largest) / 2)
-    return linear, seen._replace(
-        calibration_variance=seen.calibration_variance / max(shots, 1) ** 2
-    )
+    half_range = float(np.minimum(abs(weights[rarest]), shots * held).max()) / 2
+    if correction:
+        return correction.reweighting.mean(values, seen.gradients, shadow.draws, half_range), seen
+    values[shadow.order] = values.copy()
+    return mean_of(values, shadow.draws, half_range), seen
 
 
 def pauli_sum(
     shadow: Shadow, terms: Terms, correction: Correction | None, inverse: bool = False
 ) -> Linear:
     """The expectation of `terms`. Fixed bases have no channel to invert, so they are matched."""
-    bias = scaled(filter_error(shadow.record), 2 * terms.one_norm)
-    nothing = Linear(math.nan, np.zeros(shadow.units.count), 0)
+    bias = scaled(shadow.filter_error, 2 * terms.one_norm)
     if not terms.paulis:
-        return replace(nothing, value=terms.constant, bias_bound=bias)
-    if correction and not correction.covers({q for p in terms.paulis for q, _ in p}):
-        return replace(nothing, note=UNCOVERED)
+        return replace(no_value(shadow.units, ""), value=terms.constant, bias_bound=bias)
+    if correction and not correction.covers(q for p in terms.paulis for q, _ in p):
+        return no_value(shadow.units, UNCOVERED)
     inverse = inverse and shadow.random
     linear, seen = (_inverse if inverse else _matched)(shadow, terms, correction)
     if not seen.shots:
-        return replace(nothing, note=UNMEASURED if shadow.record.shots else NO_SHOTS)
+        return no_value(shadow.units, UNMEASURED if shadow.record.shots else NO_SHOTS)
     note = linear.note
     if len(left_out := abs(np.array(terms.coefficients)[seen.counts == 0])):
         note = f"No shot measured {len(left_out):,} of its {len(terms.paulis):,} Paulis"
         if not shadow.random:
-            return replace(nothing, note=f"{note}. Use bases that cover them (grouped_bases).")
+            return no_value(shadow.units, f"{note}. Use bases that cover them (grouped_bases).")
         if not inverse:
             bias = (bias or 0.0) + float(left_out.sum())
             note += f"; leaving them out may shift the value by up to {left_out.sum():.2g}"
         note += ". Take more shots, or bases that cover them (grouped_bases)."
-    return replace(
-        linear,
-        value=linear.value + terms.constant,
-        shots=seen.shots,
-        extra=linear.extra + seen.calibration_variance,
-        bias_bound=bias,
-        note=note,
-    )
+    value = linear.value + terms.constant
+    return replace(linear, value=value, shots=seen.shots, bias_bound=bias, note=note)

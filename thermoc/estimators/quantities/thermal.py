@@ -2,120 +2,141 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from thermoc.estimators.mitigation.calibration import Calibration, Correction, correction_for
+from thermoc.estimators.mitigation.analysis import Analysis, Level
+from thermoc.estimators.mitigation.calibration import Calibration
 from thermoc.estimators.observables import terms_of
 from thermoc.estimators.quantities.sums import pauli_sum
-from thermoc.estimators.results import Estimate, Estimates, all_announced, announced
-from thermoc.estimators.shots.shadow import Shadow
+from thermoc.estimators.results import Estimate, Estimates, all_announced, announced, missing
 from thermoc.estimators.uncertainty import (
     FEW_UNITS,
     NO_SHOTS,
     Linear,
-    Units,
-    checked,
-    filter_error,
     independent_units,
     residuals,
     scaled,
+    totals_by,
     unseen_variance,
 )
-from thermoc_ir import PauliSum, Record, ThermocError
+from thermoc_ir import Record, ThermocError
+from thermoc_ir.thermal import ThermalState
 
 MAX_SQUARED_TERMS = 1000
+QUANTITIES = ("energy", "log_z", "free_energy", "entropy", "heat_capacity")
+
+_NO_LOG_Z = {
+    "filter": "Amplification changes the acceptance, so it gives no ln Z. Run without it.",
+    "trained": (
+        "A trained state rejects no shots, so its record gives no ln Z. Use the filter, or the "
+        "free energy that training reports."
+    ),
+}
 
 
-def _description(record: Record) -> Mapping[str, Any]:
-    if "thermal" not in checked(record).metadata:
+def state_of(analysis: Analysis) -> ThermalState:
+    """The Gibbs state that the record measured. Any other record is refused."""
+    if analysis.thermal is None:
         raise ThermocError(
-            "This record is not of a thermal run. Run a program from thermal_shadow_program()."
+            "This record is not of a thermal run. That needs a random state and then one thermal "
+            "filter, or a trained Gibbs state, with nothing else before the measurement. Run a "
+            "program from thermal_shadow_program()."
         )
-    description: Mapping[str, Any] = record.metadata["thermal"]
-    return description
+    return analysis.thermal
 
 
-def record_hamiltonian(record: Record) -> PauliSum:
-    data = _description(record)["hamiltonian"]
-    return PauliSum(data["terms"], data["num_qubits"])
+def _log_partition(state: ThermalState, level: Level) -> Estimate:
+    record, reweighting = level.record, level.reweighting
+    if state.log_z_offset is None:
+        return missing(_NO_LOG_Z[state.preparation])
+    weights = reweighting.weights if reweighting else np.ones(record.shots)
+    passed, attempts = float(weights.sum()), record.total_attempts
+    if passed < 1:
+        return missing(NO_SHOTS)
+    rate = passed / attempts
+    gain, shared = 0.0, {}
+    if reweighting:
+        gain, gradient = reweighting.log_gain()
+        gradient += reweighting.slopes.sum() / passed * reweighting.odds_gradient
+        shared = dict(reweighting.calibration.influences(gradient))
 
-
-def _log_partition(record: Record, units: Units) -> Linear:
-    offset = _description(record).get("log_z_offset")
+    units = independent_units(record, None, given_settings=True)
     influence = np.zeros(units.count)
-    if offset is None:
-        note = "Amplification changes the acceptance, so it gives no ln Z. Run without it."
-        return Linear(math.nan, influence, 0, note=note)
-    if not record.shots:
-        return Linear(math.nan, influence, 0, note=NO_SHOTS)
-    attempts = record.total_attempts
-    rate = record.shots / attempts
-    binomial = (1 - rate) / record.shots
+    binomial = max(weights @ weights / passed - rate, 0) / passed
     extra = unseen_variance(2 * rate - 1, attempts) / (2 * rate) ** 2
-    tried = record.attempts.astype(np.float64)
-    states = attempts**2 / float(tried @ tried)
     if units.ids is record.groups:
-        influence = residuals(record.accepted.astype(np.float64), record.attempts) / rate
+        influence = residuals(totals_by(units.ids, weights, units.count), record.attempts) / rate
     else:
         extra += binomial
-    error = filter_error(record)
+    tried = record.attempts.astype(np.float64)
+    states = attempts**2 / float(tried @ tried)
     return Linear(
-        math.log(rate) + offset,
+        math.log(rate) + gain + state.log_z_offset,
+        units,
         influence,
-        record.shots,
+        level.accepted,
         extra,
         1 / max(min(states, units.effective) - 1, 1) * units.shared,
         math.sqrt(binomial) * (states < FEW_UNITS),
-        None if error is None else 2 * error,
+        state.log_z_bias,
         units.note,
-    )
+        shared,
+    ).finish()
 
 
-def log_partition(record: Record) -> Estimate:
-    """ln Z, from the rate at which a thermal run's shots were accepted."""
-    units = independent_units(checked(record), None, given_settings=True)
-    return announced(_log_partition(record, units).finish())
+def _log_z(analysis: Analysis) -> Estimate:
+    return analysis.estimate(functools.partial(_log_partition, state_of(analysis)), None)
 
 
-def _heat_capacity(
-    shadow: Shadow, centred: PauliSum, energy: Estimate, correction: Correction | None
-) -> Linear:
-    """The variance of H, as <(H - E)^2>. That is stationary in E, so E's error drops out."""
+def log_partition(record: Record, *, calibration: Calibration | None = None) -> Estimate:
+    """ln Z, from the rate at which a thermal run's shots were accepted.
+
+    A `calibration` undoes misread post-selections.
+    """
+    analysis = Analysis(record, calibration)
+    return announced(_log_z(analysis) if record.shots else missing(NO_SHOTS))
+
+
+def _energy_variance(state: ThermalState, level: Level, energy: Estimate) -> Estimate:
+    """<(H - E)^2>. That is stationary in E, so E's error drops out."""
+    if math.isnan(energy.value):
+        return energy
+    centred = state.hamiltonian - energy.value
     if len(centred) > MAX_SQUARED_TERMS:
-        note = f"H has over {MAX_SQUARED_TERMS:,} terms, too many to measure its square."
-        return Linear(math.nan, np.zeros(0), 0, note=note)
-    square = pauli_sum(shadow, terms_of(centred @ centred), correction)
+        return missing(f"H has over {MAX_SQUARED_TERMS:,} terms, too many to measure its square.")
+    square = pauli_sum(level.shadow, terms_of(centred @ centred), level.correction)
     # A distribution's variance moves by at most (total variation) x (range)^2.
-    bias = scaled(filter_error(shadow.record), (2 * centred.one_norm) ** 2)
-    # The mean of the squared estimate of E is too high by that estimate's variance.
+    bias = scaled(state.error, (2 * centred.one_norm) ** 2)
+    # The mean of the squared estimate of E is too high by that estimate's variance. A level's own
+    # note means that its error is widened, and so no measure of that variance.
     value = square.value + (energy.error**2 if not energy.note else 0.0)
-    return replace(square, value=value, bias_bound=bias)
+    return replace(square, value=value, bias_bound=bias).finish()
+
+
+def quantities_of(analysis: Analysis) -> dict[str, Estimate]:
+    """What `thermal_quantities` gives, without its warnings."""
+    state, levels = state_of(analysis), analysis.levels.values()
+    beta, terms = state.beta, terms_of(state.hamiltonian)
+    energies = [pauli_sum(level.shadow, terms, level.correction).finish() for level in levels]
+    variances = [_energy_variance(state, *pair) for pair in zip(levels, energies, strict=True)]
+    energy, log_z = analysis.extrapolate(energies, terms.constant), _log_z(analysis)
+    return {
+        "energy": energy,
+        "log_z": log_z,
+        "free_energy": log_z / -beta if beta else missing("It is minus infinity at beta = 0."),
+        "entropy": log_z + beta * energy,
+        "heat_capacity": beta**2 * analysis.extrapolate(variances, None),
+    }
 
 
 def thermal_quantities(record: Record, *, calibration: Calibration | None = None) -> Estimates:
     """`energy`, `log_z`, `free_energy`, `entropy` (in nats) and `heat_capacity` of a thermal run.
 
-    The heat capacity needs the terms of H @ H to have been measured too.
+    The heat capacity needs the terms of H @ H to have been measured too. A run of a trained state
+    gives only that and the energy.
     """
-    h, beta = record_hamiltonian(record), float(_description(record)["beta"])
-    shadow = Shadow(record)
-    correction = correction_for(calibration, shadow)
-    energy = pauli_sum(shadow, terms_of(h), correction)
-    log_z = _log_partition(record, shadow.units)
-    capacity = energy
-    if not math.isnan(energy.value):
-        capacity = _heat_capacity(shadow, h - energy.value, energy.finish(), correction)
-    infinite = Linear(math.nan, np.zeros(0), 0, note="It is minus infinity at beta = 0.")
-    quantities = {
-        "energy": energy,
-        "log_z": log_z,
-        "free_energy": log_z.times(-1 / beta) if beta else infinite,
-        "entropy": log_z.plus(energy.times(beta)),
-        "heat_capacity": capacity.times(beta**2),
-    }
-    return all_announced(Estimates((name, item.finish()) for name, item in quantities.items()))
+    return all_announced(Estimates(quantities_of(Analysis(record, calibration)).items()))

@@ -24,6 +24,7 @@ from thermoc_ir.ops import block_size
 from thermoc_ir.pauli import Pauli
 from thermoc_ir.record import Indices
 from thermoc_ir.stabilizers import Bits
+from thermoc_ir.thermal import thermal_state
 
 
 class Readings(NamedTuple):
@@ -57,10 +58,16 @@ class Shadow:
         self.bits = record.bits[key]
         self.width = len(self.layer.qubits)
         self.block = block_size(self.layer.ensemble, self.width)
-        self.random = self.layer.ensemble != "fixed"
+        self.random = self.layer.ensemble not in ("fixed", "groups")
         self.units = independent_units(record, self.layer, given_settings=True)
         self._columns = {q: i for i, q in enumerate(self.layer.qubits)}
         self._group_masks = functools.lru_cache(maxsize=64)(self._masks_from_readings)
+
+    @functools.cached_property
+    def filter_error(self) -> float | None:
+        """The bound on the trace distance from the Gibbs state, for a run of the thermal filter."""
+        state = thermal_state(self.record)
+        return state.error if state else None
 
     def columns(self, qubits: Iterable[int]) -> list[int]:
         try:
@@ -115,17 +122,20 @@ class Shadow:
         return not self.random or bool(hits >= 20)
 
     @functools.cached_property
-    def _planes(self) -> Words:
+    def planes(self) -> Words:
         return bitsets.slice_shots(self.bits, self.layer.table, self.layer.index, self.order)
+
+    def factors(self, paulis: Sequence[Pauli]) -> tuple[Indices, Indices]:
+        """The (column, basis) of every factor of these Paulis, and where each Pauli's end."""
+        factors = [factor for pauli in paulis for factor in pauli]
+        columns = self.columns(q for q, _ in factors)
+        codes = [BASES.index(letter) for _, letter in factors]
+        return np.array([columns, codes]).T.copy(), np.cumsum([len(pauli) for pauli in paulis])
 
     def masks(self, paulis: Sequence[Pauli]) -> tuple[Words, Words]:
         """Per Pauli, the bit sets of the shots that measured it and of those that gave -1."""
         if self.block is None:
-            factors = [factor for pauli in paulis for factor in pauli]
-            columns = self.columns(q for q, _ in factors)
-            codes = [BASES.index(letter) for _, letter in factors]
-            ends = np.cumsum([len(pauli) for pauli in paulis])
-            return bitsets.match_paulis(self._planes, np.array([columns, codes]).T.copy(), ends)
+            return bitsets.match_paulis(self.planes, *self.factors(paulis))
         matched, odd = np.stack([self._group_masks(pauli) for pauli in paulis], axis=1)
         return matched, odd
 
@@ -154,7 +164,7 @@ class Shadow:
         return Readings(shots, needed, used[:, needed], signs[settings].astype(np.uint8))
 
     def outcomes(self, readings: Readings) -> Bits:
-        return self.bits[readings.shots][:, readings.columns]
+        return self.bits[np.ix_(readings.shots, readings.columns)]
 
     def parities(self, readings: Readings) -> Bits:
         """Per reading, 1 where the value is -1."""

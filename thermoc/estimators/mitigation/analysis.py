@@ -1,0 +1,130 @@
+"""The way from a record to an estimate: correct each noise scale, extrapolate, say what is left.
+
+An estimator is a function of one `Level`. `Analysis.estimate` does the rest for all of them.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from thermoc.estimators.influences import source_of
+from thermoc.estimators.mitigation.calibration import Calibration, calibrate
+from thermoc.estimators.mitigation.correction import Correction
+from thermoc.estimators.mitigation.omissions import MISREAD_FLAGS, noise_left
+from thermoc.estimators.mitigation.postselection import Reweighting
+from thermoc.estimators.results import Estimate, combined, joined
+from thermoc.estimators.shots.shadow import Shadow
+from thermoc.estimators.uncertainty import checked
+from thermoc_ir import Record, ThermocError
+from thermoc_ir.thermal import thermal_state
+
+_NOT_REWEIGHTED = (
+    "The calibration cannot undo misread post-selections here, and they may shift the value by "
+    "more than its error. That needs the rejected shots with their flags, and "
+    "calibration_program() with its default ensemble. Run both again."
+)
+_DECAYED = (
+    "The noise takes too much of the signal for the extrapolation: an exponential fit differs "
+    "from it by over two errors. Add a noise scale, or shorten the circuit."
+)
+_RESOLVED = 4
+"""A signal has decayed when it has fallen by this many errors."""
+
+
+class Level:
+    """The shots at one noise scale, and what corrects their readout."""
+
+    def __init__(self, record: Record, calibration: Calibration | None, key: str | None) -> None:
+        self.reweighting = None if calibration is None else Reweighting(record, calibration)
+        self.record = self.reweighting.record if self.reweighting else record
+        self.accepted = record.shots
+        self._key = key
+
+    @functools.cached_property
+    def shadow(self) -> Shadow:
+        return Shadow(self.record, self._key)
+
+    @functools.cached_property
+    def correction(self) -> Correction | None:
+        return Correction(self.reweighting, self.shadow) if self.reweighting else None
+
+
+class Analysis:
+    """A record, ready for estimators. A `calibration` takes the place of the record's own."""
+
+    def __init__(
+        self, record: Record, calibration: Calibration | None = None, key: str | None = None
+    ) -> None:
+        self.thermal = thermal_state(checked(record))
+        if calibration is None and record.calibration is not None:
+            calibration = calibrate(record.calibration)
+        if not isinstance(calibration, Calibration | None):
+            raise ThermocError(
+                f"calibration must be what calibrate() returns, not {calibration!r:.60}."
+            )
+        self.levels = {1.0: Level(record, calibration, key)}
+        for scale, run in sorted(record.folded.items()):
+            # The scales are independent runs, even where they name one seed.
+            source = [f"{part} at {scale:g}" for part in source_of(record)]
+            run = replace(run, provenance={**run.provenance, "source": source})
+            self.levels[float(scale)] = Level(run, calibration, key)
+        self.first = self.levels[1]
+        # Lagrange's weights: the polynomial through all the scales, at 0.
+        self._weights = [math.prod(t / (t - s) for t in self.levels if t != s) for s in self.levels]
+
+        reweighted = all(
+            level.reweighting and level.reweighting.flags is not None
+            for level in self.levels.values()
+        )
+        left = noise_left(record, calibrated=calibration is not None, reweighted=reweighted)
+        self.note = _NOT_REWEIGHTED if calibration and MISREAD_FLAGS in left else ""
+        if self.thermal and self.thermal.preparation == "trained":
+            accuracy = self.thermal.accuracy
+            size = "" if accuracy is None else f", estimated at {accuracy:.2g} per local Pauli"
+            left.append(f"the trained state's distance from the Gibbs state{size}")
+        self.leaves_out = tuple(left)
+
+    def estimate(self, estimator: Callable[[Level], Estimate], mixed: float | None) -> Estimate:
+        """What `estimator` would give without noise. `mixed` is as for `extrapolate`."""
+        return self.extrapolate([estimator(level) for level in self.levels.values()], mixed)
+
+    def extrapolate(self, found: Sequence[Estimate], mixed: float | None) -> Estimate:
+        """The estimate at zero noise, from one for each level, with what its error leaves out.
+
+        `mixed` is the value for the fully mixed state, towards which noise drives it, if known.
+        """
+        result, note = found[0], ""
+        if len(found) > 1:
+            terms = list(zip(self._weights, found, strict=True))
+            result = combined(sum(weight * part.value for weight, part in terms), terms)
+            if math.isnan(result.value):
+                return replace(result, leaves_out=self.leaves_out)
+            # The filter is the same at every scale, and so is its bias.
+            bounds = [part.bias_bound for part in found if part.bias_bound is not None]
+            shots = sum(part.shots for part in found)
+            result = replace(result, bias_bound=max(bounds, default=None), shots=shots)
+            if mixed is not None and self._decayed(found, result, mixed):
+                note = _DECAYED
+        if not (note or self.leaves_out):
+            return result
+        return replace(
+            result,
+            note=joined([result.note, note, self.note]),
+            leaves_out=tuple(dict.fromkeys(result.leaves_out + self.leaves_out)),
+        )
+
+    def _decayed(self, found: Sequence[Estimate], result: Estimate, mixed: float) -> bool:
+        """Whether extrapolating the signal's logarithm would give a clearly larger signal."""
+        sign = math.copysign(1, found[0].value - mixed)
+        signals = [max(sign * (part.value - mixed), part.error) for part in found]
+        if (
+            not signals[0] - signals[-1]
+            > _RESOLVED * math.hypot(found[0].error, found[-1].error)
+            > 0
+        ):
+            return False
+        logarithm = sum(w * math.log(s) for w, s in zip(self._weights, signals, strict=True))
+        return logarithm > math.log(abs(result.value - mixed) + 2 * result.error)

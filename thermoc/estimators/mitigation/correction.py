@@ -1,0 +1,204 @@
+"""Applying a calibration to the readings of a shadow."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from numba import njit
+
+from thermoc.estimators.influences import Floats
+from thermoc.estimators.mitigation.calibration import GAIN, OFFSET, SCALE
+from thermoc.estimators.mitigation.postselection import Reweighting
+from thermoc.estimators.shots.bitsets import ONE, Words
+from thermoc.estimators.shots.shadow import Readings, Shadow
+from thermoc_ir import ThermocError
+from thermoc_ir.popcount import popcount
+from thermoc_ir.record import Indices
+
+UNCOVERED = (
+    "The calibration did not cover its qubits, or cannot tell their signal from zero. "
+    "Calibrate those qubits, with more shots."
+)
+
+
+class Correction:
+    """A calibration, lined up with the columns of one shadow.
+
+    Gradients are in the calibration's parameters, and carry its uncertainty into estimates.
+    """
+
+    def __init__(self, reweighting: Reweighting, shadow: Shadow) -> None:
+        self.reweighting, self.calibration = reweighting, reweighting.calibration
+        layout = (self.calibration.block, self.calibration.qubits)
+        if self.calibration.block and layout != (shadow.block, shadow.layer.qubits):
+            raise ThermocError(
+                "The calibration is of other Clifford blocks than the record's. Run "
+                f"calibration_program() on the record's qubits, with {shadow.layer.ensemble!r}."
+            )
+        self._shadow = shadow
+        place = {q: j for j, q in enumerate(self.calibration.qubits)}
+        self._places = np.array([place.get(q, -1) for q in shadow.layer.qubits])
+        self._parameters = np.vstack([self.calibration.parameters, [math.nan] * 3])[self._places]
+        self._uncovered = {
+            shadow.layer.qubits[j]
+            for block in shadow.blocks(
+                np.flatnonzero(np.isnan(self._parameters[:, SCALE])).tolist()
+            )
+            for j in block
+        }
+        self.size = self.calibration.parameters.size
+
+    def covers(self, qubits: Iterable[int]) -> bool:
+        return self._uncovered.isdisjoint(qubits)
+
+    def apply(self, readings: Readings, factors: Floats | float = 1.0) -> tuple[Floats, Floats]:
+        """Readings times `factors` as they would be without noise, and their sum's gradient.
+
+        The sum gives each reading the weight of its shot.
+        """
+        scale, offset, _ = self._parameters[readings.columns].T
+        used = readings.used.view(np.bool_)
+        centred = 1.0 - 2.0 * self._shadow.outcomes(readings) - offset
+        starts, touched = self._shadow.touched_blocks(readings)
+        gain = self._parameters[starts, GAIN]
+        values = np.prod(centred / scale, axis=1, where=used) * (1.0 - 2.0 * readings.signs)
+        values *= factors / np.where(touched, gain, 1.0).prod(axis=1)
+        weighted = values * self.reweighting.weights[readings.shots]
+        gradient = np.zeros((self.size // 3, 3))
+        gradient[self._places[readings.columns], SCALE] = -(weighted @ used) / scale
+        gradient[self._places[readings.columns], OFFSET] = -weighted @ (used / centred)
+        gradient[self._places[starts], GAIN] = -(weighted @ touched) / gain
+        return values, gradient.ravel()
+
+    def mean(self, readings: Readings) -> tuple[Floats, Floats, Floats]:
+        """The corrected readings, their weights, and the gradient of their weighted mean."""
+        values, gradient = self.apply(readings)
+        weights = self.reweighting.weights[readings.shots]
+        mass = max(weights.sum(), 1)
+        moved = self.reweighting.slopes[readings.shots] @ (values - weights @ values / mass)
+        return values, weights, (gradient + moved * self.reweighting.odds_gradient) / mass
+
+    def tally(
+        self,
+        matched: Words,
+        factors: Indices,
+        ends: Indices,
+        ids: Indices,
+        scales: Floats,
+        out: Floats,
+    ) -> tuple[Floats, Floats]:
+        """As `bitsets.tally`, for Pauli bases, and then the gradient of each Pauli's mean."""
+        shadow, shots = self._shadow, self.reweighting
+        columns = factors[:, 0].copy()
+        scale, offset, _ = self._parameters.T
+        corrected = (np.array([1.0, -1.0]) - offset[:, None]) / scale[:, None]
+        weights = (shots.weights, shots.slopes) if len(shots.weights) > shots.accepted else ()
+        sorted_weights = np.array([row[shadow.order] for row in weights] or np.zeros((2, 0)))
+        table, on_one = _tally(
+            matched, shadow.planes, columns, ends, corrected, sorted_weights, ids, scales, out
+        )
+        rows = np.repeat(np.arange(len(ends)), np.diff(ends, prepend=0))
+        means, offset, places = table[1, rows], offset[columns], 3 * self._places[columns]
+        gradients = np.outer(table[4], shots.odds_gradient)
+        gradients[rows, places + SCALE] -= means / scale[columns]
+        gradients[rows, places + GAIN] -= means
+        gradients[rows, places + OFFSET] += on_one / (1 + offset) - (means - on_one) / (1 - offset)
+        return table[:4], gradients
+
+
+@njit(cache=True, nogil=True)
+def _tally(
+    matched: Words,
+    planes: Words,
+    columns: Indices,
+    ends: Indices,
+    corrected: Floats,
+    shot_weights: Floats,
+    ids: Indices,
+    scales: Floats,
+    out: Floats,
+) -> tuple[Floats, Floats]:
+    """The rows of `bitsets.tally`, then each mean's slope in the odds of a misread flag.
+
+    A bit b of column j is read as corrected[j, b]. The two rows of `shot_weights`, unless empty,
+    are the shots' weights and slopes. Also returns, per factor, the part of the mean that comes
+    from the shots in which its bit was 1.
+    """
+    terms, words = matched.shape
+    table, on_one = np.zeros((5, terms)), np.zeros(len(columns))
+    weighted = shot_weights.shape[1] > 0
+    shots, values = np.empty(64 * words, dtype=np.int64), np.empty(64 * words)
+    for t in range(terms):
+        first, last = ends[t - 1] if t else 0, ends[t]
+        if last - first <= 3 and not weighted and len(ids) == 0:
+            _by_pattern(
+                matched[t], planes, columns[first:last], corrected, table[:, t], on_one[first:last]
+            )
+            continue
+        hits, count, mass, total = 0, 0, 0.0, 0.0
+        for w in range(words):
+            word = matched[t, w]
+            while word:
+                position = np.uint64(popcount(~word & (word - ONE)))
+                word &= word - ONE
+                shot, value = 64 * w + np.int64(position), 1.0
+                for f in range(first, last):
+                    value *= corrected[columns[f], planes[columns[f], 3, w] >> position & ONE]
+                weight = shot_weights[0, shot] if weighted else 1.0
+                for f in range(first, last):
+                    on_one[f] += weight * value * (planes[columns[f], 3, w] >> position & ONE)
+                shots[hits], values[hits] = shot, value
+                hits, count = hits + 1, count + (weight == 1)
+                mass, total = mass + weight, total + weight * value
+        if mass < 1:
+            continue
+        mean = total / mass
+        on_one[first:last] /= mass
+        table[0, t], table[1, t] = count, mean
+        size, unit_mass, deviation = 0, 0.0, 0.0
+        for i in range(hits):
+            shot = shots[i]
+            weight = shot_weights[0, shot] if weighted else 1.0
+            size, unit_mass = size + (weight == 1), unit_mass + weight
+            deviation += weight * (values[i] - mean)
+            if weighted:
+                table[4, t] += shot_weights[1, shot] * (values[i] - mean) / mass
+            if len(ids) and i + 1 < hits and ids[shots[i + 1]] == ids[shot]:
+                continue
+            table[3, t] += size * size
+            if size < count and unit_mass < mass:
+                residual = deviation / np.sqrt(mass * (mass - unit_mass))
+                table[2, t] += residual * residual
+                if len(out):
+                    out[ids[shot]] += scales[t] * residual
+            size, unit_mass, deviation = 0, 0.0, 0.0
+    return table, on_one
+
+
+@njit(cache=True, nogil=True)
+def _by_pattern(
+    hits: Words, planes: Words, columns: Indices, corrected: Floats, row: Floats, on_one: Floats
+) -> None:
+    """One short Pauli's part of `_tally` on independent shots, from a count of each outcome."""
+    count, total, squares = 0, 0.0, 0.0
+    chosen = np.empty_like(hits)
+    for pattern in range(1 << len(columns)):
+        chosen[:] = hits
+        value = 1.0
+        for f, column in enumerate(columns):
+            ones, flip = planes[column, 3], np.uint64(pattern >> f & 1) - ONE
+            value *= corrected[column, pattern >> f & 1]
+            for w in range(len(hits)):
+                chosen[w] &= ones[w] ^ flip
+        seen = 0
+        for w in range(len(hits)):
+            seen += popcount(chosen[w])
+        count, total, squares = count + seen, total + seen * value, squares + seen * value**2
+        for f in range(len(columns)):
+            on_one[f] += seen * value * (pattern >> f & 1)
+    if count:
+        on_one /= count
+        row[0], row[1], row[3] = count, total / count, count
+        row[2] = max(squares / count - row[1] ** 2, 0) / max(count - 1, 1)

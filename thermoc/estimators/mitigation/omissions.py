@@ -1,0 +1,41 @@
+"""What a record says about the noise that its error bars cannot show."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from thermoc_ir import Record
+
+MISREAD_FLAGS = "misread post-selections"
+_READOUT = ("readout", "amplitude_damping")
+_NO_RATES = ("target", "angle_share")
+
+
+def _from_a_machine(record: Record) -> bool:
+    """Whether the noise is unknown: the shots are a device's, or were read from a table."""
+    return any(
+        run.get("device") or "form" in run or str(run.get("backend")).startswith("nexus:")
+        for run in record.provenance.get("runs", [record.provenance])
+    )
+
+
+def noise_left(record: Record, *, calibrated: bool, reweighted: bool) -> list[str]:
+    """The noise that may still shift an estimate, after the corrections that were made."""
+    noise = record.provenance.get("noise") or {}
+    rates = {name for name, rate in noise.items() if name not in _NO_RATES and np.any(rate)}
+    machine = _from_a_machine(record)
+    left = []
+    if machine or rates.difference(_READOUT):
+        folded = "gate noise that folding does not scale or the extrapolation misses"
+        left.append(folded if record.folded else "gate noise")
+    if machine or rates.intersection(_READOUT):
+        if not calibrated:
+            left.append("readout errors")
+        if record.total_attempts > record.shots and not reweighted:
+            left.append(MISREAD_FLAGS)
+        runs = record.provenance.get("runs", [record.provenance])
+        if any(run.get("feed_forward") for run in runs):
+            left.append("misread mid-circuit measurements")
+    if machine:
+        left.append("drift, leakage and crosstalk")
+    return left
