@@ -10,6 +10,7 @@ from thermoc.estimators.quantities.paulis import estimate
 from thermoc.estimators.quantities.thermal import log_partition, thermal_quantities
 from thermoc.estimators.results import Estimate, Estimates
 from thermoc.estimators.schemes.bases import derandomised_bases, grouped_bases
+from thermoc.estimators.schemes.commuting import commuting_groups
 from thermoc.estimators.schemes.planning import plan_shots
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "Estimate",
     "Estimates",
     "calibrate",
+    "commuting_groups",
     "derandomised_bases",
     "estimate",
     "fidelity",

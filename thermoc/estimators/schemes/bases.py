@@ -2,45 +2,26 @@
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 from numba import njit
 
-from thermoc.estimators.observables import Observables, labelled
+from thermoc.estimators.observables import Observables
 from thermoc.estimators.results import Floats
+from thermoc.estimators.schemes.references import Reference, covariances
+from thermoc.estimators.schemes.search import best_settings
+from thermoc.estimators.schemes.terms import IDLE, TermTable, Z, shared_bits
 from thermoc_ir import ThermocError
 from thermoc_ir.errors import whole_number
-from thermoc_ir.layers import BASES
-from thermoc_ir.pauli import Pauli
 from thermoc_ir.record import Indices
 from thermoc_ir.stabilizers import Bits
 
-_IDLE = 3
 _FIRST_HIT = 1e30
-_Z = BASES.index("Z")
-
-
-def _weighted_terms(observables: Observables) -> tuple[Bits, Floats]:
-    """Basis codes per term and qubit, heaviest first, and each term's weight in the variance.
-
-    Every observable counts equally, whatever its scale.
-    """
-    weights: dict[Pauli, float] = {}
-    width = 1
-    for _, terms in labelled(observables):
-        width = max(width, terms.num_qubits)
-        shares = (np.array(terms.coefficients) / (terms.one_norm or 1)) ** 2
-        for pauli, share in zip(terms.paulis, shares, strict=True):
-            weights[pauli] = weights.get(pauli, 0.0) + share
-    ranked = sorted(weights, key=lambda pauli: (-weights[pauli], -len(pauli)))
-    codes = np.full((len(ranked), width), _IDLE, dtype=np.uint8)
-    for row, pauli in enumerate(ranked):
-        for q, letter in pauli:
-            codes[row, q] = BASES.index(letter)
-    return codes, np.array([weights[pauli] for pauli in ranked])
 
 
 def _labels(bases: Bits) -> list[str]:
-    return [row.tobytes().decode() for row in np.minimum(bases, _Z) + np.uint8(ord("X"))]
+    return [row.tobytes().decode() for row in np.minimum(bases, Z) + np.uint8(ord("X"))]
 
 
 def grouped_bases(observables: Observables, shots: int | None = None) -> list[str]:
@@ -48,14 +29,15 @@ def grouped_bases(observables: Observables, shots: int | None = None) -> list[st
 
     With `shots` there is one label per shot, and heavier groups get more of them.
     """
-    codes, weights = _weighted_terms(observables)
-    bases = np.full((len(codes) + 1, codes.shape[1]), _IDLE, dtype=np.uint8)
+    table = TermTable.of(observables)
+    codes, weights = table.codes, table.weights
+    bases = np.full((len(codes) + 1, codes.shape[1]), IDLE, dtype=np.uint8)
     loads = np.zeros(len(bases))
     count = 1
     for row, weight in zip(codes, weights, strict=True):
-        support = np.flatnonzero(row != _IDLE)
+        support = np.flatnonzero(row != IDLE)
         taken = bases[: count + 1, support]
-        home = int(((taken == row[support]) | (taken == _IDLE)).all(axis=1).argmax())
+        home = int(((taken == row[support]) | (taken == IDLE)).all(axis=1).argmax())
         bases[home, support] = row[support]
         loads[home] += weight
         count = max(count, home + 1)
@@ -93,17 +75,17 @@ def _derandomise(codes: Bits, weights: Floats, sizes: Indices, shots: int) -> Bi
             gains[t], alive[t] = gain * chances[t], t
         count = terms
         lead = codes[neediest]
-        for q in np.concatenate((np.flatnonzero(lead != _IDLE), np.flatnonzero(lead == _IDLE))):
+        for q in np.concatenate((np.flatnonzero(lead != IDLE), np.flatnonzero(lead == IDLE))):
             votes = np.zeros(4)
             for t in alive[:count]:
                 votes[codes[t, q]] += gains[t]
-            best = _Z if votes[_Z] >= votes[:_Z].max() else votes[:_Z].argmax()
-            bases[shot, q] = best = best if lead[q] == _IDLE else np.int64(lead[q])
+            best = Z if votes[Z] >= votes[:Z].max() else votes[:Z].argmax()
+            bases[shot, q] = best = best if lead[q] == IDLE else np.int64(lead[q])
             kept = 0
             for t in alive[:count]:
                 if codes[t, q] == best:
                     gains[t] *= 3
-                elif codes[t, q] != _IDLE:
+                elif codes[t, q] != IDLE:
                     continue
                 alive[kept] = t
                 kept += 1
@@ -113,10 +95,24 @@ def _derandomise(codes: Bits, weights: Floats, sizes: Indices, shots: int) -> Bi
     return bases
 
 
-def derandomised_bases(observables: Observables, shots: int) -> list[str]:
-    """One dense label per shot, chosen greedily to minimise the observables' variance."""
-    codes, weights = _weighted_terms(observables)
-    shots = whole_number("shots", shots, 1)
-    if not len(codes):
-        return ["Z" * codes.shape[1]] * shots
-    return _labels(_derandomise(codes, weights, (codes != _IDLE).sum(axis=1), shots))
+def derandomised_bases(
+    observables: Observables, shots: int, *, reference: Reference = "auto"
+) -> list[str]:
+    """One dense label per shot, chosen to minimise the observables' variance.
+
+    `reference` is a guess at the state, which tells which terms vary and which cancel: a bitstring,
+    a Program, a state vector, the Record of a pilot run, or `mixed` for no guess. `auto` guesses
+    the ground state of a lone observable if one basis state dominates it, as in a molecule. A
+    wrong guess costs precision, and adds no bias.
+    """
+    table, shots = TermTable.of(observables), whole_number("shots", shots, 1)
+    codes, covariance = table.codes, covariances(table, reference)
+    if not table.paulis:
+        return ["Z" * table.width] * shots
+    if covariance is None:
+        return _labels(_derandomise(codes, table.weights, (codes != IDLE).sum(axis=1), shots))
+    agreeing = sum(shared_bits(codes == code, codes == code) for code in range(IDLE))
+    compatible = agreeing == shared_bits(codes != IDLE, codes != IDLE)
+    settings = best_settings(table, covariance, compatible, shots)
+    labels = _labels(np.array([codes[setting].min(axis=0) for setting in settings]))
+    return list(itertools.islice(itertools.cycle(labels), shots))
