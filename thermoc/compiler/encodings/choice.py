@@ -22,7 +22,8 @@ from thermoc_ir.ops import BlockEncoding
 
 # A quick count ranks every plan; the few that come close are then lowered and counted again.
 _SHORTLIST = 3
-_CLOSE = 1.05
+_TERMS_LOWERED = 240
+_CLOSE = 1.1
 _FEWEST_BUILT = 3
 _TERMS_BUILT = 800
 _MOST_COPIES_PER_TERM = 8
@@ -151,7 +152,8 @@ class _Chooser:
         if self.options.minimise == "depth":
             return sorted(built, key=lambda x: (x.depth, x.gates, x.qubits))
         built = sorted(built, key=lambda x: (x.gates, x.qubits))
-        close = [entry for entry in built[:_SHORTLIST] if entry.gates <= _CLOSE * built[0].gates]
+        most = max(_SHORTLIST, _TERMS_LOWERED // built[0].index.structure.count)
+        close = [entry for entry in built[:most] if entry.gates <= _CLOSE * built[0].gates]
         for entry in close if len(close) > 1 else ():
             if entry.sketch.spare or entry.index.layout.strategy != "multiplexed":
                 entry.gates -= self.use.calls * entry.sketch.cancelled_per_call(entry.qubits)

@@ -121,7 +121,7 @@ class ShallowIndex(Index):
         order = sorted(self.hot, key=lambda flag: -ready[flag])
         plain = [flag for flag in order if flag in self._plain]
         # Turned terms keep their places before and after the others, so that turns can cancel.
-        border = min(plain, default=0)
+        border = min((q for q in plain if terms[q].pauli), default=0)
         before, after = (
             _packed(
                 [(apply_term(q, terms[q]), _depth(terms[q])) for q in flags if terms[q].turn], {}

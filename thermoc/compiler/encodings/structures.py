@@ -118,7 +118,10 @@ def _paired(terms: Sequence[Term], any_angle: bool) -> Iterator[Structure]:
         first, others = _disjoint_turns(pairs)
         last, middle = _disjoint_turns(others)
         if first:
-            yield Structure("paired", summary, (), [*first, *chain(rest), *middle, *last])
+            # The padding stays first, where it is one pair of leaves whose rotations merge.
+            padding = [term for term in rest if not term.pauli]
+            plain = chain([term for term in rest if term.pauli])
+            yield Structure("paired", summary, padding, [*first, *plain, *middle, *last])
 
 
 def _cached(terms: Sequence[Term], first: int) -> Iterator[Structure]:
