@@ -187,3 +187,9 @@ def test_public_phase_estimation_and_broken_circuit(shared_data):
         state_preparation(program)
     with pytest.raises(tc.ThermocError, match="line 225: the register 'q' is never declared"):
         tc.load_circuit(shared_data / "circuits" / "vqe_uccsd_n4.qasm")
+
+
+def test_a_name_in_an_unknown_code_page_is_not_guessed(write, refusal):
+    text = "// \u03b8\nqubit q; input float {0}; rx({0}) q;"
+    assert tc.load_circuit(write(text.format("t").encode("cp1253"))).parameters == ("t",)
+    assert "UTF-8" in refusal(tc.load_circuit, text.format("\u03b8").encode("cp1253"))

@@ -81,8 +81,15 @@ def _from_json(text: str) -> Program | None:
 def load_circuit(path: PathLike) -> Program:
     """The program in a file of OpenQASM, of Cirq's or TKET's JSON, or from `Program.save`."""
     with source.naming(path, CIRCUIT):
-        text = source.decode(source.read_bytes(path))
+        data = source.read_bytes(path)
+        text = source.decode(data)
         program = _from_json(text) if text.lstrip().startswith("{") else parse_qasm(text)
+        for name in () if program is None else program.parameters:
+            if not name.isascii() and source.in_code_page(data):
+                raise ThermocError(
+                    f"it is not Unicode, so the parameter {source.shown(name)} may have another "
+                    "name. Save it as UTF-8."
+                )
     return Program.load(path) if program is None else program
 
 

@@ -168,6 +168,15 @@ def _encoding(data: bytes) -> str:
     return "utf-8"
 
 
+def in_code_page(data: bytes) -> bool:
+    """Whether `decode` has to guess what the letters outside ASCII are."""
+    try:
+        data.decode(_encoding(data))
+    except UnicodeDecodeError:
+        return True
+    return False
+
+
 def decode(data: bytes) -> str:
     """Text with plain newlines, and ASCII in place of typographic spaces, signs and quotes."""
     for signature, reason in _NOT_TEXT.items():

@@ -1,0 +1,44 @@
+"""A helpful error for a mistyped keyword, which Python itself only gives from version 3.13."""
+
+from __future__ import annotations
+
+import difflib
+import functools
+import inspect
+from collections.abc import Callable, Collection, Iterable
+from typing import ParamSpec, TypeVar
+
+from thermoc_ir.errors import ThermocError
+
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
+
+
+class KeywordError(ThermocError, TypeError):
+    """An unknown keyword. It is also the TypeError that Python would raise."""
+
+
+def check_keywords(owner: str, given: Iterable[str], known: Collection[str]) -> None:
+    for name in given:
+        if name not in known:
+            spellings = {option.lower(): option for option in known}
+            close = difflib.get_close_matches(name.lower(), spellings, 1)
+            hint = f" Did you mean {spellings[close[0]]!r}?" if close else ""
+            raise KeywordError(
+                f"{owner} has no argument {name!r:.40}.{hint} It takes {', '.join(known)}."
+            )
+
+
+def checks_keywords(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """A function that takes any keywords is left to check them itself."""
+    parameters = inspect.signature(function).parameters
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+        return function
+    known = [name for name in parameters if name != "self"]
+
+    @functools.wraps(function)
+    def checked(*args: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
+        check_keywords(function.__qualname__.removesuffix(".__init__") + "()", keywords, known)
+        return function(*args, **keywords)
+
+    return checked

@@ -1,0 +1,57 @@
+"""The public interface has types and docstrings, and answers slips helpfully."""
+
+import inspect
+import pickle
+import re
+from pathlib import Path
+
+import pytest
+
+import thermoc as tc
+
+ROOT = Path(__file__).parents[1]
+MODULES = {"tc": tc, "tc.ir": tc.ir, "tc.backends": tc.backends, "tc.models": tc.models}
+NAMES = [f"{prefix}.{name}" for prefix, module in MODULES.items() for name in module.__all__]
+FUNCTIONS = [name for name in tc.__all__ if inspect.isfunction(getattr(tc, name))]
+
+
+def test_a_type_checker_knows_every_name(tmp_path, monkeypatch):
+    api = pytest.importorskip("mypy.api", reason="mypy is the type checker")
+    lines = ["import thermoc as tc", *(f"reveal_type({name})" for name in NAMES)]
+    lines += ["reveal_type(tc.run(tc.Program(1), shots=1).shots)", "tc.run(tc.Program(1), shot=1)"]
+    (tmp_path / "user.py").write_text("\n".join(lines))
+    monkeypatch.chdir(ROOT)  # for the settings and the cache of `make lint`
+    report = api.run([str(tmp_path / "user.py")])[0]
+    types = re.findall(r'user\.py:\d+: note: Revealed type is "(.*)"', report)
+    assert len(types) == len(NAMES) + 1, report
+    assert [name for name, kind in zip(NAMES, types, strict=False) if kind == "Any"] == []
+    assert types[-1] in ("int", "builtins.int")
+    assert re.findall(r"user\.py:\d+: error: (Unexpected keyword \w+ \S+)", report) == [
+        'Unexpected keyword argument "shot"'
+    ]
+
+
+def test_every_name_has_a_docstring_of_its_own():
+    missing = []
+    for name in NAMES:
+        prefix, _, last = name.rpartition(".")
+        item = getattr(MODULES[prefix], last)
+        # A dataclass without a docstring is given its signature for one.
+        if not item.__doc__ or item.__doc__.startswith(f"{last}("):
+            missing.append(name)
+    assert missing == []
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_functions_are_annotated_and_can_be_sent_to_workers(name):
+    function = getattr(tc, name)
+    signature = inspect.signature(function)
+    assert signature.return_annotation is not signature.empty
+    assert all(p.annotation is not p.empty for p in signature.parameters.values())
+    assert pickle.loads(pickle.dumps(function)) is function
+
+
+def test_a_mistyped_keyword_gets_a_suggestion():
+    with pytest.raises(tc.ThermocError, match=r"'shot'\. Did you mean 'shots'") as caught:
+        tc.run(tc.Program(1), shot=10)
+    assert isinstance(caught.value, TypeError)
