@@ -28,6 +28,7 @@ from .estimators import Calibration as Calibration
 from .estimators import Estimate as Estimate
 from .estimators import Estimates as Estimates
 from .estimators import calibrate as calibrate
+from .estimators import commuting_groups as commuting_groups
 from .estimators import derandomised_bases as derandomised_bases
 from .estimators import estimate as estimate
 from .estimators import fidelity as fidelity

@@ -21,6 +21,7 @@ from typing import Any, NoReturn
 COMMANDS = {
     "inspect": "show a Hamiltonian's terms, one-norm and lower bound",
     "shadows": "estimate Gibbs-state expectation values from thermal shadows",
+    "sweep": "estimate thermodynamics and observables over a range of temperatures",
     "compile": "compile the thermal program for one target and count its gates",
     "compare": "compare the compiled cost across targets",
     "estimate": "estimate observables from a saved run or a table of shots",

@@ -1,5 +1,1 @@
 """Shots and bitstrings from other tools."""
-
-from thermoc.formats.shots.files import load_shots
-
-__all__ = ["load_shots"]

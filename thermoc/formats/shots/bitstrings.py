@@ -51,8 +51,8 @@ def _from_table(lines: Sequence[Line]) -> Samples:
         raise ThermocError("these are shots in Pauli bases, not plain bitstrings. Use load_shots.")
     counted = table.positions.get("count")
     if named:
-        bits = bit_rows(table.column(table.positions["outcome"]))
-        return Samples("table", bits, count_column(table, counted))
+        outcomes = bit_rows(table.column(table.positions["outcome"]))
+        return Samples("table", outcomes, count_column(table, counted))
     headings = table.headings or ["bit"] * len(table.rows[0])
     columns = [i for i, name in enumerate(headings) if i != counted and name not in ROW_NAMES]
     pair = counted is None and len(columns) == 2
@@ -99,6 +99,11 @@ def _tally(bits: Bits, counts: list[int] | None) -> tuple[Bits, Indices]:
     return distinct[totals > 0], totals[totals > 0]
 
 
+def _is_symmetric(bits: Bits, counts: Indices) -> bool:
+    mirrored, totals = _tally(bits[:, ::-1], counts.tolist())
+    return np.array_equal(bits, mirrored) and np.array_equal(counts, totals)
+
+
 def read_bitstrings(path: PathLike, qubit_order: str | None = None) -> Bitstrings:
     """Warns of an assumed order, unless the other order would give the same counts."""
     check_order(qubit_order)
@@ -111,9 +116,7 @@ def read_bitstrings(path: PathLike, qubit_order: str | None = None) -> Bitstring
         samples.bits[:, ::-1] if order == "right" else samples.bits, samples.counts
     )
     assumed = not (qubit_order or samples.certain)
-    if assumed and not all(
-        map(np.array_equal, (bits, counts), _tally(bits[:, ::-1], list(counts)))
-    ):
+    if assumed and not _is_symmetric(bits, counts):
         warn_of_bit_order(path, order, samples.form)
     if samples.caveat:
         warnings.warn(f"{path}: {samples.caveat}", stacklevel=2)
