@@ -16,7 +16,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebmul
 
 from thermoc_ir import ops as o
-from thermoc_ir.descriptions import FilterDescription, Occupation, Sector, TrainedDescription
+from thermoc_ir.descriptions import FilterDescription, TrainedDescription
 from thermoc_ir.errors import real_number, require
 from thermoc_ir.operation import Composite, Ops, adjoint, qubits_of, spread, walk
 from thermoc_ir.overlap import expand_overlaps
@@ -24,6 +24,7 @@ from thermoc_ir.pauli import PauliSum
 from thermoc_ir.program import CLAIM_KEYS, Program
 from thermoc_ir.program_file import program_to_data
 from thermoc_ir.rewrite import relabel
+from thermoc_ir.sectors import Occupation, Sector
 from thermoc_ir.signal import amplification_gain, chebyshev_values
 from thermoc_ir.thermal import ThermalState
 from thermoc_ir.thermal import thermal_state as thermal_state

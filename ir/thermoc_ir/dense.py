@@ -18,6 +18,6 @@ def state_vector(program: Program) -> Matrix:
 def matrix(program: Program, system: int | None = None) -> Matrix:
     """What a program applies to its first `system` qubits when the others start and end in 0."""
     verify(program)
-    if system is not None and whole_number("system", system) > program.num_qubits:
+    if system is not None and (system := whole_number("system", system)) > program.num_qubits:
         raise ThermocError(f"system must be at most the program's {program.num_qubits} qubits.")
     return reference.matrix(program, system)

@@ -10,24 +10,7 @@ import math
 from dataclasses import dataclass
 
 from thermoc_ir.pauli import PauliSum
-
-
-@dataclass(frozen=True, order=True)
-class Occupation:
-    """Exactly `count` of the `qubits` are 1."""
-
-    qubits: tuple[int, ...]
-    count: int
-
-
-Sector = tuple[Occupation, ...]
-"""Occupations of disjoint groups of qubits, sorted. Qubits in no group are free."""
-
-
-def log_dimension(num_qubits: int, sector: Sector) -> float:
-    """The logarithm of the number of basis states in a sector."""
-    free = num_qubits - sum(len(group.qubits) for group in sector)
-    return free * math.log(2) + sum(math.log(math.comb(len(g.qubits), g.count)) for g in sector)
+from thermoc_ir.sectors import Sector, log_dimension
 
 
 @dataclass(frozen=True)

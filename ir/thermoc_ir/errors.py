@@ -27,6 +27,8 @@ def missing_extra(extra: str, purpose: str) -> ThermocError:
 
 def whole_number(name: str, value: object, least: int = 0) -> int:
     """`value` as an int, or an error that names the argument."""
+    if isinstance(value, float) and value.is_integer() and abs(value) <= 2**53:
+        value = int(value)  # as in shots=1e4
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise ThermocError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return int(value)

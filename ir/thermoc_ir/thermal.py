@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from thermoc_ir.descriptions import Occupation, Sector
 from thermoc_ir.pauli import PauliSum
 from thermoc_ir.record import Record
+from thermoc_ir.sectors import Occupation, Sector
 
 _FIGURES = ("degree", "scale", "lower_bound", "bound_method", "error", "log_z_offset")
 _TRAINED = ("accuracy", "trained_log_z", "warnings")

@@ -6,10 +6,9 @@ import functools
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from thermoc_ir.descriptions import Sector
 from thermoc_ir.pauli import PauliSum
+from thermoc_ir.sectors import Sector, basis_states
 
 MAX_ENTRIES = 1 << 24
 """A sparse matrix is built only while it has at most this many entries."""
@@ -21,15 +20,6 @@ _WORK = 1e7
 def scaled_matrix(h: PauliSum, shift: float, alpha: float) -> Any:
     """(H - shift) / alpha as a sparse matrix."""
     return (h - shift).to_sparse() / alpha
-
-
-def basis_states(num_qubits: int, sector: Sector) -> NDArray[np.int64]:
-    """The indices of the basis states in a sector."""
-    states = np.arange(1 << num_qubits)
-    for group in sector:
-        mask = sum(1 << (num_qubits - 1 - q) for q in group.qubits)
-        states = states[np.bitwise_count(states & mask) == group.count]
-    return states
 
 
 @functools.lru_cache(maxsize=64)

@@ -9,8 +9,9 @@ from scipy.special import logsumexp
 import thermoc as tc
 from tests.compiler.hamiltonians import random_sum
 from thermoc import ir, models
-from thermoc.algorithms import phases, spectrum
-from thermoc_ir.signal import phase_polynomial, sequence_polynomial
+from thermoc.algorithms import spectrum
+from thermoc.algorithms.qsp import phases
+from thermoc_ir.signal import phase_polynomial
 
 
 def energies(h):
@@ -20,9 +21,7 @@ def energies(h):
 def assert_keeps_its_promises(plan):
     h, e = plan.hamiltonian, energies(plan.hamiltonian)
     encoding = plan.sequence.encoding
-    weights = (
-        chebval((e - encoding.shift) / encoding.alpha, sequence_polynomial(plan.sequence)) ** 2
-    )
+    weights = chebval((e - encoding.shift) / encoding.alpha, plan.sequence.polynomial()) ** 2
     log_z = logsumexp(-plan.beta * e)
     distance = np.abs(weights / weights.sum() - np.exp(-plan.beta * e - log_z)).sum() / 2
     assert distance <= plan.error + 1e-12

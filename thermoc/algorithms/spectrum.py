@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from thermoc_ir.pauli import Pauli, PauliSum, index_masks
+from thermoc_ir.sectors import Sector, basis_states, log_dimension, mean_energy
 from thermoc_ir.traces import MAX_ENTRIES, scaled_matrix
 
 LANCZOS_ENTRIES = MAX_ENTRIES
@@ -98,13 +99,16 @@ def _extremes(cluster: PauliSum) -> tuple[float, float]:
 
 
 @functools.lru_cache(maxsize=16)
-def spectral_bounds(h: PauliSum) -> Bounds:
+def spectral_bounds(h: PauliSum, sector: Sector = ()) -> Bounds:
     """Lanczos where the matrix is small enough; otherwise Anderson's rigorous cluster bound."""
     middle, norm = h.constant, h.one_norm
     if norm == 0:
         return Bounds(middle, middle, "one-norm", middle)
-    small = h.sparse_entries() <= LANCZOS_ENTRIES
-    if small and (ritz := _lanczos(scaled_matrix(h, middle, norm))) is not None:
+    ritz = None
+    if h.sparse_entries() <= LANCZOS_ENTRIES:
+        matrix, states = scaled_matrix(h, middle, norm), basis_states(h.num_qubits, sector)
+        ritz = _lanczos(matrix[states][:, states] if sector else matrix)
+    if ritz is not None:
         # Rounding outwards hides the last digits, which depend on the BLAS in use.
         low = max(math.floor((ritz[0] - ritz[2]) * 1e6 - 1) / 1e6, -1)
         high = min(math.ceil((ritz[1] + ritz[2]) * 1e6 + 1) / 1e6, 1)
@@ -112,7 +116,7 @@ def spectral_bounds(h: PauliSum) -> Bounds:
     terms = [(c, p) for c, p in h.items() if p]
     low, high = np.sum([_extremes(_on_own_qubits(c)) for c in _clusters(terms)], axis=0)
     low, high = max(low - 1e-12 * norm, -norm), min(high + 1e-12 * norm, norm)
-    return Bounds(float(middle + low), float(middle + high), "cluster", middle)
+    return Bounds(float(middle + low), float(middle + high), "cluster", mean_energy(h, sector))
 
 
 @functools.lru_cache(maxsize=256)
@@ -130,10 +134,14 @@ def _expectation(state: NDArray[np.complex128], pauli: Pauli) -> float:
     return float((1j ** (x & z).bit_count() * (signs @ state[rows, rows ^ x])).real)
 
 
-def log_z_lower_bound(h: PauliSum, beta: float) -> float:
+def log_z_lower_bound(h: PauliSum, beta: float, sector: Sector = ()) -> float:
     """The best of three variational bounds: infinite temperature, the lowest energy reached,
     and a product of the Gibbs states of short runs of qubits (Gibbs-Bogoliubov)."""
     n = h.num_qubits
+    hot = log_dimension(n, sector) - beta * mean_energy(h, sector)
+    cold = -beta * spectral_bounds(h, sector).reached
+    if sector:  # a product state does not lie in one
+        return float(max(hot, cold))
     size = max(1, min(5, n // 2))
     inside: dict[int, Terms] = defaultdict(list)
     across: list[tuple[float, dict[int, Pauli]]] = []
@@ -153,6 +161,4 @@ def log_z_lower_bound(h: PauliSum, beta: float) -> float:
     mean = functools.cache(lambda run, pauli: _expectation(runs[run][1], pauli))
     rest = sum(c * math.prod(mean(*part) for part in parts.items()) for c, parts in across)
     product = sum(log_z for log_z, _ in runs) - beta * rest
-    return float(
-        max(product, n * math.log(2) - beta * h.constant, -beta * spectral_bounds(h).reached)
-    )
+    return float(max(product, hot, cold))

@@ -11,19 +11,21 @@ import math
 import warnings
 from dataclasses import dataclass, replace
 
-from thermoc.algorithms import filter_fit, spectrum
-from thermoc.algorithms.phases import polynomial_sequence
-from thermoc_ir.descriptions import FilterDescription, Sector
+import numpy as np
+
+from thermoc.algorithms import spectrum
+from thermoc.algorithms.qsp import fit as fitting
+from thermoc.algorithms.qsp.fit import MAX_DEGREE, Vector
+from thermoc.algorithms.qsp.phases import polynomial_sequence
+from thermoc.stages import slow_stage
+from thermoc_ir.descriptions import FilterDescription
 from thermoc_ir.errors import ThermocError, real_number, whole_number
 from thermoc_ir.ops import BlockEncoding, QSPSequence
 from thermoc_ir.pauli import Hamiltonian, PauliSum, as_hamiltonian
+from thermoc_ir.sectors import Sector, SectorLike, as_sector, log_dimension
 from thermoc_ir.traces import mean_square
 
-OBJECTIVES = {"depth": 0, "amplified": 1, "gates": 2}
-"""Each objective minimises degree / scale^power."""
-
-_LEAST_SCALE = 0.1
-_FINEST_FIT = 1e-11  # what phases in double precision can hold
+_GROUND_WEIGHT = 3
 
 
 @dataclass(frozen=True, repr=False)
@@ -87,23 +89,57 @@ def _checked_bound(h: PauliSum, bounds: spectrum.Bounds, value: float) -> float:
     return min(max(value, h.constant - h.one_norm), bounds.reached)
 
 
-def _fit(
-    decay: filter_fit.Decay, tolerance: float, degree: int | None, objective: str
-) -> filter_fit.Fit:
-    if degree is not None:
-        fit = filter_fit.fit_within(decay, degree, tolerance)
-        return fit or filter_fit.closest_fit(decay, degree)
-    # By Bernstein's inequality, a slope of `rate` at `low` takes at least this degree.
-    slope_degree = _LEAST_SCALE * decay.rate * math.sqrt(1 - decay.low**2)
-    feasible = max(4 * slope_degree, math.sqrt(decay.rate)) <= filter_fit.MAX_DEGREE
-    fit = filter_fit.least_degree(decay, tolerance, 1 / _LEAST_SCALE) if feasible else None
-    if fit is None:
-        raise ThermocError(
-            f"This filter needs a degree above {filter_fit.MAX_DEGREE}, because beta times the "
-            f"one-norm is {2 * decay.rate:.3g}. Lower beta, or allow a larger error."
+class _Decay(fitting.Curve):
+    """exp(-rate (x - low)) on [low, high], with a guess at where the eigenvalues lie.
+
+    The guess is a normal density of width `spread` about 0, and a ground state at `low` whose
+    deviation counts `ground` times. It steers the fit, and no guarantee rests on it.
+    """
+
+    def __init__(self, rate: float, low: float, high: float, spread: float, ground: float) -> None:
+        self.rate, self.low, self.high, self.spread, self.ground = rate, low, high, spread, ground
+        self.intervals = ((low, high),)
+
+    def __call__(self, x: Vector) -> Vector:
+        return np.exp(-self.rate * (x - self.low))
+
+    def deviation(self, coefficients: Vector, detail: int = 0) -> float:
+        return super().deviation(coefficients, min(int(self.rate**0.5), MAX_DEGREE))
+
+    def least_degree(self, tolerance: float) -> int:
+        # By Bernstein's inequality, a slope of `rate` at `low` takes at least this degree.
+        slope_degree = self.rate * math.sqrt(1 - self.low**2) / fitting.MAX_HEIGHT
+        if max(4 * slope_degree, math.sqrt(self.rate)) > MAX_DEGREE:
+            raise self.too_steep()
+        # No polynomial of a degree below this falls fast enough.
+        return int(math.sqrt(self.rate * (self.high - self.low) / 2)) if tolerance < 0.1 else 0
+
+    def too_steep(self) -> ThermocError:
+        return ThermocError(
+            f"This filter needs a degree above {MAX_DEGREE}, because beta times the one-norm is "
+            f"{2 * self.rate:.3g}. Lower beta, or allow a larger error."
         )
-    power = OBJECTIVES[objective]
-    return filter_fit.cheapest(decay, tolerance, fit, power) if power else fit
+
+    def leanings(self, count: int) -> Vector:
+        """A fit whose deviations do not cancel in these biases ln Z, as the lowest fit does: it
+        stays under the exponential where that is large."""
+        x = self.nodes(count)
+        log_weights = -((x / self.spread) ** 2) / 2 - self.rate * x
+        weights = np.exp(log_weights - log_weights.max()) * np.sin(np.linspace(0.01, 3.13, count))
+        return np.array([weights / weights.sum(), self.ground * (np.arange(count) == 0)])
+
+    def strictness(self, count: int) -> Vector:
+        return np.asarray(1 + _GROUND_WEIGHT * self.leanings(count)[1])
+
+
+def _fit(decay: _Decay, tolerance: float, degree: int | None, objective: str) -> fitting.Fit:
+    if degree is not None:
+        return fitting.fit_within(decay, degree, tolerance) or fitting.closest_fit(decay, degree)
+    # Past double precision the filter only serves for costing, so the search is kept short.
+    fit = fitting.best_fit(decay, tolerance, "depth" if tolerance == fitting.FINEST else objective)
+    if fit is None:
+        raise decay.too_steep()
+    return fit
 
 
 def thermal_filter(
@@ -114,45 +150,52 @@ def thermal_filter(
     degree: int | None = None,
     objective: str = "gates",
     lower_bound: float | None = None,
+    sector: SectorLike = None,
+    progress: bool = True,
 ) -> ThermalFilter:
     """Plan the filter whose output is within `error` of the Gibbs state in trace distance.
 
     A higher degree is accepted more often. `objective` picks the fewest `gates` per accepted shot,
     the same once `amplified`, or the least `depth` that keeps a scale of 0.1. A given `degree`
     overrides that; if it cannot meet `error`, a warning gives the bound that it does meet.
+
+    A `sector` is the number of ones on all qubits, or a dict from groups of qubits to theirs. The
+    filter is then planned for inputs in that sector, whose Gibbs state it gives.
     """
     h = as_hamiltonian(hamiltonian)
     beta = real_number("beta", beta, 0)
     if not 0 < real_number("error", error) < 1:
         raise ThermocError(f"error is a trace distance: it must be between 0 and 1, not {error:g}.")
-    if degree is not None and whole_number("degree", degree) > filter_fit.MAX_DEGREE:
-        raise ThermocError(f"degree must be at most {filter_fit.MAX_DEGREE}, not {degree}.")
-    if objective not in OBJECTIVES:
-        raise ThermocError(f"objective must be one of {', '.join(OBJECTIVES)}, not {objective!r}.")
+    if degree is not None and (degree := whole_number("degree", degree)) > MAX_DEGREE:
+        raise ThermocError(f"degree must be at most {MAX_DEGREE}, not {degree}.")
+    fitting.check_objective(objective)
     if beta * (h.one_norm + abs(h.constant)) > 1e12:
         raise ThermocError(f"beta = {beta:g} is beyond double precision for this H. Lower it.")
+    groups = as_sector(h, sector)
 
-    bounds = spectrum.spectral_bounds(h)
+    with slow_stage(progress, "bounding the spectrum"):
+        bounds = spectrum.spectral_bounds(h, groups)
+        log_z = spectrum.log_z_lower_bound(h, beta, groups)
     lower = bounds.lower if lower_bound is None else _checked_bound(h, bounds, lower_bound)
     encoding = BlockEncoding(h)
     low, high = ((energy - encoding.shift) / encoding.alpha for energy in (lower, bounds.upper))
-    log_z = spectrum.log_z_lower_bound(h, beta)
-    typical = math.exp((log_z + beta * lower - h.num_qubits * math.log(2)) / 2)
+    typical = math.exp((log_z + beta * lower - log_dimension(h.num_qubits, groups)) / 2)
     spread = math.hypot(*(c for c, pauli in h.items() if pauli)) / encoding.alpha or 1.0
     # The most that a doubly degenerate ground state can hold of the Gibbs state.
     ground = math.exp(min(math.log(2) - beta * bounds.lower - log_z, 0)) * (lower == bounds.lower)
-    decay = filter_fit.Decay(beta * h.one_norm / 2, max(low, -1.0), min(high, 1.0), spread, ground)
+    decay = _Decay(beta * h.one_norm / 2, max(low, -1.0), min(high, 1.0), spread, ground)
 
-    tolerance = max(0.999 * error * typical, _FINEST_FIT)
-    # Past double precision the filter only serves for costing, so the search is kept short.
-    fit = _fit(decay, tolerance, degree, "depth" if tolerance == _FINEST_FIT else objective)
-    sequence, scale = polynomial_sequence(encoding, fit.coefficients)
+    tolerance = max(0.999 * error * typical, fitting.FINEST)
+    with slow_stage(progress, "fitting the filter"):
+        fit = _fit(decay, tolerance, degree, objective)
+        sequence, scale = polynomial_sequence(encoding, fit.coefficients)
+    assert isinstance(sequence, QSPSequence)
     deviation = decay.deviation(sequence.polynomial() / scale)
     proved = deviation / typical if deviation < typical else 1.0
     if proved > error:
         reason = (
             "that would take a finer fit than double precision holds, so use it for costing only"
-            if degree is None or tolerance == _FINEST_FIT
+            if degree is None or tolerance == fitting.FINEST
             else "raise the degree, or leave it out"
         )
         warnings.warn(
@@ -161,9 +204,9 @@ def thermal_filter(
             stacklevel=2,
         )
     method = bounds.method if lower_bound is None else "user"
-    lower = float(lower)
-    known = FilterDescription(h, beta, scale, lower, float(bounds.upper), method, 0.0, proved, None)
+    lower, upper = float(lower), float(bounds.upper)
+    known = FilterDescription(h, beta, scale, lower, upper, method, 0.0, proved, None, groups)
     least = _least_acceptance(log_z - known.log_z_offset, proved)
     known = replace(known, deviation=sequence.deviation(known), least_acceptance=least)
     sequence = replace(sequence, description=known)
-    return ThermalFilter(h, beta, sequence, scale, lower, method, proved, log_z)
+    return ThermalFilter(h, beta, sequence, scale, lower, method, proved, log_z, groups)

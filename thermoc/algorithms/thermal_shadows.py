@@ -8,12 +8,14 @@ from collections.abc import Iterable
 from typing import Protocol, TypeAlias
 
 from thermoc.algorithms.thermal_filter import ThermalFilter, thermal_filter
+from thermoc.stages import slow_stage
 from thermoc_ir import ops as o
 from thermoc_ir.claims import claims, record_metadata
 from thermoc_ir.errors import ThermocError, real_number
 from thermoc_ir.layers import measurement_layer
 from thermoc_ir.pauli import Hamiltonian, PauliSum, as_hamiltonian
 from thermoc_ir.program import Program
+from thermoc_ir.sectors import SectorLike
 from thermoc_ir.signal import fixed_point_rounds, grover_rounds
 from thermoc_ir.storage import PathLike
 from thermoc_ir.verifier import verify
@@ -58,6 +60,22 @@ def _trained(
     return state
 
 
+def _random_start(plan: ThermalFilter, initial: str) -> list[o.RandomState]:
+    """Bitstrings of the right weight on each group of the sector, and `initial` elsewhere."""
+    fixed = {q for group in plan.sector for q in group.qubits}
+    layers = [(group.qubits, f"weight:{group.count}") for group in plan.sector]
+    if str(initial).startswith("weight"):
+        raise ThermocError("For a fixed number of ones, pass sector= instead of that ensemble.")
+    if free := tuple(q for q in range(plan.hamiltonian.num_qubits) if q not in fixed):
+        layers.insert(0, (free, initial))
+    elif initial not in ("auto", "flips"):
+        raise ThermocError("A sector starts from its own bitstrings. Leave out initial.")
+    return [
+        o.RandomState(qubits, ensemble, f"initial_{i}" if i else "initial")
+        for i, (qubits, ensemble) in enumerate(layers)
+    ]
+
+
 def _amplified(plan: ThermalFilter, kind: str) -> o.Amplify:
     """Amplifying random states would weight them equally, which is biased; Bell pairs are not."""
     n = plan.hamiltonian.num_qubits
@@ -88,12 +106,13 @@ def thermal_shadow_program(
     part: str = "all",
     prepare: Preparation = "filter",
     seed: int | None = None,
-    progress: bool = False,
+    sector: SectorLike = None,
+    progress: bool = True,
 ) -> Program:
     """The program whose accepted shots, pooled, are shadows of the Gibbs state.
 
-    The first four options go to `thermal_filter`. `initial` and `ensemble` name the two random
-    layers, and `bases` measures in those Pauli bases instead. `amplify` is `grover` or
+    The first four options and `sector` go to `thermal_filter`. `initial` and `ensemble` name the
+    two random layers, and `bases` measures in those Pauli bases instead. `amplify` is `grover` or
     `fixed-point`; it starts from Bell pairs on twice the qubits, and gives no ln Z.
     `part` cuts the program down to the unmeasured `state`, its `filter`, or one `block`-encoding.
 
@@ -104,21 +123,24 @@ def thermal_shadow_program(
         raise ThermocError(f"amplify must be {' or '.join(AMPLIFIERS)}, not {amplify!r}.")
     if part not in PARTS:
         raise ThermocError(f"part must be one of {', '.join(PARTS)}, not {part!r}.")
-    if amplify and (part not in ("all", "state") or initial != "auto"):
+    if amplify and (part not in ("all", "state") or initial != "auto" or sector is not None):
         raise ThermocError(
             "Amplification starts from Bell pairs and needs the whole program. Leave out the "
-            "initial ensemble and the part."
+            "initial ensemble, the sector and the part."
         )
     h = as_hamiltonian(hamiltonian)
     n = h.num_qubits
     system = tuple(range(n))
     readout = [] if part == "state" else [measurement_layer(system, n, ensemble, bases)]
     if prepare != "filter":
-        settings = (error, degree, objective, lower_bound, initial, amplify)
-        if settings != (0.01, None, "gates", None, "auto", None) or part in ("filter", "block"):
+        settings = (error, degree, objective, lower_bound, initial, amplify, sector)
+        if settings != (0.01, None, "gates", None, "auto", None, None) or part in (
+            "filter",
+            "block",
+        ):
             raise ThermocError(
                 "A trained state has no filter. Leave out error, degree, objective, lower_bound, "
-                "initial and amplify, and take the part 'all' or 'state'."
+                "initial, amplify and sector, and take the part 'all' or 'state'."
             )
         program = _trained(h, beta, prepare, seed, progress).then(readout)
         verify(program)
@@ -134,13 +156,16 @@ def thermal_shadow_program(
         degree=degree,
         objective="amplified" if amplify and objective == "gates" else objective,
         lower_bound=lower_bound,
+        sector=sector,
+        progress=progress,
     )
     if part == "filter":
         return Program(n, [plan.sequence])
     if amplify:
         program = Program(2 * n, [_amplified(plan, amplify), readout])
     else:
-        program = Program(n, [o.RandomState(system, initial), plan.sequence, readout])
+        program = Program(n, [_random_start(plan, initial), plan.sequence, readout])
     verify(program)
     # This copy is for users to read. Nothing relies on it, since an edit would leave it stale.
-    return Program(program.num_qubits, program.ops, record_metadata(program))
+    with slow_stage(progress, "estimating the acceptance"):
+        return Program(program.num_qubits, program.ops, record_metadata(program))

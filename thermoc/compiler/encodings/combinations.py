@@ -7,12 +7,13 @@ import math
 from collections.abc import Sequence
 
 from thermoc.compiler.encodings.encoding import Encoding
+from thermoc.compiler.encodings.prepare import binary_amplitudes
 from thermoc.compiler.encodings.sequences import ZeroTest
 from thermoc_ir.operation import Ops, adjoint
-from thermoc_ir.ops import Block, Controlled, Gate, GeneralisedQSP, Op, Qubits, gate
+from thermoc_ir.ops import Block, Controlled, GeneralisedQSP, Op, Qubits, gate
 
 
-def generalised_circuit(op: GeneralisedQSP, encoding: Encoding | None, signals: Qubits) -> list[Op]:
+def generalised_circuit(op: GeneralisedQSP, encoding: Encoding, signals: Qubits) -> list[Op]:
     """Alternating calls with a rotation of the signal qubit between them.
 
     The signal chooses between the walk and its inverse, which differ only in which side of the
@@ -31,22 +32,22 @@ def generalised_circuit(op: GeneralisedQSP, encoding: Encoding | None, signals: 
     if op.lower_weight:
         enter = [gate("ry", signals[1], angle=2 * math.acos(math.sqrt(op.lower_weight)))]
     ops: list[Op] = [*enter]
-    where_zero = ZeroTest(encoding.flags, encoding.work) if encoding else None
+    where_zero = ZeroTest(encoding.flags, encoding.work)
     frame = (0.0, 0.0)
     for k, pairs in enumerate(zip(op.rotations, lower, strict=True)):
         thetas, phis = zip(*pairs, strict=True)
         ops += [*turn(frame[0] - phis[0], frame[1] - phis[1]), gate("h", signal)]
-        if where_zero and 0 < k < op.degree:
+        if 0 < k < op.degree:
             ops += turn(*(2 * math.pi - theta for theta in thetas))
             ops.append(where_zero(turn(*(2 * theta - 2 * math.pi for theta in thetas))))
         else:
             ops += turn(*thetas)
         ops.append(gate("h", signal))
         frame = phis
-        if encoding and k < op.degree:
+        if k < op.degree:
             ops += _call(op, encoding, signal, k)
     ops += [*turn(*frame), gate("x", signal), *adjoint(enter)]
-    return encoding.around(ops) if encoding else ops
+    return encoding.around(ops)
 
 
 def _call(op: GeneralisedQSP, encoding: Encoding, signal: int, k: int) -> list[Op]:
@@ -63,23 +64,13 @@ def combination_circuit(
     weights: Sequence[complex], bodies: Sequence[Ops], index: Qubits
 ) -> list[Op]:
     """PREPARE the weights' sizes on `index`, SELECT a body and its phase, and undo PREPARE."""
-
-    def digits(number: int, count: int) -> tuple[int, ...]:
-        return tuple(number >> (count - 1 - i) & 1 for i in range(count))
-
-    sizes = [abs(w) for w in weights]
-    prepare: list[Op] = []
-    for depth, qubit in enumerate(index):
-        half = 1 << (len(index) - 1 - depth)
-        for node, start in enumerate(range(0, len(sizes) - half, 2 * half)):
-            low, high = (math.sqrt(sum(sizes[s : s + half])) for s in (start, start + half))
-            angle = 2 * math.atan2(high, low)
-            prepare.append(Gate("ry", (qubit,), (angle,), index[:depth], digits(node, depth)))
+    prepare = binary_amplitudes(index, (), [[abs(w) for w in weights]])
     select: list[Op] = []
     for number, (weight, body) in enumerate(zip(weights, bodies, strict=True)):
         phase = (gate("gphase", angle=cmath.phase(weight)),) if cmath.phase(weight) else ()
         if not index:
             select += [*phase, *body]
         elif phase or body:
-            select.append(Controlled(index, (*phase, *body), digits(number, len(index))))
+            digits = tuple(number >> i & 1 for i in range(len(index)))
+            select.append(Controlled(index, (*phase, *body), digits))
     return [*prepare, *select, *adjoint(prepare)]

@@ -1,16 +1,16 @@
-"""Block-encodings, QSP sequences and amplification, lowered to unitaries and post-selection."""
+"""Block-encodings and all that is built from them, lowered to unitaries and post-selection."""
 
 from __future__ import annotations
 
 import functools
-import itertools
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from thermoc.compiler.context import Context
 from thermoc.compiler.encodings.choice import choose
+from thermoc.compiler.encodings.combinations import combination_circuit, generalised_circuit
 from thermoc.compiler.encodings.counting import Usage, for_target, reflection_work
 from thermoc.compiler.encodings.encoding import Encoding, own_circuit
 from thermoc.compiler.encodings.sequences import (
@@ -35,13 +35,18 @@ def _contains_heralded(op: o.Op) -> bool:
 
 
 def _occurrences(ops: Sequence[o.Op]) -> Iterator[o.Op]:
-    """Each use of an operation, without looking inside block-encodings."""
+    """Each use of an operation, without looking inside the gates of a user's own encoding."""
     for op in ops:
         if not _contains_heralded(op):
             yield from walk([op])
         else:
             yield op
-            yield from () if isinstance(op, o.BlockEncoding) else _occurrences(op.children)
+            if not isinstance(op, o.BlockEncoding) or any(map(_contains_heralded, op.children)):
+                yield from _occurrences(op.children)
+
+
+def _encodings(ops: Iterable[o.Op]) -> int:
+    return sum(isinstance(op, o.BlockEncoding) for op in ops)
 
 
 @dataclass
@@ -52,8 +57,8 @@ class _Heralds:
     flags: list[int] = field(default_factory=list)
 
     def add(self, qubits: o.Qubits, flags: o.Qubits) -> None:
-        self.qubits += qubits
-        self.flags += flags
+        self.qubits = list(dict.fromkeys((*self.qubits, *qubits)))
+        self.flags = list(dict.fromkeys((*self.flags, *flags)))
 
 
 class _Encoder:
@@ -65,7 +70,7 @@ class _Encoder:
         self.reports: list[dict[str, Any]] = []
         found = list(_occurrences(program.ops))
         self.uses = Counter(q for op in found for q in op.own_qubits)
-        self.waiting = sum(isinstance(op, o.BlockEncoding) for op in found)
+        self.waiting = _encodings(found)
         self.recycles = options.target.mid_circuit
 
     def new(self, count: int) -> list[int]:
@@ -89,47 +94,89 @@ class _Encoder:
         return self.width + extra * (1 if alone else self.waiting) - self.options.limit
 
     def encoding(
-        self, op: o.BlockEncoding, use: Usage, alone: bool
-    ) -> tuple[Encoding, o.Qubits, Sequence[int]]:
-        """An encoding and its signal qubits in their own numbering, and where each qubit goes."""
-        n = len(op.qubits)
-        signals = tuple(range(n, n + use.signals))
+        self, op: o.BlockEncoding, use: Usage, signals: int, alone: bool
+    ) -> tuple[Encoding, o.Qubits]:
+        """An encoding in its own numbering, and the qubits taken for it, `signals` first."""
         if op.circuit is None:
             encoding, report = choose(
-                op, use, self.options, lambda a, w: self.shortfall(a + use.signals, w, alone)
+                op, use, self.options, lambda a, w: self.shortfall(a + signals, w, alone)
             )
             self.reports.append(report)
-            added = self.take(use.signals + len(encoding.ancillas))
-            return encoding, signals, (*op.qubits, *added, *self.spare(len(encoding.work)))
+            added = self.take(signals + len(encoding.ancillas))
+            return encoding, (*added, *self.spare(len(encoding.work)))
         # The user's ancillas serve, unless something else needs them before they are checked.
         keep = alone or all(self.uses[q] == 1 for q in op.ancillas)
-        added = (*self.take(use.signals), *(op.ancillas if keep else self.take(len(op.ancillas))))
-        work = self.spare(reflection_work(len(op.ancillas), use, self.options))
-        local = itertools.count(n + use.signals)
-        ancillas, spare = (tuple(itertools.islice(local, len(x))) for x in (op.ancillas, work))
-        places = dict(zip(op.qubits + op.ancillas, (*range(n), *ancillas), strict=True))
-        control = signals[1] if use.signals == 2 else None
-        encoding = own_circuit(relabel(op.circuit, places), ancillas, spare, control)
-        encoding = for_target(encoding, use.signals, self.options)
-        return encoding, signals, (*op.qubits, *added, *work)
-
-    def sequence(self, op: o.QSPSequence, heralds: _Heralds, alone: bool) -> Ops:
-        if not op.degree:
-            self.waiting -= 1
-            signal = self.take(1)
-            heralds.add(signal, signal)
-            return tuple(qsp_circuit(op, Encoding((), None, (), (), ()), signal))
-        use = Usage(op.degree, 2 if op.lower_weight else 1, lends=True)
-        return self.called(op.encoding, use, functools.partial(qsp_circuit, op), heralds, alone)
+        added, own = self.take(signals), op.ancillas if keep else self.take(len(op.ancillas))
+        moved = dict(zip(op.own_qubits, op.qubits + own, strict=True))
+        nested = _Heralds()
+        circuit = self.body(relabel(op.circuit, moved), nested)
+        used = qubits_of(circuit)
+        ancillas = tuple(q for q in dict.fromkeys((*own, *nested.qubits)) if q in used)
+        work = self.spare(reflection_work(len(ancillas), use, self.options))
+        work = tuple(self.work) if nested.qubits else work
+        first = len(op.qubits) + use.signals
+        local = {q: i for i, q in enumerate(op.qubits)}
+        local |= {q: i for i, q in enumerate(ancillas + work, first)}
+        control = first - 1 if use.signals == 2 else None
+        parts = relabel(circuit, local), move(ancillas, local), move(work, local)
+        encoding = for_target(own_circuit(*parts, control), use.signals, self.options)
+        return encoding, (*added, *ancillas, *work)
 
     def called(
-        self, op: o.BlockEncoding, use: Usage, circuit: Circuit, heralds: _Heralds, alone: bool
+        self,
+        op: o.BlockEncoding,
+        use: Usage,
+        circuit: Circuit,
+        heralds: _Heralds,
+        alone: bool,
+        controlled_ends: bool = False,
     ) -> Ops:
-        """The `circuit` of calls to an encoding of `op`, on qubits of the program."""
-        encoding, signals, places = self.encoding(op, use, alone)
+        """The `circuit` of calls to an encoding of `op`, on qubits of the program.
+
+        With `controlled_ends`, one qubit plays both signals, and the last call is controlled too,
+        after which the flags alone no longer tell the block.
+        """
+        encoding, added = self.encoding(op, use, 1 if controlled_ends else use.signals, alone)
         self.waiting -= 1
-        heralds.add(*(move(signals + x, places) for x in (encoding.ancillas, encoding.flags)))
+        places = (*op.qubits, *(added[:1] if controlled_ends else ()), *added)
+        signals = tuple(range(len(op.qubits), len(op.qubits) + use.signals))
+        flags = encoding.ancillas if controlled_ends else encoding.flags
+        heralds.add(move(signals + encoding.ancillas, places), move(signals + flags, places))
         return relabel(circuit(encoding, signals), places)
+
+    def constant(self, op: o.EncodedPolynomial, circuit: Circuit, heralds: _Heralds) -> Ops:
+        """A sequence of degree 0 calls nothing."""
+        self.waiting -= _encodings(_occurrences([op]))
+        signal = self.take(1)
+        heralds.add(signal, signal)
+        return tuple(circuit(Encoding((), None, (), (), ()), signal))
+
+    def sequence(self, op: o.QSPSequence, heralds: _Heralds, alone: bool) -> Ops:
+        circuit = functools.partial(qsp_circuit, op)
+        if not op.degree:
+            return self.constant(op, circuit, heralds)
+        use = Usage(op.degree, 2 if op.lower_weight else 1, lends=True)
+        return self.called(op.encoding, use, circuit, heralds, alone)
+
+    def generalised(self, op: o.GeneralisedQSP, heralds: _Heralds, alone: bool) -> Ops:
+        circuit = functools.partial(generalised_circuit, op)
+        if not op.degree:
+            return self.constant(op, circuit, heralds)
+        use = Usage(op.degree, 2 if op.lower_weight or op.controlled_ends else 1)
+        return self.called(op.encoding, use, circuit, heralds, alone, op.controlled_ends)
+
+    def combination(self, op: o.LinearCombination, heralds: _Heralds) -> list[o.Op]:
+        """Only one body runs on each branch, so they all use the same ancillas."""
+        index = self.take((len(op.bodies) - 1).bit_length())
+        bodies, shared = [], list(index)
+        for body in op.bodies:
+            own = _Heralds()
+            bodies.append(tuple(self.body(body, own)))
+            shared += own.qubits
+            self.released[:0] = [q for q in own.qubits if q >= self.own]
+        self.released = [q for q in self.released if q not in shared]
+        heralds.add(tuple(shared), tuple(shared))
+        return combination_circuit(op.weights, bodies, index)
 
     def amplify(self, op: o.Amplify, heralds: _Heralds) -> list[o.Op]:
         wanted = 0 if self.options.target.simulator or not op.rounds else 1
@@ -146,6 +193,10 @@ class _Encoder:
                 return self.called(op, Usage(1, 0), single_call, heralds, alone)
             case o.QSPSequence():
                 return self.sequence(op, heralds, alone)
+            case o.GeneralisedQSP():
+                return self.generalised(op, heralds, alone)
+            case o.LinearCombination():
+                return self.combination(op, heralds)
             case o.Amplify():
                 return self.amplify(op, heralds)
             case o.Controlled():
@@ -153,7 +204,7 @@ class _Encoder:
         raise ThermocError(f"The compiler has no circuit for {type(op).__name__}.")
 
     def body(self, ops: Sequence[o.Op], heralds: _Heralds | None) -> list[o.Op]:
-        """Inside a control or an amplification, post-selection waits, collected in `heralds`."""
+        """Inside another operation, post-selection waits, collected in `heralds`."""
         out: list[o.Op] = []
         for op in ops:
             if not _contains_heralded(op):

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import cmath
 import math
+from typing import Any
 
 import numpy as np
 
-from thermoc.algorithms.filter_fit import Vector, largest_value, parity_part
+from thermoc.algorithms.qsp.fit import Vector, largest_value, parity_part
 from thermoc_ir.errors import ThermocError
-from thermoc_ir.ops import BlockEncoding, QSPSequence
-from thermoc_ir.signal import phase_polynomial
+from thermoc_ir.ops import BlockEncoding, EncodedPolynomial, GeneralisedQSP, QSPSequence
+from thermoc_ir.signal import Rotations, generalised_polynomial, phase_polynomial
 
 PYQSP_DEGREE = 48
 """Above this, pyqsp's Newton iteration is much slower than nlft-qsp."""
@@ -44,6 +46,12 @@ def _nlft(coefficients: Vector) -> Vector:
     return np.array(ChebyshevQSPPhaseFactors.solve(coefficients.tolist()).phi, dtype=float)
 
 
+def _unsolved(degree: int) -> ThermocError:
+    return ThermocError(
+        f"No solver found phases for a polynomial of degree {degree}. Try a nearby degree or error."
+    )
+
+
 def solve_phases(coefficients: Vector) -> tuple[float, ...]:
     """Phases for Chebyshev coefficients of definite parity, with values inside (-1, 1)."""
     degree = len(coefficients) - 1
@@ -58,21 +66,44 @@ def solve_phases(coefficients: Vector) -> tuple[float, ...]:
             continue
         if largest_value(phase_polynomial(phases.tolist()) - coefficients) < _ACCURACY:
             return tuple(phases.tolist())
-    raise ThermocError(
-        f"No solver found phases for a polynomial of degree {degree}. Try a nearby degree or error."
-    )
+    raise _unsolved(degree)
 
 
-def polynomial_sequence(encoding: BlockEncoding, coefficients: Vector) -> tuple[QSPSequence, float]:
-    """A sequence that applies `scale` times a Chebyshev series of any parity, and that scale."""
+def solve_rotations(coefficients: Vector) -> Rotations:
+    """The same for complex coefficients, by generalised QSP."""
+    from nlft_qsp import Polynomial
+    from nlft_qsp.solvers import nlfft
+    from nlft_qsp.solvers.completion import weiss
+
     degree = len(coefficients) - 1
+    if degree == 0:
+        size, phase = cmath.polar(coefficients[0])
+        return ((2 * math.asin(min(size, 1)), phase + math.pi / 2),)
+    # The rotations are the nonlinear Fourier coefficients of the polynomial in z = exp(2 i t).
+    powers = np.concatenate([coefficients[:0:-1] / 2, coefficients[:1], coefficients[1:] / 2])[::2]
+    powers[[0, -1]] = powers[0] or 1e-14  # the solver reads the degree off these
+    target = Polynomial(powers.tolist())
+    found = nlfft.inlft(weiss.complete(target), target).coeffs
+    rotations = tuple((2 * math.atan(abs(c)), cmath.phase(c) + math.pi / 2) for c in found)
+    if not largest_value(generalised_polynomial(rotations) - coefficients) < _ACCURACY:
+        raise _unsolved(degree)
+    return rotations
+
+
+def polynomial_sequence(
+    encoding: BlockEncoding, coefficients: Vector
+) -> tuple[EncodedPolynomial, float]:
+    """A sequence that applies `scale` times a Chebyshev series of any parity, and that scale."""
+    degree, real = len(coefficients) - 1, not np.iscomplexobj(coefficients)
+    build: Any = QSPSequence if real else GeneralisedQSP
+    solve = solve_phases if real else solve_rotations
     top, lower = parity_part(coefficients, degree), parity_part(coefficients, degree - 1)[:-1]
     # Both solvers slow down as values approach 1, nlft-qsp the sooner.
-    margin = 1.0 if degree == 0 else 0.999 if degree <= PYQSP_DEGREE else 0.99
+    margin = 1.0 if degree == 0 else 0.999 if real and degree <= PYQSP_DEGREE else 0.99
     top_height = max(largest_value(top), 1e-9) / margin
-    if not lower.any():
-        return QSPSequence(encoding, solve_phases(top / top_height)), 1 / top_height
+    if np.abs(lower).sum() <= 1e-13 * top_height:
+        return build(encoding, solve(top / top_height)), 1 / top_height
     lower_height = largest_value(lower) / margin
     scale = 1 / (top_height + lower_height)
-    phases = solve_phases(top / top_height), solve_phases(lower / lower_height)
-    return QSPSequence(encoding, *phases, lower_height * scale), scale
+    parts = solve(top / top_height), solve(lower / lower_height)
+    return build(encoding, *parts, lower_height * scale), scale

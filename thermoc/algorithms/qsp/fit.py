@@ -1,0 +1,268 @@
+"""Polynomials that follow a function where the spectrum lies, and stay small on all of [-1, 1].
+
+A circuit adds the even and odd parts with weights that sum to 1, so a polynomial must be divided
+by `height`, the sum of the two parts' largest values. Acceptance falls as height squared.
+"""
+
+from __future__ import annotations
+
+import bisect
+import functools
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebval, chebvander
+from numpy.typing import NDArray
+
+from thermoc_ir.errors import require
+
+Vector = NDArray[Any]
+Gaps = Callable[[Vector], Any]
+"""The largest deviation of each series, as a multiple of the one to aim for."""
+
+MAX_DEGREE = 2000
+MAX_HEIGHT = 10.0
+FINEST = 1e-11
+"""The closest fit that phases in double precision can hold."""
+OBJECTIVES = {"depth": 0, "amplified": 1, "gates": 2}
+"""Each objective minimises degree * height^power."""
+
+_GRAM_DEGREE = 200
+_GRAM_TOLERANCE = 1e-6
+_LP_DEGREE = 48
+_LP_TOLERANCE = 1e-7
+_GRID_SLACK = 0.96  # a polynomial can overshoot by 3.5% between 6 nodes per degree
+_ACCURACY_PRICE = 0.15  # the height that is worth paying to take the deviation from full to zero
+_LEANING_PRICE = 0.6
+
+
+def nodes(low: float, high: float, count: int) -> Vector:
+    return np.asarray(low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, count))) / 2)
+
+
+def largest_value(coefficients: Vector) -> float:
+    """An upper bound, tight to 0.03%, on the absolute value over [-1, 1]."""
+    from scipy.fft import rfft
+
+    parts = rfft([coefficients.real, coefficients.imag], 128 * len(coefficients)).real
+    return float(np.hypot(*parts).max() / math.cos(math.pi / 128 * (len(coefficients) > 1)))
+
+
+def parity_part(coefficients: Vector, parity: int) -> Vector:
+    return np.where(np.arange(len(coefficients)) % 2 == parity % 2, coefficients, 0.0)
+
+
+class Curve(ABC):
+    """A function to fit on `intervals` within [-1, 1], where its largest value is 1."""
+
+    intervals: tuple[tuple[float, float], ...]
+
+    @abstractmethod
+    def __call__(self, x: Vector) -> Vector: ...
+
+    @abstractmethod
+    def least_degree(self, tolerance: float) -> int:
+        """Where the search starts. It raises an error if the degree is surely too high."""
+
+    def nodes(self, count: int) -> Vector:
+        return np.concatenate([nodes(low, high, count) for low, high in self.intervals])
+
+    def deviation(self, coefficients: Vector, detail: int = 0) -> float:
+        """The largest gap to a polynomial, on a grid far finer than it, or than `detail` terms."""
+        x = self.nodes(40 * (len(coefficients) + detail + 10))
+        return 1.001 * float(np.abs(chebval(x, coefficients) - self(x)).max())
+
+    def samples(self, degree: int, per_degree: int) -> tuple[Vector, Vector]:
+        x = self.nodes(per_degree * degree + 24)
+        return np.asarray(chebvander(x, degree), dtype=np.float64), self(x)
+
+    def leanings(self, count: int) -> Vector:
+        """Weighted sums over `count` samples, in which the deviations should cancel."""
+        return np.zeros((0, count))
+
+    def strictness(self, count: int) -> Vector:
+        """How much each of `count` samples' deviations counts."""
+        return np.ones(count)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Chebyshev coefficients."""
+
+    coefficients: Vector
+
+    @property
+    def degree(self) -> int:
+        return len(self.coefficients) - 1
+
+    @functools.cached_property
+    def height(self) -> float:
+        return sum(largest_value(parity_part(self.coefficients, parity)) for parity in (0, 1))
+
+
+def _linear_program(curve: Curve, degree: int, tolerance: float) -> Vector | None:
+    """Solves for the coefficients, the parts' heights, the tolerance used and the leanings."""
+    from scipy.optimize import linprog
+
+    basis, target = curve.samples(degree, 6)
+    everywhere = chebvander(np.cos(np.linspace(0, np.pi / 2, 2 * degree + 8)), degree)
+    unit = _GRID_SLACK * tolerance
+    leanings = curve.leanings(len(target))
+    prices = [1, 1, _ACCURACY_PRICE] + [_LEANING_PRICE] * len(leanings)
+    blocks: list[tuple[Any, Any]] = [
+        *((everywhere * parity_part(np.ones(degree + 1), parity), 0.0) for parity in (0, 1)),
+        (basis / unit, target / unit),
+        *((row[None] @ basis / unit, row @ target / unit) for row in leanings),
+    ]
+    rows, limits = [], []
+    for (matrix, centre), slack in zip(blocks, np.eye(len(blocks)), strict=True):
+        for sign in (1, -1):
+            rows.append(np.hstack([sign * matrix, np.tile(-slack, (len(matrix), 1))]))
+            limits.append(np.broadcast_to(sign * centre, len(matrix)))
+    result = linprog(
+        np.append(np.zeros(degree + 1), prices),
+        np.vstack(rows),
+        np.concatenate(limits),
+        bounds=[(None, None)] * (degree + 1) + [(0, None)] * 2 + [(0, 1)] * (len(prices) - 2),
+        method="highs-ds",
+        options={"presolve": False, "maxiter": 5000},
+    )
+    return result.x[: degree + 1] if result.status == 0 else None
+
+
+def _damped_by_svd(basis: Vector, target: Vector, weights: Vector, fits: Gaps) -> Vector:
+    left, values, right = np.linalg.svd(basis * weights[:, None], full_matrices=False)
+    gains = values / (values**2 + (np.logspace(0, -15, 151)[:, None] * values[0]) ** 2)
+    candidates = (gains * (left.T @ (target * weights))) @ right
+    worst = fits(candidates)
+    return np.asarray(candidates[int(np.argmax(worst <= max(1, 1.05 * worst.min())))])
+
+
+def _damped_by_gram(basis: Vector, target: Vector, weights: Vector, fits: Gaps) -> Vector:
+    """Twenty times quicker at high degree, but the normal equations hold half the digits."""
+    from scipy.linalg import cho_factor, cho_solve, hankel, toeplitz
+
+    # 2 T_i T_j = T_(i + j) + T_|i - j|, so the Gram matrix comes from one row of moments.
+    moments = weights**2 @ basis
+    upper = 2 * (weights**2 * basis[:, -1]) @ basis - moments[::-1]
+    gram = (toeplitz(moments) + hankel(moments, upper)) / 2
+    right = (target * weights**2) @ basis
+
+    @functools.cache
+    def solution(step: int) -> Vector:
+        damped = gram.copy()
+        damped[np.diag_indices(len(gram))] += moments[0] * 10 ** (-step / 5)
+        factor = cho_factor(damped.T, overwrite_a=True, check_finite=False)
+        return np.asarray(cho_solve(factor, right, check_finite=False))
+
+    return solution(bisect.bisect_left(range(60), True, key=lambda k: fits(solution(k)) <= 1))
+
+
+def _ridge(curve: Curve, degree: int, tolerance: float) -> Vector:
+    """Damped least squares, reweighted towards the uniform norm by Lawson's rule.
+
+    It takes the strongest damping that meets the tolerance, or else the closest fit it finds.
+    """
+    basis, target = curve.samples(degree, 4)
+    weights = strictness = curve.strictness(len(target))
+    aim = max(0.9 * tolerance, 1e-100)
+
+    def gaps(series: Vector) -> Vector:
+        values = series.real @ basis.T
+        if np.iscomplexobj(series):
+            values = values + 1j * (series.imag @ basis.T)
+        return np.asarray(np.abs(values - target) * strictness)
+
+    quick = degree > _GRAM_DEGREE and tolerance >= _GRAM_TOLERANCE
+    solve = _damped_by_gram if quick else _damped_by_svd
+    found: list[tuple[Any, ...]] = []
+    for attempt in range(6 if degree < 100 else 2):
+        fit = Fit(solve(basis, target, weights, lambda series: gaps(series).max(axis=-1) / aim))
+        missed = gaps(fit.coefficients)
+        found.append((max(missed.max(), aim), fit.height, attempt, fit.coefficients))
+        envelope = np.convolve(missed, np.ones(5), "same")
+        weights = weights * np.sqrt(envelope / max(envelope.max(), 1e-300) + 1e-3)
+    return np.asarray(min(found)[-1])
+
+
+def fit_within(curve: Curve, degree: int, tolerance: float) -> Fit | None:
+    """The lowest polynomial of this degree that is within the tolerance, if there is one."""
+    if degree == 0:
+        values = curve(curve.nodes(200))
+        parts = [(part.min() + part.max()) / 2 for part in (values.real, values.imag)]
+        coefficients = np.array([complex(*parts) if np.iscomplexobj(values) else parts[0]])
+    else:
+        coefficients = _ridge(curve, degree, tolerance)
+    deviation = curve.deviation(coefficients)
+    linear = 0 < degree <= _LP_DEGREE and not np.iscomplexobj(coefficients)
+    if linear and _LP_TOLERANCE <= tolerance > deviation / 2:
+        exact = _linear_program(curve, degree, tolerance)
+        if exact is not None and curve.deviation(exact) <= tolerance:
+            return Fit(exact)
+    return Fit(coefficients) if deviation <= tolerance else None
+
+
+def closest_fit(curve: Curve, degree: int) -> Fit:
+    """For a degree too low for the tolerance: nearly the best accuracy that it allows."""
+    best = _ridge(curve, degree, 0.0)
+    return fit_within(curve, degree, 1.1 * curve.deviation(best)) or Fit(best)
+
+
+def _least_degree(curve: Curve, tolerance: float, most: int) -> Fit | None:
+    """The fit of least degree (to 2% above degree 50) that is no higher than `MAX_HEIGHT`."""
+
+    def attempt(degree: int) -> Fit | None:
+        fit = fit_within(curve, degree, tolerance)
+        return fit if fit is not None and fit.height <= MAX_HEIGHT else None
+
+    failed, degree = -1, curve.least_degree(tolerance)
+    while (best := attempt(min(degree, most))) is None:
+        if degree >= most:
+            return None
+        failed, degree = degree, int(1.6 * degree) + 1
+    while best.degree - failed > max(1, best.degree // 50):
+        middle = (best.degree + failed) // 2
+        if (fit := attempt(middle)) is None:
+            failed = middle
+        else:
+            best = fit
+    return best
+
+
+def _cheapest(curve: Curve, tolerance: float, start: Fit, power: int, most: int) -> Fit:
+    """From `start` up, the fit with the least degree * height^power.
+
+    The minimum is flat and depth costs fidelity, so this takes the shallowest within 10% of it.
+    """
+
+    def cost(fit: Fit) -> float:
+        return fit.degree * fit.height**power
+
+    fits = [start]
+    degree = start.degree
+    while (degree := max(degree + 1, int(1.15 * degree))) <= most:
+        best = min(fits, key=cost)
+        if degree >= cost(best) or degree > 1.5 * best.degree + 4:  # heights are at least about 1
+            break
+        fits += filter(None, [fit_within(curve, degree, tolerance)])
+    least = min(map(cost, fits))
+    return next(fit for fit in fits if cost(fit) <= 1.1 * least)
+
+
+def check_objective(objective: str) -> None:
+    require(
+        objective in OBJECTIVES,
+        f"objective must be one of {', '.join(OBJECTIVES)}, not {objective!r}.",
+    )
+
+
+def best_fit(curve: Curve, tolerance: float, objective: str, most: int = MAX_DEGREE) -> Fit | None:
+    """The fit that the objective prefers, if one of degree `most` or less is within tolerance."""
+    fit = _least_degree(curve, tolerance, most) if most >= 0 else None
+    if fit is None or not OBJECTIVES[objective]:
+        return fit
+    return _cheapest(curve, tolerance, fit, OBJECTIVES[objective], most)
