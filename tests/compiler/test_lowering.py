@@ -71,7 +71,7 @@ def operations(draw, qubits, depth=2):
 @given(
     ops=st.lists(operations(list(range(5))), max_size=4),
     spare=st.integers(0, 3),
-    toolchain=st.sampled_from(["tket", "cirq"]),
+    toolchain=st.sampled_from(["thermoc", "tket", "cirq", "qiskit"]),
     minimise=st.sampled_from(["gates", "depth"]),
 )
 def test_random_circuits_keep_their_meaning(target, ops, spare, toolchain, minimise):
@@ -203,7 +203,7 @@ def test_branching_and_what_targets_refuse():
 def test_a_coupling_graph_whose_first_qubits_are_not_neighbours():
     target = Target("star", coupling=[(0, 4), (1, 4), (2, 4), (2, 3)], entangler="rzz")
     compiled = tc.compile(Program(3, [gate("h", 0), gate("ccx", 0, 1, 2)]), target)
-    assert compiled.check() and compiled.cost.qubits == 5
+    assert compiled.check() and compiled.cost.qubits == 4
 
 
 @pytest.mark.parametrize("target", KINDS)

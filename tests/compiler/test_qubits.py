@@ -19,7 +19,7 @@ def staircase(n):
     return [gate("h", 0), pairs]
 
 
-@pytest.mark.parametrize("target", ["qsim", "H2-1", "cx-all"])
+@pytest.mark.parametrize("target", ["qsim", "H2-1", "cx-all", "cz-heavy-hex"])
 @pytest.mark.parametrize(
     "readout",
     [

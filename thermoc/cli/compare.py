@@ -22,7 +22,7 @@ def configure(parser: ArgumentParser) -> None:
     add(
         "--targets", default=",".join(DEFAULT_TARGETS), help="names or files (default: %(default)s)"
     )
-    add("--toolchains", default=",".join(TOOLCHAINS), help="default: %(default)s")
+    add("--toolchains", default=",".join(TOOLCHAINS[1:3]), help="default: %(default)s")
     add("--sweep", metavar="KEY=A,B,...", help="repeat for values of beta, or of a model's key")
     options.add_scheduler(parser)
     add("--breakdown", action="store_true", help="also show the two-qubit gates by operation")

@@ -20,7 +20,7 @@ def configure(parser: ArgumentParser) -> None:
     compiling.add_costing(parser)
     add = parser.add_argument
     add("--target", default="H2-1", help=f"{', '.join(TARGETS)} or a TOML file (default: H2-1)")
-    add("--toolchain", choices=TOOLCHAINS, default="tket", help="who routes (default: tket)")
+    add("--toolchain", choices=TOOLCHAINS, help="who routes (default: thermoc)")
     add("--qasm", metavar="FILE", help="write the circuit as OpenQASM 2")
     add("--seed", type=int, default=0, help="draws the random layers that --qasm and --check use")
     add("--check", action="store_true", help="simulate the circuit and compare it with the IR")

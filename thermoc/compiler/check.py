@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from thermoc.compiler.context import Context
+from thermoc.compiler.cost import qubits_in_use
 from thermoc.compiler.filling import draw_layers, fill_layers
 from thermoc.compiler.lowering.measurements import UNCOMPUTE_KEY, lower_overlaps
 from thermoc.compiler.options import Options
@@ -16,7 +18,7 @@ from thermoc_ir import reference
 from thermoc_ir.errors import whole_number
 from thermoc_ir.gates import Matrix
 from thermoc_ir.program import Program
-from thermoc_ir.rewrite import bind, flatten, qubits_of, walk
+from thermoc_ir.rewrite import bind, flatten, qubits_of, relabel, walk
 
 TOLERANCE = 1e-8
 _MAX_MEASURED_BITS = 12
@@ -80,6 +82,18 @@ def _first_readout(ops: Sequence[o.Op]) -> int:
     return len(ops)
 
 
+def _branchings(ops: Sequence[o.Op]) -> int:
+    """How often the state splits in two. Resetting a qubit that was just measured does not."""
+    count, measured = 0, set[int]()
+    for op in ops:
+        if isinstance(op, o.Measure | o.Reset):
+            count += len(set(op.qubits) - measured)
+            measured.update(op.qubits)
+        else:
+            measured -= qubits_of([op])
+    return count
+
+
 def _operator_gap(source: Program, circuit: Program, rng: np.random.Generator) -> float:
     """Apply both to one random state; added qubits must come back in 0 wherever it is accepted."""
     n = source.num_qubits
@@ -110,10 +124,18 @@ def _distribution_gap(
     return gap / max(sum(wanted.values()), 1e-8)
 
 
-def check(source: Program, lowered: Program, options: Options, seed: int, max_qubits: int) -> Check:
+def check(
+    source: Program,
+    lowered: Program,
+    options: Options,
+    context: Context,
+    seed: int,
+    max_qubits: int,
+) -> Check:
     rng = np.random.default_rng(whole_number("seed", seed))
     limit = min(whole_number("max_qubits", max_qubits, 1), 2 * reference.MAX_MATRIX_QUBITS)
-    if (width := lowered.num_qubits) > limit:
+    in_use = {qubit: q for q, qubit in enumerate(qubits_in_use(lowered, context))}
+    if (width := len(in_use)) > limit:
         return Check(
             "too wide",
             None,
@@ -121,17 +143,13 @@ def check(source: Program, lowered: Program, options: Options, seed: int, max_qu
             "smaller instance, or pass max_qubits to compile.",
         )
     values = {name: rng.uniform(0.1, 1) for name in source.parameters}
-    circuit, settings = fill_layers(lowered, draw_layers(lowered, seed), options)
-    circuit = replace(circuit, ops=bind(flatten(circuit.ops), values))
+    circuit, settings = fill_layers(lowered, draw_layers(lowered, seed), options, context)
+    circuit = Program(width, relabel(bind(flatten(circuit.ops), values), in_use))
     source = lower_overlaps(source.bind(values), options)
     written = flatten(source.ops)
     if _first_readout(written) < len(written):
         rest = circuit.ops[_first_readout(circuit.ops) :]
-        early = sum(
-            len(op.qubits)
-            for op in rest[: reference.terminal_start(rest)]
-            if isinstance(op, o.Measure | o.Reset)
-        )
+        early = _branchings(rest[: reference.terminal_start(rest)])
         if early > _MAX_MEASURED_BITS:
             return Check(
                 "too wide",

@@ -65,7 +65,7 @@ class Compiled:
 
         A measured stabilizer group comes back with the generators that the bits belong to.
         """
-        program, used = fill_layers(self.program, settings, self.options)
+        program, used = fill_layers(self.program, settings, self.options, self.context)
         return replace(self._flat(program), metadata=self.source.metadata), used
 
     def _flat(self, program: Program) -> Program:
@@ -80,7 +80,7 @@ class Compiled:
 
     def _instance(self, seed: int) -> Program:
         """A source that measures nothing stays an operator: its last post-selection is implied."""
-        program = fill_layers(self.program, self.draw(seed), self.options)[0]
+        program = fill_layers(self.program, self.draw(seed), self.options, self.context)[0]
         if any(op.traits.measures and not op.traits.resets for op in walk(self.source.ops)):
             return program
         ops, used = [], set[int]()
@@ -121,11 +121,11 @@ class Compiled:
     @functools.cached_property
     def cost(self) -> Cost:
         """The cost of `circuit(seed=0)`."""
-        return cost_of(self._instance(0), self.target, self.context.breakdown)
+        return cost_of(self._instance(0), self.target, self.context)
 
     def check(self, *, seed: int = 0, max_qubits: int = 22) -> Check:
         """Simulate the compiled circuit, and compare it with the meaning of the source."""
-        return check(self.source, self.program, self.options, seed, max_qubits)
+        return check(self.source, self.program, self.options, self.context, seed, max_qubits)
 
     def to_dict(self) -> dict[str, Any]:
         """The report: the cost, the filter's figures, and which encodings were chosen and why.
@@ -151,6 +151,7 @@ class Compiled:
             "gates_per_accepted_shot": self.cost.two_qubit_gates / acceptance
             if acceptance
             else None,
+            "minimise": self.options.minimise,
             "compile_seconds": self.seconds,
             "encodings": self.context.encodings,
         }

@@ -15,9 +15,11 @@ class Context:
     - `encodings`: a report on each choice of block-encoding.
     - `layouts`: places for some of the qubits, from which routing may start.
     - `breakdown`: the two-qubit gates of each block, from before the blocks were dissolved.
+    - `region`: the device's qubits that routing has taken, or none if there was no routing.
     """
 
     inputs: int
     encodings: list[dict[str, Any]] = field(default_factory=list)
     layouts: list[Mapping[int, int]] = field(default_factory=list)
     breakdown: Mapping[str, int] = field(default_factory=dict)
+    region: tuple[int, ...] = ()

@@ -6,12 +6,16 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+from thermoc.compiler.context import Context
 from thermoc_backends.noise import fidelity
 from thermoc_backends.targets import Target
 from thermoc_ir.ops import Block, Conditional, Gate, Measure, Op, PostSelect, Reset
 from thermoc_ir.program import Program
+from thermoc_ir.rewrite import qubits_of
 
 LOOSE = "other gates"
+LAYERS = "random layers"
+ROUTING = "routing"
 CANCELLED = "cancelled across blocks"
 
 
@@ -120,25 +124,41 @@ def depths(program: Program) -> tuple[int, int]:
     return max(two, default=0), max(total, default=0)
 
 
-def cost_of(program: Program, target: Target, before: Mapping[str, int] | None = None) -> Cost:
-    """`before` is the breakdown from before any blocks were dissolved."""
+def rank(program: Program, minimise: str) -> tuple[int, ...]:
+    """What to compare circuits by."""
+    gates = two_qubit_breakdown(program.ops).total()
+    return (depths(program)[0], gates) if minimise == "depth" else (gates,)
+
+
+def cost_of(program: Program, target: Target, context: Context | None = None) -> Cost:
+    """`context` knows which of the device's qubits are in use, and what dissolved blocks cost."""
+    context = context or Context(program.num_qubits)
     tally = _tally(program.ops, {})
     counts: Counter[str] = Counter()
     for (kind, _), count in tally.items():
         counts[kind] += count
     breakdown = dict(_by_block(tally))
-    if before:
-        saved = sum(before.values()) - breakdown.pop(LOOSE, 0)
-        breakdown = {**before, **breakdown, **({CANCELLED: -saved} if saved else {})}
-    sizes = (counts[kind] for kind in ("two", "one", "measure", "reset"))
-    two, one, measurements, resets = sizes
+    if context.breakdown:
+        layers = {name: count for name, count in breakdown.items() if name == LAYERS}
+        breakdown = {**context.breakdown, **layers}
+        if change := counts["two"] - sum(breakdown.values()):
+            breakdown[ROUTING if context.region else CANCELLED] = change
+    two_qubit_depth, depth = depths(program)
     return Cost(
-        program.num_qubits,
-        two,
-        one,
-        measurements,
-        resets,
-        *depths(program),
-        fidelity(program, target),
-        breakdown,
+        qubits=len(qubits_in_use(program, context)),
+        two_qubit_gates=counts["two"],
+        one_qubit_gates=counts["one"],
+        measurements=counts["measure"],
+        resets=counts["reset"],
+        two_qubit_depth=two_qubit_depth,
+        depth=depth,
+        fidelity=fidelity(program, target),
+        breakdown=breakdown,
     )
+
+
+def qubits_in_use(program: Program, context: Context) -> Sequence[int]:
+    """On a coupling graph, the numbers of a program's qubits can have gaps."""
+    if not context.region:
+        return range(program.num_qubits)
+    return sorted(qubits_of(program.ops).union(context.region))

@@ -8,6 +8,7 @@ from typing import Any, cast
 
 from thermoc.compiler.compiled import Compiled
 from thermoc.compiler.context import Context
+from thermoc.compiler.cost import qubits_in_use
 from thermoc.compiler.options import Options
 from thermoc.compiler.pipeline import Pass, passes_for, run_passes
 from thermoc_backends.targets import Edge, Target, get_target
@@ -28,10 +29,10 @@ def _is_runnable(op: Op, target: Target, edges: set[Edge] | None) -> bool:
     return coupled and "c" * len(op.controls) + op.name in target.gates and all(op.values)
 
 
-def _check_runnable(program: Program, options: Options) -> None:
+def _check_runnable(program: Program, options: Options, context: Context) -> None:
     target = options.target
-    if program.num_qubits > options.limit:
-        raise options.too_wide(program.num_qubits)
+    if (width := len(qubits_in_use(program, context))) > options.limit:
+        raise options.too_wide(width)
     edges = set(target.edges(program.num_qubits)) if options.routed else None
     if target.directed:
         edges = set(cast(tuple[Edge, ...], target.coupling))
@@ -50,17 +51,18 @@ def compile(
     max_qubits: int | None = None,
     encoding: str | None = None,
     uncompute: str = "unitary",
-    toolchain: str = "tket",
+    toolchain: str | None = None,
     optimise: int = 1,
     minimise: str = "gates",
     passes: Iterable[Pass] | None = None,
 ) -> Compiled:
-    """Lower a program for a target: a name, a Target, a TOML file or a `cirq.Device`.
+    """Lower a program for a target: a name, a Target, a TOML file, a device or a backend.
 
     - `max_qubits` caps the width, which may cost gates.
     - `encoding` forces a block-encoding strategy instead of the cheapest.
     - `uncompute="measured"` clears work qubits by measuring them, where the target can branch.
-    - `toolchain` (`tket` or `cirq`) does the routing and resynthesis.
+    - `toolchain` (`tket`, `cirq` or `qiskit`) does the routing and resynthesis. By default TKET
+      resynthesises, and a coupling graph gets the toolchain `thermoc`, which has its own router.
     - `optimise`: 0 only cancels within blocks, 1 adds resynthesis of qubit pairs and cancellation
       across blocks, and 2 the toolchain's slow passes.
     - `minimise`: two-qubit `gates`, or two-qubit `depth`.
@@ -73,5 +75,5 @@ def compile(
     verify(program)
     context = Context(program.num_qubits)
     lowered = run_passes(program, passes_for(options) if passes is None else passes, context)
-    _check_runnable(lowered, options)
+    _check_runnable(lowered, options, context)
     return Compiled(program, lowered, options, time.perf_counter() - started, context)

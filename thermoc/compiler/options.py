@@ -9,7 +9,8 @@ from thermoc_backends.targets import Target
 from thermoc_ir.errors import ThermocError, whole_number
 from thermoc_ir.pauli import MAX_QUBITS
 
-TOOLCHAINS = ("tket", "cirq")
+OWN_ROUTER = "thermoc"
+TOOLCHAINS = (OWN_ROUTER, "tket", "cirq", "qiskit")
 UNCOMPUTE = ("unitary", "measured")
 LEVELS = (0, 1, 2)
 OBJECTIVES = ("gates", "depth")
@@ -23,11 +24,13 @@ class Options:
     max_qubits: int | None = None
     encoding: str | None = None
     uncompute: str = "unitary"
-    toolchain: str = "tket"
+    toolchain: str | None = None
     optimise: int = 1
     minimise: str = "gates"
 
     def __post_init__(self) -> None:
+        if self.toolchain is None:
+            object.__setattr__(self, "toolchain", OWN_ROUTER if self.routed else "tket")
         if self.max_qubits is not None:
             whole_number("max_qubits", self.max_qubits, 1)
         for name, allowed in (
@@ -56,8 +59,8 @@ class Options:
 
     @property
     def library(self) -> str:
-        """Whose resynthesis is used."""
-        return self.toolchain
+        """The toolchain, where thermoc's own has nothing of its own: it resynthesises with TKET."""
+        return "tket" if self.toolchain == OWN_ROUTER else str(self.toolchain)
 
     @property
     def working(self) -> Target:
@@ -73,15 +76,25 @@ class Options:
         return replace(target, entangler=entangler, one_qubit="u3", directed=False)
 
     @property
+    def _device_qubits(self) -> int | None:
+        if isinstance(self.target.coupling, str):
+            return self.target.qubits
+        from thermoc_backends.targets.patches import connected_parts
+
+        return max(map(len, connected_parts(self.target)))
+
+    @property
     def limit(self) -> int:
         """The most qubits that the compiled program may use."""
-        return min(self.max_qubits or MAX_QUBITS, self.target.qubits or MAX_QUBITS)
+        return min(self.max_qubits or MAX_QUBITS, self._device_qubits or MAX_QUBITS)
 
     def too_wide(self, needed: int) -> ThermocError:
-        target = self.target
-        if target.qubits is not None and needed > target.qubits:
+        most = self._device_qubits
+        if most is not None and needed > most:
+            connected = "" if most == self.target.qubits else " that are connected"
             reason = (
-                f"{target.name} has {target.qubits}. Choose a larger target or a smaller problem"
+                f"{self.target.name} has {most}{connected}. Choose a larger target or a smaller "
+                "problem"
             )
         else:
             reason = f"max_qubits is {self.limit}. Raise it"

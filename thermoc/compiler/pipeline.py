@@ -20,7 +20,7 @@ from thermoc.compiler.optimisation.passes import (
     resynthesise,
     schedule,
 )
-from thermoc.compiler.options import Options
+from thermoc.compiler.options import OWN_ROUTER, Options
 from thermoc_backends.targets import get_target
 from thermoc_backends.targets.resets import insert_resets
 from thermoc_ir.errors import ThermocError
@@ -61,7 +61,7 @@ def _expand_composites(program: Program) -> Program:
 
 
 def _route(program: Program, options: Options, context: Context) -> Program:
-    from thermoc.compiler.routing.router import route
+    from thermoc.compiler.routing.placement import route
 
     return route(program, options, context)
 
@@ -77,7 +77,7 @@ def _lower_encodings(program: Program, options: Options, context: Context) -> Pr
     gates = {name: entry["two_qubit_gates"] for name, entry in report["candidates"].items()}
     routed = {}
     for name in (name for name in gates if gates[name] <= _WORTH_ROUTING * min(gates.values())):
-        passes = passes_for(replace(options, encoding=name))
+        passes = passes_for(replace(options, encoding=name, optimise=0, toolchain=OWN_ROUTER))
         trial = run_passes(program, passes, Context(context.inputs))
         count = two_qubit_breakdown(trial.ops).total()
         routed[name] = {"two_qubit_gates": count, "qubits": trial.num_qubits}
@@ -107,10 +107,9 @@ def passes_for(options: Options) -> list[Pass]:
         (Pass("relabel_swaps", qubits.relabel_swaps), device),
         (Pass("measure_to_uncompute", measurements.measure_to_uncompute), options.measured),
         (step("defer_measurements", measurements.defer_measurements), True),
-        (step("native_gates", native_gates), device),
         (step("route", _route, context=True), options.routed),
-        (step("native_swaps", native_gates), options.routed),
-        (step(f"resynthesise_with_{options.toolchain}", resynthesise), optimised),
+        (step("native_gates", native_gates), device),
+        (step(f"resynthesise_with_{options.library}", resynthesise), optimised),
         (step("merge_borders", merge_borders, context=True), optimised),
         (step("schedule", schedule), device and options.minimise == "depth"),
         (step("device_gates", device_gates), device and options.working != target),

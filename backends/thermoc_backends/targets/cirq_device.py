@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from typing import Any
 
 import cirq
 import networkx as nx
 
 from thermoc_backends.targets.devices import DeviceTarget, couplings, first_native
+from thermoc_backends.targets.patches import compact_patch
 from thermoc_ir.errors import ThermocError
 
 # In order of preference. The odd angles tell a whole family of gates from one member of it.
@@ -23,30 +23,6 @@ _PHASED_X = (
     cirq.PhasedXPowGate(phase_exponent=0.123, exponent=0.456),
     cirq.PhasedXZGate(x_exponent=0.456, z_exponent=0, axis_phase_exponent=0.123),
 )
-
-
-def _compact_order(graph: Any) -> list[Any]:
-    """The largest connected part's qubits, such that every prefix is a compact, connected patch.
-
-    The patch starts where the device is most central, and takes next the qubit with the most
-    couplings into it. Ties go to the one nearest to all of it, then to one that can close a loop.
-    """
-    part = graph.subgraph(max(sorted(nx.connected_components(graph), key=min), key=len))
-    distance = dict(nx.all_pairs_shortest_path_length(part))
-    waiting = sorted(part)
-    order = [min(waiting, key=lambda q: sum(distance[q].values()))]
-    links: Counter[Any] = Counter()
-    spread: Counter[Any] = Counter()
-    while len(waiting) > 1:
-        waiting.remove(order[-1])
-        links.update(iter(part[order[-1]]))
-        spread.update(distance[order[-1]])
-        order.append(
-            min(
-                waiting, key=lambda q: (-links[q], spread[q], -sum(links[near] for near in part[q]))
-            )
-        )
-    return order
 
 
 def _accepts(device: Any, operation: Any) -> bool:
@@ -71,7 +47,8 @@ def device_target(device: Any) -> DeviceTarget:
     graph.remove_edges_from(list(nx.selfloop_edges(graph)))
     if not graph.edges:
         raise ThermocError(f"The Cirq device {name} couples no qubits. Check its metadata.")
-    order = _compact_order(graph)
+    part = graph.subgraph(max(sorted(nx.connected_components(graph), key=min), key=len)).copy()
+    order = compact_patch(part, len(part))
     native = [key for key, gate in _ENTANGLERS.items() if _accepts(device, gate(*order[:2]))]
     entangler = first_native(f"The Cirq device {name}", native, _ENTANGLERS)
     phased = any(_accepts(device, gate(order[0])) for gate in _PHASED_X)
@@ -79,5 +56,5 @@ def device_target(device: Any) -> DeviceTarget:
         name,
         entangler=entangler,
         one_qubit="phasedx" if phased else "u3",
-        **couplings(order, graph.subgraph(order).to_directed().edges, entangler),
+        **couplings(order, part.to_directed().edges, entangler),
     )

@@ -1,4 +1,4 @@
-"""What the compiler borrows from TKET or Cirq: a router and a resynthesiser."""
+"""What the compiler borrows from TKET, Cirq or Qiskit: a router and a resynthesiser."""
 
 from __future__ import annotations
 

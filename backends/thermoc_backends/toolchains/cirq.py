@@ -1,4 +1,4 @@
-"""The Cirq toolchain; see `toolchains.Toolchain`."""
+"""The Cirq toolchain; see `Toolchain`."""
 
 from __future__ import annotations
 

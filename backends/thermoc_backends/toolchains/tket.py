@@ -1,4 +1,4 @@
-"""The TKET toolchain; see `toolchains.Toolchain`."""
+"""The TKET toolchain; see `Toolchain`."""
 
 from __future__ import annotations
 

@@ -1,89 +1,97 @@
-"""The part of a device that a program runs on, and where each qubit starts."""
+"""The part of a device that a program runs on."""
 
 from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import networkx as nx
 import numpy as np
 
 from thermoc.compiler.options import Options
-from thermoc_backends.targets import Edge
+from thermoc_backends.targets import Edge, Target
+from thermoc_backends.targets.patches import compact_patch, connected_parts, embedding
 from thermoc_ir.errors import ThermocError
 
 Layout = tuple[int, ...]
-"""The physical place of each logical qubit; idle ones fill the region."""
-
-_PLACEMENT_STARTS = 8
+"""The place of each qubit; idle ones fill the region."""
 
 
 class Region:
-    """Connected physical qubits, numbered below `width`."""
+    """Connected qubits of a device. Place i is its qubit `nodes[i]`, and `edges` join places."""
 
-    def __init__(self, graph: nx.Graph) -> None:
-        self.graph = graph
-        self.nodes: list[int] = sorted(graph)
-        self.edges: list[Edge] = sorted(graph.edges)
-        self.width = self.nodes[-1] + 1
-
-    @staticmethod
-    @functools.lru_cache(maxsize=8)
-    def on(options: Options, count: int) -> Region:
-        """The shortest run of the target's first qubits that connects the first `count`."""
-        count = max(count, 1)
-        for width in range(count, options.limit + 1):
-            graph = nx.Graph(options.target.edges(width))
-            graph.add_node(0)
-            joined = nx.node_connected_component(graph, 0)
-            if joined.issuperset(range(count)):
-                return Region(graph.subgraph(joined).copy())
-        raise ThermocError(
-            f"The program needs {count} connected qubits, but the first {count} of "
-            f"{options.target.name} are not connected within {options.limit}. Number the qubits "
-            "so that connected ones come first, or raise max_qubits."
-        )
-
-    def coupled(self, a: int, b: int) -> bool:
-        return bool(self.graph.has_edge(a, b))
-
-    def place(self, traffic: Mapping[Edge, int], pinned: Mapping[int, int]) -> Layout:
-        """A layout with a short total distance between interacting qubits."""
-        from scipy.optimize import quadratic_assignment
+    def __init__(self, nodes: Iterable[int], couplings: Iterable[Edge]) -> None:
         from scipy.sparse.csgraph import shortest_path
 
-        size = len(self.nodes)
-        flow = np.zeros((size, size))
-        for (a, b), count in traffic.items():
-            flow[a, b] += count
-            flow[b, a] += count
-        distance = shortest_path(nx.to_numpy_array(self.graph, self.nodes), unweighted=True)
-        fixed = np.array([(q, self.nodes.index(p)) for q, p in pinned.items()], int).reshape(-1, 2)
-        orders = [np.arange(size)]
-        rng = np.random.default_rng(0)
-        for _ in range(_PLACEMENT_STARTS if traffic and len(pinned) < size else 0):
-            settings = {"partial_match": fixed, "rng": rng, "P0": "randomized"}
-            orders.append(quadratic_assignment(flow, distance, options=settings).col_ind)
-        best = min(orders, key=lambda order: (flow * distance[np.ix_(order, order)]).sum())
-        return tuple(self.nodes[i] for i in best)
+        self.nodes = tuple(sorted(nodes))
+        self.size = len(self.nodes)
+        self.places = {node: place for place, node in enumerate(self.nodes)}
+        inside = (edge for edge in couplings if all(node in self.places for node in edge))
+        self.edges = [(self.places[a], self.places[b]) for a, b in inside]
+        self.graph = nx.empty_graph(self.size)
+        self.graph.add_edges_from(self.edges)
+        steps = shortest_path(nx.to_scipy_sparse_array(self.graph), unweighted=True)
+        self.distance = steps.astype(np.int64, order="C")
+
+    @staticmethod
+    @functools.lru_cache(maxsize=32)
+    def of(target: Target, nodes: tuple[int, ...]) -> Region:
+        return Region(nodes, target.edges(max(nodes) + 1))
+
+    @staticmethod
+    def on(options: Options, count: int, inputs: int = 0, pairs: Iterable[Edge] = ()) -> Region:
+        """Room for `count` qubits, with the lowest-numbered `inputs` of a connected part in it.
+
+        On a listed coupling, a program with no such inputs goes where its `pairs` need no swap, if
+        there is such a place, and otherwise on a compact patch.
+        """
+        target, count = options.target, max(count, 1)
+        if isinstance(target.coupling, str):
+            return Region.of(target, tuple(range(count)))
+        part = next(part for part in connected_parts(target) if len(part) >= count)
+        if inputs:
+            home = sorted(part)[:inputs]
+            joined = nx.approximation.steiner_tree(part, home) if home[1:] else ()
+            nodes = compact_patch(part, count, sorted({*home, *joined}))
+        else:
+            nodes = compact_patch(part, count, list(embedding(pairs, part).values()))
+        if len(nodes) > options.limit:
+            raise ThermocError(
+                f"A program that measures nothing starts and ends on the first {inputs} qubits of "
+                f"{target.name}, and joining those takes {len(nodes)}. Raise max_qubits, or "
+                "measure at the end so that the program can be placed freely."
+            )
+        return Region.of(target, tuple(sorted(nodes)))
 
     def rearrange(self, layout: Layout, home: Mapping[int, int]) -> tuple[list[Edge], Layout]:
-        """Swaps that bring each qubit in `home` to its place, and the layout after them.
-
-        Places are settled from the outside in, so that what is left stays connected.
-        """
+        """Swaps that bring each qubit in `home` to its place, and the layout after them."""
         holder = {place: q for q, place in enumerate(layout)}
-        taken = set(home.values())
-        left = self.graph.copy()
         swaps: list[Edge] = []
-        for place in reversed(list(nx.bfs_tree(self.graph, self.nodes[0])) if home else []):
+
+        def swap(a: int, b: int) -> None:
+            holder[a], holder[b] = holder[b], holder[a]
+            swaps.append((a, b))
+
+        def gain(a: int, b: int) -> int:
+            """In squared distances, so that a qubit far from home may push a near one aside."""
+            moving = [(home[holder[p]], p, q) for p, q in ((a, b), (b, a)) if holder[p] in home]
+            return sum(self.distance[h, p] ** 2 - self.distance[h, q] ** 2 for h, p, q in moving)
+
+        before = -1
+        while before < len(swaps):
+            before = len(swaps)
+            for edge in sorted(self.edges, key=lambda edge: -gain(*edge)):
+                if gain(*edge) > 0:
+                    swap(*edge)
+        # What is left is settled from the outside in, so that the rest stays connected.
+        taken, left = set(home.values()), self.graph.copy()
+        astray = any(holder[place] != q for q, place in home.items())
+        for place in reversed(list(nx.bfs_tree(self.graph, 0))) if astray else ():
             paths = nx.single_source_shortest_path(left, place)
-            source = next(
-                p for p in paths if home.get(holder[p]) == (place if place in taken else None)
-            )
-            for a, b in itertools.pairwise(reversed(paths[source])):
-                holder[a], holder[b] = holder[b], holder[a]
-                swaps.append((a, b))
+            wanted = place if place in taken else None
+            source = next(p for p in paths if home.get(holder[p]) == wanted)
+            for edge in itertools.pairwise(reversed(paths[source])):
+                swap(*edge)
             left.remove_node(place)
         return swaps, tuple(sorted(holder, key=holder.__getitem__))

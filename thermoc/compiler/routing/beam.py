@@ -1,0 +1,391 @@
+"""The kernel of thermoc's router: a beam search over swaps.
+
+It differs from SABRE (Li, Ding and Xie) in three ways. Gates that commute may run in any order. A
+swap that follows a gate on the same pair merges with it, and so is cheap. And many partial routings
+are kept, not one.
+
+The gates on a wire fall into stretches, within which they commute. A gate is due when both its
+wires have reached its stretches. Loops are written out, as Numba compiles them far sooner.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+
+MAX_STRETCH = 62  # the gates of a stretch are the bits of one integer
+
+# A partial routing is an array with these rows.
+PLACE = 0  # by qubit
+HOLDER = 1  # by place
+STRETCH = 2  # by qubit: the stretch that it is in
+DONE = 3  # by qubit: a bit for each gate of that stretch that has run
+LATEST = 4  # by qubit: the stretch of its latest gate
+TIME = 5  # by place: its two-qubit depth so far
+EDGE_GATE = 6  # by edge: its latest gate, or -1 if either qubit has moved since
+TOTALS = 7  # how many gates have run, and the first that has not
+ROWS = 8
+
+# In two-qubit gates: the price of a swap, and of one that merges with a gate.
+_SWAP, _MERGED_SWAP = 3, 1
+
+
+class Wires(NamedTuple):
+    """By gate and side: its qubit, stretch and bit. Stretch s is members[starts[s]:starts[s + 1]].
+
+    A wire's stretches are numbered in a row, and end with an empty one. `tails` has the depth of
+    what must follow the start of each stretch, if no swap were needed.
+    """
+
+    qubits: Ints
+    stretches: Ints
+    bits: Ints
+    starts: Ints
+    members: Ints
+    tails: Ints
+
+
+class Graph(NamedTuple):
+    """`links` has the edges at each place, padded with -1, and `edge_at` the edge of each pair."""
+
+    edges: Ints
+    links: Ints
+    edge_at: Ints
+    distance: Ints
+
+
+class Weights(NamedTuple):
+    """The search's estimate of what is left, in two-qubit gates."""
+
+    gate: float  # what any gate that has not run is likely to cost in swaps
+    step: float  # what each step between the qubits of a due gate adds
+    decay: float  # how that fades with each stretch before the gate is due
+    commuting: float  # and with each earlier gate of its own stretch
+    floor: float  # what it fades to
+    window: int  # how many gates count
+    depth: float = 0.0  # the price of one more layer at the end
+    slowdown: float = 1.0  # the layers that one layer of the tails is likely to become
+
+
+class Scratch(NamedTuple):
+    """What the search works in: two beams, one after the other, and room for its candidates."""
+
+    beams: Ints
+    costs: Floats
+    hashes: Ints
+    scores: Floats
+    choices: Ints
+    change: Floats
+    pulls: Floats
+    fade: Floats
+    stack: Ints
+    order: Ints
+
+    @staticmethod
+    def of(start: Ints, gates: int, edges: int, width: int) -> Scratch:
+        size = start.shape[1]
+        return Scratch(
+            np.empty((2 * width, *start.shape), np.int64),
+            np.zeros(2 * width),
+            np.empty(width, np.int64),
+            np.empty(width * edges),
+            np.empty(width * edges, np.int64),
+            np.empty(edges),
+            np.zeros(gates),
+            np.empty((3, size)),
+            np.empty(2 * gates + size, np.int64),
+            np.empty(gates, np.int64),
+        )
+
+
+# These allocate nothing, and are several times quicker without Numba's reference counting.
+_inner = njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+@_inner
+def _copy(source: Ints, target: Ints) -> None:
+    for row in range(source.shape[0]):
+        for column in range(source.shape[1]):
+            target[row, column] = source[row, column]
+
+
+@_inner
+def _has_run(state: Ints, wires: Wires, gate: int) -> bool:
+    qubit, stretch = wires.qubits[gate, 0], wires.stretches[gate, 0]
+    if state[STRETCH, qubit] != stretch:
+        return bool(state[STRETCH, qubit] > stretch)
+    return bool(state[DONE, qubit] & wires.bits[gate, 0])
+
+
+@_inner
+def _occupy(state: Ints, here: int, there: int, layers: int) -> None:
+    state[TIME, here] = state[TIME, there] = max(state[TIME, here], state[TIME, there]) + layers
+
+
+@_inner
+def _run_gates(
+    state: Ints, wires: Wires, graph: Graph, stack: Ints, size: int, order: Ints
+) -> None:
+    """Run every gate that can, looking from the qubits on the `stack`. `order` logs them."""
+    while size:
+        size -= 1
+        stretch = state[STRETCH, stack[size]]
+        for member in range(wires.starts[stretch], wires.starts[stretch + 1]):
+            gate = wires.members[member]
+            a, b = wires.qubits[gate, 0], wires.qubits[gate, 1]
+            edge = graph.edge_at[state[PLACE, a], state[PLACE, b]]
+            if (
+                edge < 0
+                or state[STRETCH, a] != wires.stretches[gate, 0]
+                or state[STRETCH, b] != wires.stretches[gate, 1]
+                or state[DONE, a] & wires.bits[gate, 0]
+            ):
+                continue
+            order[state[TOTALS, 0]] = gate
+            state[TOTALS, 0] += 1
+            state[EDGE_GATE, edge] = gate
+            _occupy(state, state[PLACE, a], state[PLACE, b], np.int64(1))
+            for side in range(2):
+                qubit, own = wires.qubits[gate, side], wires.stretches[gate, side]
+                state[LATEST, qubit] = own
+                state[DONE, qubit] |= wires.bits[gate, side]
+                if state[DONE, qubit] + 1 == 1 << (wires.starts[own + 1] - wires.starts[own]):
+                    state[STRETCH, qubit] += 1
+                    state[DONE, qubit] = 0
+                    stack[size] = qubit
+                    size += 1
+    while state[TOTALS, 1] < len(wires.qubits) and _has_run(state, wires, state[TOTALS, 1]):
+        state[TOTALS, 1] += 1
+
+
+@_inner
+def _mergeable(state: Ints, wires: Wires, edge: int) -> int:
+    """The gate on `edge` that commutes with all that has run since, or -1."""
+    gate: int = state[EDGE_GATE, edge]
+    for side in range(2):
+        if gate >= 0 and state[LATEST, wires.qubits[gate, side]] != wires.stretches[gate, side]:
+            return -1
+    return gate
+
+
+@_inner
+def _price(state: Ints, wires: Wires, edge: int) -> int:
+    return _MERGED_SWAP if _mergeable(state, wires, edge) >= 0 else _SWAP
+
+
+@_inner
+def _swap(state: Ints, wires: Wires, graph: Graph, edge: int, stack: Ints, order: Ints) -> None:
+    _occupy(state, graph.edges[edge, 0], graph.edges[edge, 1], _price(state, wires, edge))
+    for side in range(2):
+        stack[side] = state[HOLDER, graph.edges[edge, side]]
+    for side in range(2):
+        place, qubit = graph.edges[edge, side], stack[1 - side]
+        state[HOLDER, place], state[PLACE, qubit] = qubit, place
+        for link in range(graph.links.shape[1]):
+            if graph.links[place, link] >= 0:
+                state[EDGE_GATE, graph.links[place, link]] = -1
+    _run_gates(state, wires, graph, stack, np.int64(2), order)
+
+
+@_inner
+def _look_ahead(leader: Ints, wires: Wires, weights: Weights, pulls: Floats, fade: Floats) -> int:
+    """Give each coming gate its pull, and return where the window ends.
+
+    The whole beam is judged by its leader's pulls, so that running a gate never counts against one.
+    """
+    for qubit in range(fade.shape[1]):  # its weights in this stretch and the next; this stretch
+        fade[0, qubit], fade[1, qubit], fade[2, qubit] = 1.0, 1.0, leader[STRETCH, qubit]
+    seen = 0
+    gate: int = leader[TOTALS, 1]
+    while seen < weights.window and gate < len(wires.qubits):
+        if not _has_run(leader, wires, gate):
+            seen += 1
+            weight = 1.0
+            for side in range(2):
+                qubit, stretch = wires.qubits[gate, side], wires.stretches[gate, side]
+                if fade[2, qubit] != stretch:
+                    fade[0, qubit], fade[2, qubit] = fade[1, qubit], stretch
+                weight = min(weight, fade[0, qubit])
+            pulls[gate] = weights.step * weight + weights.floor
+            for side in range(2):
+                qubit = wires.qubits[gate, side]
+                fade[0, qubit] *= weights.commuting
+                fade[1, qubit] = min(fade[1, qubit], weight * weights.decay)
+        gate += 1
+    return gate
+
+
+@_inner
+def _estimate(
+    state: Ints,
+    wires: Wires,
+    graph: Graph,
+    weights: Weights,
+    end: int,
+    pulls: Floats,
+    change: Floats,
+) -> float:
+    """What the rest is likely to cost. `change` gets what a swap on each edge would add to that."""
+    for edge in range(len(change)):
+        change[edge] = 0.0
+    total: float = -weights.gate * state[TOTALS, 0]
+    for gate in range(state[TOTALS, 1], end):
+        if _has_run(state, wires, gate):
+            continue
+        a, b = wires.qubits[gate, 0], wires.qubits[gate, 1]
+        due = state[STRETCH, a] == wires.stretches[gate, 0]
+        due &= state[STRETCH, b] == wires.stretches[gate, 1]
+        here, goal = state[PLACE, a], state[PLACE, b]
+        apart = graph.distance[here, goal]
+        total += pulls[gate] * (apart - 1)
+        for _ in range(2):
+            for link in range(graph.links.shape[1]):
+                edge = graph.links[here, link]
+                if edge < 0:
+                    break
+                after = graph.distance[graph.edges[edge, 0] + graph.edges[edge, 1] - here, goal]
+                if after:
+                    change[edge] += pulls[gate] * (after - apart)
+                if after == 1 and due:
+                    change[edge] -= weights.gate
+            here, goal = goal, here
+    return total
+
+
+@_inner
+def _finish(state: Ints, wires: Wires, weights: Weights, place: int, time: int) -> float:
+    """When the circuit is likely to end, if the qubit at `place` goes on at this time."""
+    finish: float = time + weights.slowdown * wires.tails[state[STRETCH, state[HOLDER, place]]]
+    return finish
+
+
+@_inner
+def _closer(state: Ints, wires: Wires, graph: Graph) -> int:
+    """An edge on which a swap brings the qubits of the first waiting gate closer."""
+    gate = state[TOTALS, 1]
+    here, goal = state[PLACE, wires.qubits[gate, 0]], state[PLACE, wires.qubits[gate, 1]]
+    for link in range(graph.links.shape[1]):
+        edge: int = graph.links[here, link]
+        there = graph.edges[edge, 0] + graph.edges[edge, 1] - here
+        if graph.distance[there, goal] < graph.distance[here, goal]:
+            break
+    return edge
+
+
+@_inner
+def _propose(
+    k: int,
+    count: int,
+    end: int,
+    stuck: bool,
+    wires: Wires,
+    graph: Graph,
+    weights: Weights,
+    room: Scratch,
+) -> int:
+    """Add the promising swaps of routing `k` to the `count` candidates, and return their number."""
+    state = room.beams[k]
+    score = room.costs[k] + _estimate(state, wires, graph, weights, end, room.pulls, room.change)
+    latest = 0.0
+    for place in range(len(graph.links) if weights.depth else 0):
+        latest = max(latest, _finish(state, wires, weights, place, state[TIME, place]))
+    sure = _closer(state, wires, graph)
+    for edge in range(len(graph.edges)):
+        if edge == sure or (room.change[edge] < 0 and not stuck):
+            price, finish = _price(state, wires, edge), latest
+            time = max(state[TIME, graph.edges[edge, 0]], state[TIME, graph.edges[edge, 1]]) + price
+            for side in range(2 if weights.depth else 0):
+                finish = max(finish, _finish(state, wires, weights, graph.edges[edge, side], time))
+            room.scores[count] = score + price + room.change[edge] + weights.depth * finish
+            room.choices[count] = k * len(graph.edges) + edge
+            count += 1
+    return count
+
+
+@_inner
+def _take_best(room: Scratch, count: int) -> int:
+    """Remove the best of the `count` candidates."""
+    best = 0
+    for other in range(count):
+        if room.scores[other] < room.scores[best]:
+            best = other
+    choice: int = room.choices[best]
+    room.scores[best], room.choices[best] = room.scores[count - 1], room.choices[count - 1]
+    return choice
+
+
+@_inner
+def _is_new(state: Ints, qubits: int, hashes: Ints, kept: int) -> bool:
+    code = state[TOTALS, 0]
+    for qubit in range(qubits):
+        code = code * 1_000_003 + state[PLACE, qubit]
+    hashes[kept] = code
+    other = 0
+    while hashes[other] != code:
+        other += 1
+    return other == kept
+
+
+@njit(cache=True, nogil=True)
+def search(state: Ints, wires: Wires, graph: Graph, weights: Weights, room: Scratch) -> list[int]:
+    """The moves of the best routing found: a gate's number, or -1 - e for a swap on edge e.
+
+    A gate that a swap merges with comes twice, and counts the second time. `state` starts with the
+    layout and each qubit's first stretch, and is left as the routing leaves it.
+    """
+    gates, qubits, width = len(wires.qubits), len(graph.links), len(room.hashes)
+    for qubit in range(qubits):
+        room.stack[qubit] = qubit
+    _run_gates(state, wires, graph, room.stack, qubits, room.order)
+    moves = [room.order[i] for i in range(state[TOTALS, 0])]
+    _copy(state, room.beams[0])
+    parents, swapped = [-1], [-1]  # the tree of all routings kept; the beam's are the last
+    first, size, best, best_cost = 0, 1, 0, np.inf
+    furthest, stalled = 0, 0
+    while size:
+        # A search that stops advancing falls back on moving one qubit straight to its gate.
+        stuck = stalled > 2 * qubits
+        end = _look_ahead(room.beams[first], wires, weights, room.pulls, room.fade)
+        count, node = np.int64(0), len(parents) - size - first
+        for k in range(first, first + (1 if stuck else size)):
+            cost, finished = room.costs[k], room.beams[k, TOTALS, 0] == gates
+            layers = 0
+            for place in range(qubits if weights.depth else 0):
+                layers = max(layers, room.beams[k, TIME, place])
+            cost += weights.depth * layers
+            if cost < best_cost and finished:
+                best, best_cost = node + k, cost
+            elif cost < best_cost:
+                count = _propose(k, count, end, stuck, wires, graph, weights, room)
+        first, size, stalled = width - first, 0, stalled + 1
+        while count and size < width:
+            k, edge = divmod(_take_best(room, count), len(graph.edges))
+            count -= 1
+            child = room.beams[first + size]
+            _copy(room.beams[k], child)
+            room.costs[first + size] = room.costs[k] + _price(child, wires, edge)
+            _swap(child, wires, graph, edge, room.stack, room.order)
+            if _is_new(child, qubits, room.hashes, np.int64(size)):
+                if child[TOTALS, 0] > furthest:
+                    furthest, stalled = child[TOTALS, 0], 0
+                parents.append(node + k)
+                swapped.append(edge)
+                size += 1
+    path = [best]
+    while path[-1]:
+        path.append(parents[path[-1]])
+    for step in range(len(path) - 2, -1, -1):
+        edge, before = swapped[path[step]], state[TOTALS, 0]
+        if _mergeable(state, wires, edge) >= 0:
+            moves.append(state[EDGE_GATE, edge])
+        moves.append(-1 - edge)
+        _swap(state, wires, graph, edge, room.stack, room.order)
+        for i in range(before, state[TOTALS, 0]):
+            moves.append(room.order[i])
+    return moves
