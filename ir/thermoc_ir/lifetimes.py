@@ -12,7 +12,7 @@ import itertools
 from collections.abc import Collection, Hashable, Iterator, Sequence
 from typing import NamedTuple
 
-_MOST_LIVES_TO_REORDER = 4000  # the greedy search takes time quadratic in the lives
+_MOST_LIVES_TO_SEARCH = 4000  # the greedy search takes time quadratic in the lives
 
 
 class Use(NamedTuple):
@@ -80,6 +80,14 @@ class _Lives:
                 pending += self.before[step]
         return sorted(found)
 
+    def eager_order(self) -> Iterator[int]:
+        """Finish the lives in the order in which they last meet another."""
+        met = {life: step for step, lives in self.of_step.items() if lives[1:] for life in lives}
+        done: set[int] = set()
+        for life in sorted(self.last, key=lambda life: met.get(life, -1)):
+            yield from self._cone(self.last[life], done)
+        yield from (step for step in self.of_step if step not in done)
+
     def greedy_order(self) -> Iterator[int]:
         """Always finish the life that needs the fewest others to have started."""
         needs: dict[int, int] = {}  # by step, as a bit per life
@@ -134,7 +142,10 @@ def plan_reuse(uses: Sequence[Use], keep: Collection[int] = (), width: int | Non
     """
     lives = _Lives(uses, keep)
     plan = lives.place(list(lives.of_step), width or 0)
-    if plan.width > (width or 0) and len(lives.last) <= _MOST_LIVES_TO_REORDER:
-        other = lives.place(list(lives.greedy_order()), width or 0)
-        return other if other.width < plan.width else plan
+    orders = [lives.eager_order()]
+    if len(lives.last) <= _MOST_LIVES_TO_SEARCH:
+        orders.insert(0, lives.greedy_order())
+    for order in orders:
+        if plan.width > (width or 0):
+            plan = min(plan, lives.place(list(order), width or 0), key=lambda plan: plan.width)
     return plan

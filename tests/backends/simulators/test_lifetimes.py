@@ -60,3 +60,9 @@ def test_a_chain_needs_few_slots_however_it_is_written():
     roomy = plan_reuse(uses, width=n)
     assert [step.number for step in roomy.steps] == list(range(len(uses)))
     assert not any(step.dirty for step in roomy.steps)
+
+
+def test_a_staircase_too_long_to_search_still_narrows():
+    n = 5000
+    stairs = [Use((q, q + 1)) for q in range(n - 1)]
+    assert plan_reuse(stairs + [Use((q,), writes=(q,)) for q in range(n)]).width == 2
