@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +12,6 @@ from thermoc_backends.backend import (
     MAX_AMPLITUDES,
     Array,
     Backend,
-    Capabilities,
     Differentiable,
     Request,
     Sampling,
@@ -21,7 +21,7 @@ from thermoc_backends.noise import Noise, affects_gates, affects_readout
 from thermoc_backends.purification import Purifications
 from thermoc_backends.simulators import limits, pooling
 from thermoc_backends.simulators.draws import Batch
-from thermoc_backends.simulators.engine import engine_class
+from thermoc_backends.simulators.engine import ENGINES, Engine
 from thermoc_backends.simulators.experiment import Experiment
 from thermoc_backends.simulators.schedule import is_clifford_layer, is_heralded
 from thermoc_backends.targets import TARGETS
@@ -33,14 +33,7 @@ from thermoc_ir.reuse import reuse_qubits
 from thermoc_ir.rewrite import qubits_of, walk
 from thermoc_ir.stabilizers import Bits
 
-_LIBRARIES = {"qsim": ("qsimcirq",), "stim": ("stim",)}
 _UNKNOWN_ACCEPTANCE = 1e-3
-_POOLING = Capabilities(pools=True, noise=True, parallel=True, gates=False)
-_CAPABILITIES = {
-    "qsim": replace(_POOLING, exact=True, gradients=True, gates=True),
-    "direct": replace(_POOLING, exact=True, gradients=True, threads=True),
-    "stim": replace(_POOLING, clifford_only=True),
-}
 
 
 @dataclass
@@ -76,25 +69,29 @@ class Simulator(Backend):
     """One of `ENGINES`. Memory, not the target's qubit count, is what limits it."""
 
     def __init__(self, name: str) -> None:
-        self.name, self.capabilities = name, _CAPABILITIES[name]
+        self.name = name
+        self._path, self.capabilities, self._libraries = ENGINES[name]
         self.target = replace(TARGETS["qsim"], qubits=None)
 
+    @property
+    def _engine(self) -> type[Engine]:
+        module, name = self._path.split(":")
+        found: type[Engine] = getattr(importlib.import_module(f"{__package__}.{module}"), name)
+        return found
+
     def check_width(self, qubits: int) -> None:
-        limits.workers_that_fit(engine_class(self.name)(qubits), self.name, system_only=True)
+        limits.workers_that_fit(self._engine(qubits), self.name, system_only=True)
 
     def _check_live_width(self, source: Program) -> None:
         """Refuse before compiling, which takes time."""
-        ops = expand_overlaps(source).ops
-        engine = engine_class(self.name)(len(qubits_of(ops)) or 1)
-        if engine.exponential and engine.memory > limits.machine_memory():
-            self.check_width(
-                reuse_qubits(resolve_auto(Program(source.num_qubits, ops), True).ops).width
-            )
-        else:
-            self.check_width(engine.width)
+        ops = expand_overlaps(resolve_auto(source, simulator=True)).ops
+        width = len(qubits_of(ops)) or 1
+        if self._engine.exponential and self._engine(width).memory > limits.machine_memory():
+            width = reuse_qubits(ops).width
+        self.check_width(width)
 
     def check_acceptance(self, acceptance: float, shots: int = 1) -> None:
-        limits.check_acceptance(acceptance, engine_class(self.name), self.name, shots)
+        limits.check_acceptance(acceptance, self._engine, self.name, shots)
 
     def lower(self, request: Request) -> Template | None:
         source, compiled, noise = request.source, request.compiled, request.noise or Noise()
@@ -135,7 +132,7 @@ class Simulator(Backend):
         rejects = any(op.traits.rejects for op in walk(source.ops))
         acceptance = request.acceptance or (_UNKNOWN_ACCEPTANCE if rejects else 1.0)
         attempts = math.ceil(shots / acceptance)
-        return Experiment(runnable, engine_class(self.name), layers, noise, fill, attempts)
+        return Experiment(runnable, self._engine, layers, noise, fill, attempts)
 
     def start(self, request: Request) -> Sampling:
         compiled = self.lower(request)
@@ -144,9 +141,8 @@ class Simulator(Backend):
         limits.check_record_size(request.shots, _bytes_per_shot(experiment, request))
         plan = pooling.make_plan(experiment, self.name, request)
         provenance = {"whole": experiment.fill is not None, "states": request.states}
-        libraries = _LIBRARIES.get(self.name, ())
         return _PooledSampling(
-            experiment, plan, compiled, provenance, libraries, plan.seconds, fitting
+            experiment, plan, compiled, provenance, self._libraries, plan.seconds, fitting
         )
 
     def acceptances(self, request: Request, settings: Mapping[str, Bits]) -> Array:

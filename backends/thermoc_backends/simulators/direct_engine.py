@@ -71,7 +71,6 @@ def _where(controls: _Controls, action: _Action) -> _Action:
 
 
 class DirectEngine(VectorEngine):
-    threads = True
     parallel_states = 8
     least_acceptance = 1e-15
     dtype = np.complex128

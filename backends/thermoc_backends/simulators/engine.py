@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import importlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from thermoc_backends.backend import Capabilities
 from thermoc_backends.simulators.readout import Readout
 from thermoc_ir.record import Indices
 from thermoc_ir.rewrite import Ops
@@ -46,8 +47,6 @@ class Engine(ABC):
     """It takes only the gates of a compiled program."""
     exponential: ClassVar[bool] = True
     """Each qubit doubles its work, so that it pays to hold only the live ones."""
-    threads: ClassVar[bool] = False
-    """It releases the GIL, so threads can share the work."""
     parallel_states: ClassVar[int] = 1
     """It evolves this many states in the time of one."""
     least_acceptance: ClassVar[float] = 0.0
@@ -115,15 +114,11 @@ class Engine(ABC):
         """The nominal time of one shot."""
 
 
+_POOLING = Capabilities(pools=True, noise=True, parallel=True, gates=False)
+_VECTORS = replace(_POOLING, exact=True, gradients=True)
 ENGINES = {
-    "qsim": "thermoc_backends.simulators.qsim_engine:QsimEngine",
-    "direct": "thermoc_backends.simulators.direct_engine:DirectEngine",
-    "stim": "thermoc_backends.simulators.stim_engine:StimEngine",
+    "qsim": ("qsim_engine:QsimEngine", replace(_VECTORS, gates=True), ("qsimcirq",)),
+    "direct": ("direct_engine:DirectEngine", replace(_VECTORS, threads=True), ()),
+    "stim": ("stim_engine:StimEngine", replace(_POOLING, clifford_only=True), ("stim",)),
 }
-"""Adding a simulated backend means adding a row. Each is imported only when it is used."""
-
-
-def engine_class(backend: str) -> type[Engine]:
-    module, name = ENGINES[backend].split(":")
-    found: type[Engine] = getattr(importlib.import_module(module), name)
-    return found
+"""A row per simulator: its class, imported only when used, its capabilities and its libraries."""
