@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, ClassVar, Protocol, Self, TypeAlias, runtime_checkable
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, TypeAlias, runtime_checkable
 
 from thermoc_ir.angles import Angle, bind_angle, symbol_names
 from thermoc_ir.descriptions import TrainedDescription
@@ -15,6 +15,11 @@ from thermoc_ir.pauli import MAX_QUBITS
 
 Qubits: TypeAlias = tuple[int, ...]
 Ops: TypeAlias = tuple["Op", ...]
+
+# Constructors take any iterable and store a tuple. Where the dataclass writes the constructor, a
+# signature under TYPE_CHECKING tells type checkers so.
+Numbers: TypeAlias = int | Iterable[int]
+Body: TypeAlias = "Op | ProgramLike | Iterable[Body]"
 Places: TypeAlias = Sequence[int] | Mapping[int, int]
 
 OPERATIONS: dict[str, type[Op]] = {}
@@ -195,6 +200,10 @@ class OnQubits(Leaf):
 
     qubits: Qubits
 
+    if TYPE_CHECKING:
+
+        def __init__(self, qubits: Numbers) -> None: ...
+
     def __post_init__(self) -> None:
         self._freeze("qubits")
 
@@ -263,6 +272,16 @@ class Block(Container):
     inverse: bool = False
     description: TrainedDescription | None = field(default=None, repr=False)
     traits = replace(UNITARY, primitive=True)
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            name: str,
+            body: Body,
+            inverse: bool = False,
+            description: TrainedDescription | None = None,
+        ) -> None: ...
 
     def heading(self) -> str:
         return f"block {self.name}" + (" inverse" if self.inverse else "")

@@ -3,26 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
-from thermoc_ir.ops import Block, Controlled, Gate, Measure, Op, OverlapTest, Reset, gate
+from thermoc_ir.operation import Composite
+from thermoc_ir.ops import (
+    Block,
+    Controlled,
+    Gate,
+    Measure,
+    Op,
+    OverlapTest,
+    RandomState,
+    Reset,
+    gate,
+)
+from thermoc_ir.ops.overlap import is_unitary, shared_start
 from thermoc_ir.program import Program
 from thermoc_ir.rewrite import adjoint, relabel
 
 
-def _shared_start(a: Sequence[Op], b: Sequence[Op]) -> int:
-    shortest = min(len(a), len(b))
-    return next((i for i in range(shortest) if a[i] != b[i]), shortest)
-
-
-def _branches(control: int, a: Sequence[Op], b: Sequence[Op]) -> list[Op]:
-    """`a` where the control is 0 and `b` where it is 1, controlling only what differs.
-
-    What both end with cancels in the overlap, so it is left out.
-    """
-    start = _shared_start(a, b)
-    end = _shared_start(a[start:][::-1], b[start:][::-1])
-    ops = list(a[:start])
-    a, b = a[start : len(a) - end], b[start : len(b) - end]
+def _controlled_difference(control: int, a: Sequence[Op], b: Sequence[Op]) -> list[Op]:
+    """`a` where the control is 0 and `b` where it is 1, without controlling what they share."""
+    # A long evolution that stands at different places in the two need not be controlled either.
+    for i, op in enumerate(a):
+        if isinstance(op, Block | Composite) and op in b:
+            j = b.index(op)
+            before = _controlled_difference(control, a[:i], b[:j])
+            return [*before, op, *_controlled_difference(control, a[i + 1 :], b[j + 1 :])]
+    ops: list[Op] = []
     pairs = [((x,), (y,)) for x, y in zip(a, b, strict=True)] if len(a) == len(b) else [(a, b)]
     for pair in pairs:
         if pair[0] == pair[1]:
@@ -32,36 +40,47 @@ def _branches(control: int, a: Sequence[Op], b: Sequence[Op]) -> list[Op]:
     return ops
 
 
+def _branches(control: int, a: Sequence[Op], b: Sequence[Op]) -> list[Op]:
+    """The control waits for the shared start, and a shared end cancels in the overlap."""
+    start = shared_start(a, b)
+    end = shared_start(a[start:][::-1], b[start:][::-1])
+    middle = _controlled_difference(control, a[start : len(a) - end], b[start : len(b) - end])
+    return [*a[:start], gate("h", control), *middle]
+
+
 def _circuit(test: OverlapTest, first: int, reuse: bool) -> tuple[list[Op], int]:
     keep = test.kept
     width = max(state.num_qubits for state in test.states)
 
     def prepare(index: int, slot: int) -> tuple[Op, ...]:
-        return relabel(test.states[index].ops, range(first + slot * width, 1 << 30))
+        ops = relabel(test.states[index].ops, range(first + slot * width, 1 << 30))
+        prefix = f"{test.key}_{slot}_"
+        return tuple(
+            replace(op, key=prefix + op.key) if isinstance(op, RandomState) else op for op in ops
+        )
 
     def register(slot: int) -> list[int]:
         return [first + slot * width + q for q in keep]
 
     if test.kind == "uncompute":
-        return [
-            *prepare(0, 0),
-            *adjoint(prepare(1, 0)),
-            Measure(tuple(register(0)), test.key),
-        ], width
+        a, b = prepare(0, 0), prepare(1, 0)
+        made, undone = (a, b) if is_unitary(b) else (b, a)
+        return [*made, *adjoint(undone), Measure(tuple(register(0)), test.key)], width
     if test.kind == "destructive":
         ops: list[Op] = [*prepare(0, 0), *prepare(1, 1)]
-        for a, b in zip(register(0), register(1), strict=True):
-            ops += [gate("cx", a, b), gate("h", a)]
+        for left, right in zip(register(0), register(1), strict=True):
+            ops += [gate("cx", left, right), gate("h", left)]
         return [*ops, Measure((*register(0), *register(1)), test.key)], 2 * width
 
+    # Random states and amplification need untouched qubits.
+    reuse = reuse and all(is_unitary(state.ops) for state in test.states)
     slots = 1 if test.kind == "hadamard" else 2 if reuse else len(test.states)
     control = first + slots * width
-    ops = [gate("h", control)]
     if test.kind == "hadamard":
-        ops += _branches(control, prepare(0, 0), prepare(1, 0))
+        ops = _branches(control, prepare(0, 0), prepare(1, 0))
     else:
         # Swapping from the last state to the second makes the mean Tr(rho_1 ... rho_k).
-        ops += prepare(0, 0)
+        ops = [gate("h", control), *prepare(0, 0)]
         for step, index in enumerate(range(len(test.states) - 1, 0, -1)):
             slot = 1 if reuse else index
             if reuse and step:

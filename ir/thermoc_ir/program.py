@@ -6,7 +6,7 @@ import functools
 import hashlib
 import html
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from thermoc_ir.angles import Angle, as_angle
 from thermoc_ir.errors import ThermocError, whole_number
 from thermoc_ir.frozen import FrozenDict, freeze
 from thermoc_ir.migration import describe_filters
-from thermoc_ir.operation import Op, spread
+from thermoc_ir.operation import Body, Op, spread
 from thermoc_ir.ops import Controlled
 from thermoc_ir.program_file import VERSION, program_from_data, program_to_data
 from thermoc_ir.text import program_text
@@ -35,13 +35,13 @@ class Program:
     metadata: FrozenDict = field(hash=False)
 
     def __init__(
-        self, num_qubits: int, ops: Iterable[Any] = (), metadata: Mapping[str, Any] | None = None
+        self, num_qubits: int, ops: Body = (), metadata: Mapping[str, Any] | None = None
     ) -> None:
         object.__setattr__(self, "num_qubits", whole_number("num_qubits", num_qubits))
         object.__setattr__(self, "ops", tuple(spread(ops)))
         object.__setattr__(self, "metadata", freeze(metadata or {}))
 
-    def then(self, *ops: Any) -> Program:
+    def then(self, *ops: Body) -> Program:
         """This program followed by more operations."""
         notes = {key: value for key, value in self.metadata.items() if key not in CLAIM_KEYS}
         return Program(self.num_qubits, [self.ops, ops], notes)

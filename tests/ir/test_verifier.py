@@ -43,7 +43,14 @@ ONE = Program(1)
         ([ir.RandomState([0]), ir.Amplify([BLOCK], [])], "prepare a purification"),
         ([ir.OverlapTest("hadamard", [ONE] * 3)], "only the swap test takes more"),
         ([ir.OverlapTest("swap", [ONE, Program(2)])], "different widths"),
-        ([ir.OverlapTest("swap", [ONE, ONE.then(ir.Reset([0]))])], "Reset is not allowed"),
+        ([ir.OverlapTest("swap", [ONE, ONE.then(ir.Measure([0]))])], "part='state'"),
+        ([ir.OverlapTest("uncompute", [ONE.then(BLOCK)] * 2)], "must be unitary. Use 'swap'"),
+        ([ir.OverlapTest("hadamard", [ONE, ONE.then(BLOCK)])], "start that both states share"),
+        ([ir.RandomState([0], "weight:2")], "weight is above"),
+        ([ir.RandomMeasurement([0, 1], "groups", bases=["XX,ZI"])], "must commute"),
+        ([ir.Measure([0, 1], bits=[1, 1])], "distinct positions"),
+        ([ir.RandomMeasurement([q], bits=[0]) for q in (0, 1)], "already in use"),
+        ([ir.RandomMeasurement([0]), ir.Reset([0])], "consumed by a random measurement"),
     ],
 )
 def test_each_rule_has_its_message(ops, message):

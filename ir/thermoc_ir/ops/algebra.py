@@ -117,7 +117,7 @@ class LinearCombination(Encoded):
     def __init__(
         self,
         weights: Iterable[complex],
-        bodies: Iterable[Any],
+        bodies: Iterable[base.Body],
         qubits: Iterable[int] | None = None,
         error: float = 0.0,
     ) -> None:

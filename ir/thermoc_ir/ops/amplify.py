@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from thermoc_ir.errors import ThermocError, real_number, require
 from thermoc_ir.gates import Matrix
-from thermoc_ir.operation import Container, Ops, Scope, Traits, allow_only, apply, qubits_of
+from thermoc_ir.operation import Body, Container, Ops, Scope, Traits, allow_only, apply, qubits_of
 from thermoc_ir.signal import amplification_gain
 from thermoc_ir.tensors import weight
 
@@ -22,6 +24,10 @@ class Amplify(Container):
     body: Ops
     rounds: tuple[tuple[float, float], ...]
     traits = Traits()
+
+    if TYPE_CHECKING:
+
+        def __init__(self, body: Body, rounds: Iterable[Iterable[float]]) -> None: ...
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -9,7 +9,7 @@ import warnings
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,7 +54,7 @@ class BlockEncoding(Encoded):
         alpha: float | None = None,
         shift: float | None = None,
         ancillas: Iterable[int] = (),
-        circuit: Iterable[Op] | None = None,
+        circuit: base.Body | None = None,
         error: float = 0.0,
     ) -> None:
         if operator is None and (circuit is None or qubits is None):
@@ -276,6 +276,17 @@ class QSPSequence(EncodedPolynomial):
     lower_phases: tuple[float, ...] = ()
     lower_weight: float = 0.0
     description: FilterDescription | None = field(default=None, repr=False)
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            encoding: Encoded,
+            phases: Iterable[float],
+            lower_phases: Iterable[float] = (),
+            lower_weight: float = 0.0,
+            description: FilterDescription | None = None,
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from thermoc_ir.errors import ThermocError, real_number, require
 from thermoc_ir.operation import Scope
+from thermoc_ir.ops.algebra import Encoded
 from thermoc_ir.ops.encoding import EncodedPolynomial
 from thermoc_ir.signal import Rotations, generalised_polynomial
 
@@ -30,6 +33,17 @@ class GeneralisedQSP(EncodedPolynomial):
     lower_rotations: Rotations = ()
     lower_weight: float = 0.0
     controlled_ends: bool = False
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            encoding: Encoded,
+            rotations: Iterable[Iterable[float]],
+            lower_rotations: Iterable[Iterable[float]] = (),
+            lower_weight: float = 0.0,
+            controlled_ends: bool = False,
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         super().__post_init__()

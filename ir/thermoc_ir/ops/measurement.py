@@ -3,11 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from thermoc_ir import tensors
 from thermoc_ir.errors import require
 from thermoc_ir.gates import Matrix
-from thermoc_ir.operation import Container, OnQubits, Ops, Scope, Traits, allow_only, qubit_text
+from thermoc_ir.operation import (
+    Body,
+    Container,
+    Numbers,
+    OnQubits,
+    Ops,
+    Scope,
+    Traits,
+    allow_only,
+    qubit_text,
+)
 from thermoc_ir.ops.unitary import check_values
 
 
@@ -44,6 +55,10 @@ class Measure(Registered):
     bits: tuple[int, ...] = ()
     traits = Traits(measures=True, primitive=True)
 
+    if TYPE_CHECKING:
+
+        def __init__(self, qubits: Numbers, key: str = "m", bits: Numbers = ()) -> None: ...
+
     def heading(self) -> str:
         return f"measure {self.wiring()}"
 
@@ -52,7 +67,6 @@ class Measure(Registered):
         scope.register(self.key, len(self.qubits), exclusive=False, bits=self.bits)
 
 
-@dataclass(frozen=True)
 class Reset(OnQubits):
     """Discard the qubits and leave them in 0."""
 
@@ -66,7 +80,6 @@ class Reset(OnQubits):
         )
 
 
-@dataclass(frozen=True)
 class PostSelect(OnQubits):
     """Measure the qubits, and reject the shot unless all are 0."""
 
@@ -85,6 +98,12 @@ class Conditional(Container):
     bits: tuple[int, ...] = (0,)
     values: tuple[int, ...] = ()
     traits = Traits(primitive=True)
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, key: str, body: Body, bits: Numbers = (0,), values: Numbers = ()
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         super().__post_init__()

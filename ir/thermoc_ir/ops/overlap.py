@@ -2,16 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 from thermoc_ir import operation as base
 from thermoc_ir.angles import Angle
 from thermoc_ir.errors import require
 from thermoc_ir.operation import Places, ProgramLike, Qubits, Scope, Traits
+from thermoc_ir.ops.evolve import Evolve
+from thermoc_ir.ops.random import RandomState
 from thermoc_ir.rewrite import bind, parameters_of
 
 KINDS = ("swap", "destructive", "uncompute", "hadamard")
+
+
+def is_unitary(ops: Iterable[base.Op]) -> bool:
+    return all(op.traits.unitary for op in base.walk(ops))
+
+
+def shared_start(a: Sequence[base.Op], b: Sequence[base.Op]) -> int:
+    shortest = min(len(a), len(b))
+    return next((i for i in range(shortest) if a[i] != b[i]), shortest)
 
 
 @dataclass(frozen=True)
@@ -27,6 +39,10 @@ class OverlapTest(base.Leaf):
 
     Each rho is the state of the qubits in `keep` (by default all; the first two kinds only).
     The one-bit kinds give the real part, or the imaginary part if `imaginary`.
+
+    The first two kinds take any states: randomly started, post-selected or reset. `uncompute`
+    takes one such state, and gives <b|rho|b>. For `hadamard`, both states may begin with the same
+    such preparation of rho; if they go on with A and B, it gives Tr(rho A^dagger B).
     """
 
     kind: str
@@ -34,11 +50,26 @@ class OverlapTest(base.Leaf):
     keep: Qubits = ()
     key: str = "overlap"
     imaginary: bool = False
-    traits = Traits(measures=True, top_level=True)
     own_qubits = ()
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            kind: str,
+            states: Iterable[ProgramLike],
+            keep: base.Numbers = (),
+            key: str = "overlap",
+            imaginary: bool = False,
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         self._freeze("states", "keep")
+
+    @property
+    def traits(self) -> Traits:
+        inner = base.walk(op for state in self.states for op in getattr(state, "ops", ()))
+        return Traits(measures=True, top_level=True, rejects=any(op.traits.rejects for op in inner))
 
     @property
     def kept(self) -> Qubits:
@@ -83,8 +114,29 @@ class OverlapTest(base.Leaf):
             keep and len(set(keep)) == len(keep) and all(0 <= q < min(widths) for q in keep),
             "keep must list distinct qubits that every state has.",
         )
-        traits = ("unitary", "controllable") if kind == "hadamard" else ("unitary",)
-        for state in states:
-            base.allow_only(state.ops, f"a {kind} test's state", *traits)
+        self._check_states()
         bits = {"destructive": 2 * len(keep), "uncompute": len(keep)}.get(kind, 1)
         scope.register(self.key, bits, exclusive=True)
+
+    def _check_states(self) -> None:
+        for op in base.walk(op for state in self.states for op in state.ops):
+            require(
+                isinstance(op, RandomState) or not hasattr(op, "key"),
+                f"its states must not be measured, but one has a {type(op).__name__}. Leave that "
+                "out; thermal_shadow_program does so with part='state'.",
+            )
+        a, b = (state.ops for state in self.states[:2])
+        if self.kind == "uncompute":
+            require(
+                is_unitary(a) or is_unitary(b),
+                "it undoes one of its states, so that one must be unitary. Use 'swap' or "
+                "'destructive', which take any states.",
+            )
+        start = shared_start(a, b)
+        for op in base.walk(a[start:] + b[start:]) if self.kind == "hadamard" else ():
+            fix = "Write it as gates" if op.traits.unitary else "Use 'swap', which takes any states"
+            require(
+                # Evolving by QSP is accepted equally often on both sides, to within its error.
+                op.traits.controllable and (op.traits.unitary or isinstance(op, Evolve)),
+                f"{type(op).__name__} may only stand in the start that both states share. {fix}.",
+            )

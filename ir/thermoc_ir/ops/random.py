@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from thermoc_ir.errors import ThermocError, require, whole_number
-from thermoc_ir.operation import Scope, Traits
+from thermoc_ir.operation import Numbers, Scope, Traits
 from thermoc_ir.ops.measurement import Registered
 
 
@@ -73,6 +75,12 @@ class RandomState(Registered):
     traits = Traits(top_level=True, primitive=True)
     role = "state"
 
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, qubits: Numbers, ensemble: str = "auto", key: str = "initial", bits: Numbers = ()
+        ) -> None: ...
+
     def heading(self) -> str:
         return f"random_state {self.ensemble} {self.wiring()}"
 
@@ -101,6 +109,17 @@ class RandomMeasurement(Registered):
     bits: tuple[int, ...] = ()
     traits = Traits(measures=True, top_level=True, primitive=True)
     role = "measurement"
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            qubits: Numbers,
+            ensemble: str = "pauli",
+            key: str = "shadow",
+            bases: Iterable[str] = (),
+            bits: Numbers = (),
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         self._freeze("qubits", "bases", "bits")

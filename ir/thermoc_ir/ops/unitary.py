@@ -41,6 +41,17 @@ class Gate(base.Leaf):
     values: tuple[int, ...] = ()
     traits = replace(base.UNITARY, primitive=True)
 
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            name: str,
+            qubits: base.Numbers,
+            angles: Iterable[Angle] = (),
+            controls: base.Numbers = (),
+            values: base.Numbers = (),
+        ) -> None: ...
+
     def __post_init__(self) -> None:
         self._freeze("qubits", "angles", "controls", "values")
         if self.angles:
@@ -167,6 +178,12 @@ class Clifford(base.OnQubits):
     z_images: tuple[str, ...]
     traits = Traits(unitary=True)
 
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, qubits: base.Numbers, x_images: Iterable[str], z_images: Iterable[str]
+        ) -> None: ...
+
     def __post_init__(self) -> None:
         self._freeze("qubits", "x_images", "z_images")
 
@@ -219,7 +236,6 @@ class Clifford(base.OnQubits):
         return base.apply(self.steps(), state)
 
 
-@dataclass(frozen=True)
 class Barrier(base.OnQubits):
     """The identity, as a fence: no optimiser moves or cancels gates across it."""
 
@@ -240,6 +256,12 @@ class Controlled(base.Container):
     body: Ops
     values: tuple[int, ...] = ()
     traits = base.UNITARY
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, controls: base.Numbers, body: base.Body, values: base.Numbers = ()
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         super().__post_init__()
