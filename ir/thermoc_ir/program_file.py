@@ -44,7 +44,7 @@ def program_to_data(program: Any, descriptions: bool = True) -> dict[str, Any]:
         item = getattr(owner, name)
         if isinstance(owner, Block) and name == "body":
             return shared(item)
-        return pauli_label(item) if _field_types(type(owner))[name] == Pauli else value(item)
+        return pauli_label(item) if _field_types(owner.__class__)[name] == Pauli else value(item)
 
     def value(item: Any) -> Any:
         if isinstance(item, tuple):

@@ -182,3 +182,16 @@ def test_other_experiments_and_repeated_runs_do_not_merge():
     ]:
         with pytest.raises(ThermocError, match=cause):
             Record.merge([first, *others])
+
+
+def mitigated_record(seed=7):
+    return replace(stored_record(seed), folded={3: shots(4, seed)}, calibration=shots(2, seed))
+
+
+def test_folded_and_calibration_parts_are_stored_and_merged():
+    record = Record.load(FIXTURES / "record-v2.zip")
+    assert record == mitigated_record() != record.unmitigated == stored_record()
+    merged = Record.merge([record, mitigated_record(8)])
+    assert (merged.folded[3].shots, merged.calibration.shots) == (8, 4)
+    with pytest.raises(ThermocError, match="differ in noise scales"):
+        Record.merge([record, stored_record(8)])

@@ -99,12 +99,10 @@ class _Decay(fitting.Curve):
     def __init__(self, rate: float, low: float, high: float, spread: float, ground: float) -> None:
         self.rate, self.low, self.high, self.spread, self.ground = rate, low, high, spread, ground
         self.intervals = ((low, high),)
+        self.detail = min(int(rate**0.5), MAX_DEGREE)
 
     def __call__(self, x: Vector) -> Vector:
         return np.exp(-self.rate * (x - self.low))
-
-    def deviation(self, coefficients: Vector, detail: int = 0) -> float:
-        return super().deviation(coefficients, min(int(self.rate**0.5), MAX_DEGREE))
 
     def least_degree(self, tolerance: float) -> int:
         # By Bernstein's inequality, a slope of `rate` at `low` takes at least this degree.

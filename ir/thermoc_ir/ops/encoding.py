@@ -190,7 +190,7 @@ def _probe_hermitian(op: Op, width: int, system: int) -> None:
             stacklevel=2,
         )
         return
-    probes = np.random.default_rng(0).normal(size=(2,) * width + (2, 2)) @ [1, 1j]
+    probes: Any = np.random.default_rng(0).normal(size=(2,) * width + (2, 2)) @ [1, 1j]
     probes = tensors.project(probes, range(system, width))
     products = probes.reshape(-1, 2).conj().T @ op.apply(probes).reshape(-1, 2)
     require(

@@ -154,4 +154,6 @@ class Evolve(base.Composite):
         require(count <= 100, f"Evolving this long takes {tau:.3g} calls; the limit is 10,000.")
         rotations = evolution_rotations(tau / count, self.error / count)
         sequence = GeneralisedQSP(encoding, rotations, controlled_ends=True)
-        return (sequence if self.time > 0 else sequence.adjoint(),) * count
+        if self.time < 0:
+            sequence = sequence.adjoint()
+        return (sequence,) * int(count)

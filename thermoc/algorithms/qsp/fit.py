@@ -60,6 +60,8 @@ class Curve(ABC):
     """A function to fit on `intervals` within [-1, 1], where its largest value is 1."""
 
     intervals: tuple[tuple[float, float], ...]
+    detail = 0
+    """About how many terms it takes to resolve the function at all."""
 
     @abstractmethod
     def __call__(self, x: Vector) -> Vector: ...
@@ -71,9 +73,9 @@ class Curve(ABC):
     def nodes(self, count: int) -> Vector:
         return np.concatenate([nodes(low, high, count) for low, high in self.intervals])
 
-    def deviation(self, coefficients: Vector, detail: int = 0) -> float:
-        """The largest gap to a polynomial, on a grid far finer than it, or than `detail` terms."""
-        x = self.nodes(40 * (len(coefficients) + detail + 10))
+    def deviation(self, coefficients: Vector) -> float:
+        """The largest gap to a polynomial, on a grid far finer than either."""
+        x = self.nodes(40 * (len(coefficients) + self.detail + 10))
         return 1.001 * float(np.abs(chebval(x, coefficients) - self(x)).max())
 
     def samples(self, degree: int, per_degree: int) -> tuple[Vector, Vector]:

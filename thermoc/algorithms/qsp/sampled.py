@@ -37,7 +37,7 @@ def _evaluate(f: Callable[[Any], Any], energies: Vector) -> Vector:
         raise ThermocError("f must return one real or complex number for each energy.")
     if not (finite := np.isfinite(values)).all():
         raise _unbounded(energies[np.argmin(finite)], "is not finite at")
-    return values + 0.0
+    return np.asarray(values + 0.0)
 
 
 def _unbounded(energy: float, how: str) -> ThermocError:
