@@ -13,6 +13,7 @@ from thermoc_backends.targets import Target, get_target
 from thermoc_ir import Conditional, Gate, Measure, Op, PostSelect, Program, ThermocError
 from thermoc_ir.angles import is_symbolic
 from thermoc_ir.errors import real_number
+from thermoc_ir.keywords import checks_keywords
 from thermoc_ir.rewrite import flatten
 
 
@@ -44,6 +45,7 @@ class Noise:
     memory: float
     angle_share: float
 
+    @checks_keywords
     def __init__(
         self,
         *,

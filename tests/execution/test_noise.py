@@ -153,10 +153,19 @@ def test_a_targets_rates_on_a_wide_clifford_program():
     assert np.mean(np.ptp(bits, axis=1) == 0) == pytest.approx(intact, abs=0.03)
 
 
+def test_direct_misreads_the_ancillas_of_a_block_encoding():
+    program = thermal_shadow_program(models.xxz(2), 0.5)
+    plain, noisy = (
+        run(program, "direct", shots=3000, seed=9, noise=noise)
+        for noise in (None, Noise(readout=(0.2, 0)))
+    )
+    flags = noisy.rejected.bits["_flags"].shape[1]
+    assert plain.total_attempts / noisy.total_attempts == pytest.approx(0.8**flags, rel=0.12)
+
+
 def test_impossible_noise_is_refused():
     thermal = thermal_shadow_program(models.xxz(3), 0.5)
     for program, backend, noise, message in [
-        (thermal, "direct", Noise(readout=0.1), "no ancillas"),
         (thermal, "qsim", 0.01, r"Noise\(two_qubit=0.01\)"),
         (thermal, "qsim", "cx-all", "no error rates"),
         (compile(thermal), "qsim", "H2-1", "compiled for qsim"),

@@ -84,7 +84,7 @@ class Simulator(Backend):
 
     def _check_live_width(self, source: Program) -> None:
         """Refuse before compiling, which takes time."""
-        ops = expand_overlaps(resolve_auto(source, simulator=True)).ops
+        ops = resolve_auto(expand_overlaps(source), simulator=True).ops
         width = len(qubits_of(ops)) or 1
         if self._engine.exponential and self._engine(width).memory > limits.machine_memory():
             width = reuse_qubits(ops).width
@@ -96,11 +96,8 @@ class Simulator(Backend):
     def lower(self, request: Request) -> Template | None:
         source, compiled, noise = request.source, request.compiled, request.noise or Noise()
         needs_gates = request.whole or self.capabilities.gates or affects_gates(noise)
-        if not needs_gates and affects_readout(noise) and is_heralded(source.ops):
-            raise ThermocError(
-                f"The backend {self.name} has no ancillas to misread, so it cannot apply noise to "
-                "a block-encoding. Use qsim."
-            )
+        # Only the compiled circuit has the ancillas that can be misread.
+        needs_gates |= affects_readout(noise) and is_heralded(source.ops)
         if compiled is None or not needs_gates:
             self._check_live_width(source)
         if request.acceptance is not None:
@@ -119,7 +116,7 @@ class Simulator(Backend):
         return compiled
 
     def _experiment(self, request: Request, compiled: Template | None, shots: int) -> Experiment:
-        source, noise = request.source, request.noise or Noise()
+        source, noise = expand_overlaps(request.source), request.noise or Noise()
         runnable = compiled.program if compiled else resolve_auto(source, simulator=True)
         ensembles = {op.key: op.ensemble for op in runnable.ops if isinstance(op, RandomLayer)}
         layers = tuple(

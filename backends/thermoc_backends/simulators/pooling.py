@@ -15,8 +15,10 @@ from thermoc_backends.backend import Request, Workers
 from thermoc_backends.simulators import limits
 from thermoc_backends.simulators.draws import Batch
 from thermoc_backends.simulators.experiment import Experiment
+from thermoc_backends.simulators.schedule import is_clifford_layer
 from thermoc_ir import Record, ThermocError
 from thermoc_ir.layers import RandomLayer
+from thermoc_ir.ops.random import fixed_weight
 from thermoc_ir.record import Indices
 
 _FEWEST_STATES = 128
@@ -67,17 +69,21 @@ def _state_layers(experiment: Experiment) -> list[RandomLayer]:
     return [layer for layer in experiment.layers if layer.role == "state"]
 
 
-def _flipped_qubits(experiment: Experiment) -> int | None:
-    """How many bits fix the initial state, if bits do. Equal states share a simulation."""
-    layers = _state_layers(experiment)
-    flips = all(layer.ensemble == "flips" for layer in layers)
-    return sum(len(layer.qubits) for layer in layers) if flips else None
+def _basis_states(experiment: Experiment) -> int | None:
+    """How many initial states there are, if all are basis states. Equal ones share a simulation."""
+    count = 1
+    for layer in _state_layers(experiment):
+        if is_clifford_layer(layer):
+            return None
+        n, ones = len(layer.qubits), fixed_weight(layer.ensemble)
+        count *= 1 << n if ones is None else math.comb(n, ones)
+    return count
 
 
 def _seconds(experiment: Experiment, groups: int, attempts: int) -> float:
     """The nominal time that one batch spends on evolving states."""
-    sampler, flips = experiment.sampler, _flipped_qubits(experiment)
-    states = groups if experiment.fill or flips is None else min(groups, 1 << flips)
+    sampler, distinct = experiment.sampler, _basis_states(experiment)
+    states = groups if experiment.fill or distinct is None else min(groups, distinct)
     filling = groups * _FILL_SECONDS if experiment.fill else 0
     return sampler.seconds(states, groups * attempts) + filling
 
@@ -106,12 +112,12 @@ def _state_count(experiment: Experiment, shots: int, seed: int) -> int:
     Tr(rho^2) / 2, and a snapshot adds 9 to one on two qubits. States are needed until the first
     counts for less than the second.
     """
-    sampler, flips = experiment.sampler, _flipped_qubits(experiment)
+    sampler, distinct = experiment.sampler, _basis_states(experiment)
     affordable = int(shots * sampler.engine.seconds_per_shot / sampler.state_seconds)
     fewest = max(_FEWEST_STATES, 2 * math.isqrt(shots))
-    if flips is not None:
-        # A few basis states can hold most of the acceptance, so flips need many more.
-        return shots if 1 << flips <= 8 * fewest else max(8 * fewest, affordable)
+    if distinct is not None:
+        # A few basis states can hold most of the acceptance, so they need to be many.
+        return shots if distinct <= 8 * fewest else max(8 * fewest, affordable)
     most = min(affordable, shots // 2)
     free = min(int(shots * _FREE_SECONDS_PER_SHOT / sampler.state_seconds), most)
     if most <= max(fewest, free):
@@ -164,7 +170,7 @@ def _acceptance(experiment: Experiment, request: Request, plan: Batching, each: 
     if plan.one_state or not _state_layers(experiment):
         return found
     # A small pilot tends to miss the few states that carry most of the acceptance.
-    spread = 3 if _flipped_qubits(experiment) is None else 30
+    spread = 3 if _basis_states(experiment) is None else 30
     return guess if predicted and found / spread < guess < found * spread else found
 
 
