@@ -10,8 +10,9 @@ from typing import Any, ClassVar, Protocol
 from numpy.typing import ArrayLike, NDArray
 
 from thermoc_backends.noise import Noise
+from thermoc_backends.purification import Purifications
 from thermoc_backends.targets import Target
-from thermoc_ir import Program, QSPSequence, Record, ThermocError
+from thermoc_ir import PauliSum, Program, QSPSequence, Record, ThermocError
 from thermoc_ir.stabilizers import Bits
 
 Array = NDArray[Any]
@@ -67,6 +68,9 @@ class Differentiable(Protocol):
 
     def state(self, values: ArrayLike, *, start: Array | None = None) -> Array: ...
     def gradient(self, values: ArrayLike, state: Array, cotangent: Array) -> Array: ...
+    def mixture(
+        self, values: Array, starts: Array, weights: Array, matrix: Any
+    ) -> tuple[Array, Array]: ...
     def derivatives(self, values: ArrayLike, along: Array | None = None) -> tuple[Array, Array]: ...
 
 
@@ -175,6 +179,10 @@ class Backend(ABC):
         self, program: Program, parameters: Sequence[str] | None = None
     ) -> Differentiable:
         """`gradients`: the program, ready to be evaluated and differentiated."""
+        raise self._inexact("a gradient")
+
+    def purifications(self, h: PauliSum) -> Purifications:
+        """`gradients`: exact states and derivatives of circuits that purify a state of `h`."""
         raise self._inexact("a gradient")
 
     def __repr__(self) -> str:

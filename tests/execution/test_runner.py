@@ -4,7 +4,7 @@ import pytest
 import thermoc as tc
 from thermoc.execution.preparation import compile_for
 from thermoc.execution.runner import run_many
-from thermoc_ir import Measure, PauliSum, PostSelect, Program, ThermocError, gate
+from thermoc_ir import Measure, PauliSum, PostSelect, Program, RandomMeasurement, ThermocError, gate
 
 COIN = Program(1, [gate("h", 0), Measure([0])])
 THERMAL = tc.thermal_shadow_program(tc.models.xxz(3), 0.5)
@@ -55,7 +55,7 @@ def test_no_accepted_shot_at_all(backend):
         tc.run(Program(1, [gate("x", 0), PostSelect([0])]), backend, shots=1)
 
 
-WIDE = Program(200, [[gate("h", q) for q in range(200)], Measure(range(200))])
+WIDE = Program(200, [[gate("h", q) for q in range(200)], RandomMeasurement(range(200), "clifford")])
 RARE = [gate("ry", 0, angle=np.pi - 2e-6), PostSelect([0])]
 
 
@@ -80,7 +80,6 @@ RARE = [gate("ry", 0, angle=np.pi - 2e-6), PostSelect([0])]
         (COIN, {"backend": "aer"}, "Unknown backend.*direct.*H2-1LE"),
         (COIN, {"budget": 10}, "no credits"),
         (COIN, {"states": 5}, "no random initial state"),
-        (COIN, {"backend": "direct", "whole": True}, "runs no gates"),
         (THERMAL, {"states": 5, "shots_per_setting": 5}, "Leave states out"),
         (tc.models.xxz(2), {}, "thermal_shadow_program"),
         (Program(1, [gate("rx", 0, angle="t")]), {}, "'t' has no value"),

@@ -5,7 +5,7 @@ import pytest
 
 import thermoc as tc
 from tests.hardware import loopback_nexus, nexus_clients
-from thermoc.execution.remote import sending
+from thermoc.execution.remote import sending, submission
 from thermoc.ir import Program, RandomMeasurement, gate
 from thermoc_backends.quantinuum.nexus import Nexus
 
@@ -33,6 +33,12 @@ def service(loopback, monkeypatch):
     monkeypatch.setattr(sending, "SETTLING", 0.001)
     server.service = loopback_nexus.Service()
     return server.service
+
+
+@pytest.fixture
+def unchecked(monkeypatch):
+    """Submissions skip the syntax checker, so that a test follows the paid job alone."""
+    monkeypatch.setattr(submission, "_check_syntax", lambda *arguments: None)
 
 
 @pytest.fixture

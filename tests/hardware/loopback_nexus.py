@@ -1,7 +1,8 @@
 """A stand-in for Nexus on 127.0.0.1 that really runs what the qnexus client uploads.
 
-TKET circuits run on PECOS and QIR on Selene. It enforces the service's limits, charges by the
-published formula with a count of its own, and fails on request.
+TKET circuits run on PECOS and QIR on Selene. It enforces the service's limits and the
+ions' rule on resets, charges by the published formula with a count of its own, and fails on
+request. Jobs for a syntax checker are kept apart, in `checks`.
 """
 
 import base64
@@ -18,6 +19,7 @@ from urllib.parse import parse_qs, urlsplit
 import numpy as np
 from pytket import Circuit, OpType
 from pytket.backends.backendresult import BackendResult
+from pytket.passes import RemoveBarriers, RemoveRedundancies
 from pytket.utils.outcomearray import OutcomeArray
 
 from thermoc_backends.quantinuum.pecos import run_pecos
@@ -26,6 +28,9 @@ from thermoc_backends.quantinuum.selene import run_selene
 REFRESH_TOKEN = "refresh-secret-7f3a"
 ACCESS_TOKEN = "access-secret-91bc"
 PRICES = {OpType.PhasedX: 1, OpType.ZZPhase: 10, OpType.Measure: 5, OpType.Reset: 5, OpType.Rz: 0}
+PRICES |= {OpType.Barrier: 0, OpType.X: 1, OpType.H: 1, OpType.Z: 0, OpType.ZZMax: 10}
+QIR_PRICES = {"rxy": 1, "rzz": 10, "mz": 5, "mz_leaked": 5, "reset": 5, "rz": 0, "barrier": 0}
+WIDTHS = {"H2-1E": 32, "Helios-1E": 32, "H2-Emulator": 26}
 CHUNK = 64
 SNAPSHOT = {
     "id": "snapshot",
@@ -70,23 +75,68 @@ def resource(kind, name, project=None, **attributes):
     }
 
 
-def price(program):
-    """The weighted operations of one shot."""
+def steps(program):
+    """Each operation's price, whether it measures or resets, and its qubits."""
     if isinstance(program, Circuit):
-        ops = (c.op.op if c.op.type == OpType.Conditional else c.op for c in program)
-        return 5 * program.n_qubits + sum(PRICES[op.type] for op in ops)
+        for command in program:
+            kind = (command.op.op if command.op.type == OpType.Conditional else command.op).type
+            yield PRICES[kind], kind == OpType.Measure, kind == OpType.Reset, command.qubits
+        return
     import pyqir
 
     text = str(pyqir.Module.from_bitcode(pyqir.Context(), program))
-    weights = {"rxy": 1, "rzz": 10, "mz": 5, "reset": 5, "rz": 0}
-    calls = re.findall(r"call void @__quantum__qis__(\w+)__body", text)
-    return 5 * qir_qubits(program) + sum(weights[name] for name in calls)
+    for name, arguments in re.findall(
+        r"call \w+ @__quantum__qis__([a-z_]+?)\d*__body\((.*)\)", text
+    ):
+        pointers = re.findall(r"ptr (null|inttoptr \(i64 \d+)", arguments)
+        measures = name.startswith("mz")
+        yield QIR_PRICES[name], measures, name == "reset", pointers[:1] if measures else pointers
+
+
+def width(program):
+    return program.n_qubits if isinstance(program, Circuit) else qir_qubits(program)
+
+
+def price(program):
+    """The weighted operations of one shot."""
+    return 5 * width(program) + sum(step[0] for step in steps(program))
+
+
+def breach(program, device):
+    """Why the device would not run the program, if it would not."""
+    measured = set()
+    for _, measures, resets, qubits in steps(program):
+        if not resets and measured.intersection(qubits):
+            return "a measured qubit is used before it is reset"
+        measured = measured.union(qubits) if measures else measured.difference(qubits)
+    if device == "H1-1":
+        return "this machine is retired"
+    if width(program) > WIDTHS.get(device, 98):
+        return "too many qubits"
+    return "a shot costs over 50 HQC" if "H2-" in device and price(program) > 250_000 else None
+
+
+def with_leakage_tests(circuit):
+    from pytket.extensions.quantinuum.backends.leakage_gadget import get_detection_circuit
+
+    return get_detection_circuit(circuit, 56)
+
+
+def cancel_inverses(circuit):
+    """What the service's optimiser does, unless it is turned off."""
+    RemoveBarriers().apply(circuit)
+    RemoveRedundancies().apply(circuit)
 
 
 def qir_qubits(bitcode):
     import qir_qis
 
     return int(qir_qis.get_entry_attributes(bitcode)["required_num_qubits"])
+
+
+def device_of(definition):
+    config = definition["backend_config"]
+    return config.get("device_name") or config["system_name"]
 
 
 class Service:
@@ -97,6 +147,10 @@ class Service:
         self.shuffled = False
         self.counts_only = False
         self.surcharge = 1.0
+        self.checker = "COMPLETED"
+        self.checks = []
+        self.noise = None
+        self.leak_every = 0
         self.logged_out = False
         self.faults = []
         self.requests = []
@@ -109,7 +163,11 @@ class Service:
 
     @property
     def jobs(self):
-        return [item for item in self.resources.values() if item["type"] == "job"]
+        return [
+            item
+            for item in self.resources.values()
+            if item["type"] == "job" and item not in self.checks
+        ]
 
     @property
     def charged(self):
@@ -140,17 +198,20 @@ class Service:
     def execute(self, item, wanted):
         program = self.programs[item["program_id"]]
         each = self.surcharge * price(program) / 5000
-        shots = min(wanted, int((item["max_cost"] - 5) / each + 1e-6))
+        shots = min(wanted, int(((item.get("max_cost") or 1e9) - 5) / each + 1e-6))
         seed = len(self.results)
         if isinstance(program, Circuit):
-            readout = run_pecos(program, shots, seed, None)
+            readout = run_pecos(program, shots, seed, self.noise)
             columns = [readout.values[b.reg_name] >> b.index[0] & 1 for b in program.bits]
+            if self.leak_every:  # a leaked qubit reads as 1, and so does its test
+                columns = np.array(columns)
+                columns[:, :: self.leak_every] = 1
             outcomes = OutcomeArray.from_readouts(np.array(columns).T)
             data = {"counts": outcomes.counts()} if self.counts_only else {"shots": outcomes}
             result = BackendResult(c_bits=program.bits, **data).to_dict()
         else:
-            found = run_selene(program, qir_qubits(program), shots, seed, None)
-            result = {"results": [[list(pair) for pair in shot] for shot in found]}
+            found = run_selene(program, qir_qubits(program), shots, seed, self.noise)
+            result = {"results": [[["USER:QIRTUPLE:t0", 2], *map(list, shot)] for shot in found]}
         item["result_id"] = str(uuid.uuid4())
         item["result_type"] = "PYTKET" if isinstance(program, Circuit) else "QSYS"
         state = "COMPLETED" if shots == wanted else "DEPLETED"
@@ -175,9 +236,25 @@ class Service:
         elif problem := self.define_job(made, attributes["definition"]):
             return 422, {"message": problem}
         self.resources[made["id"]] = made
-        if kind == "job" and self.automatic:
+        if kind == "job" and device_of(attributes["definition"]).endswith("SC"):
+            self.check(made)
+        elif kind == "job" and self.automatic:
             self.finish(made)
         return (202 if kind == "job" else 201), self.page(made)
+
+    def check(self, job):
+        self.checks.append(job)
+        programs = [
+            (self.programs[item["program_id"]], item["n_shots"]) for item in self.items(job)
+        ]
+        problems = list(filter(None, (breach(program, "H2-1SC") for program, _ in programs)))
+        cost = sum(
+            5 + shots * self.surcharge * price(program) / 5000 for program, shots in programs
+        )
+        state = "ERROR" if problems else self.checker
+        job["attributes"]["status"] = {"status": state, "message": "".join(problems[:1])}
+        if state == "COMPLETED":
+            job["attributes"]["status"]["cost"] = cost
 
     def define_job(self, job, definition):
         items = definition["items"]
@@ -187,7 +264,17 @@ class Service:
             return "too many programs or shots"
         if set(kinds) != {"qir" if helios else "circuit"}:
             return "this device does not take that kind of program"
+        device, config = device_of(definition), definition["backend_config"]
         for number, item in enumerate(items):
+            program = self.programs[item["program_id"]]
+            if not device.endswith("SC") and (problem := breach(program, device)):
+                return problem
+            if helios and "max_cost" not in item:
+                return "Helios needs max_cost"
+            if not helios and not config.get("no_opt", True):
+                cancel_inverses(program)
+            if config.get("leakage_detection"):
+                self.programs[item["program_id"]] = with_leakage_tests(program)
             item |= {"item_id": number, "status": {"status": "QUEUED", "message": ""}}
         status = {"status": "QUEUED", "message": "", "queue_position": 7}
         job["attributes"] |= {"job_type": "execute", "definition": definition, "status": status}

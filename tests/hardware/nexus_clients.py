@@ -47,5 +47,5 @@ def submit_and_fetch(variables, run, plan, fatal_write):
 
     os.replace = dying_replace
     submission.MAX_PROGRAMS_PER_JOB = 1
-    submission.submit(run, plan, budget=plan.credits)
+    submission.submit(run, plan, budget=plan.credits, check_wait=0)
     tracking.fetch(run)

@@ -15,6 +15,8 @@ from thermoc.execution.remote.directory import locked
 from thermoc.ir import ThermocError
 from thermoc_backends.quantinuum.nexus import TRIES, Nexus
 
+pytestmark = pytest.mark.usefixtures("unchecked")
+
 START = "POST /api/jobs/v1beta3$"
 ROUTES = [
     "auth",

@@ -120,8 +120,9 @@ def test_a_completed_job_with_one_shot_too_few_or_too_many(service, run, tagged_
 
 
 def test_no_accepted_shot_still_gives_a_record(service, run):
-    program = Program(2, [gate("x", 0), PostSelect(0), Measure(1)], {"acceptance": 0.5})
-    record = tc.run(program, "nexus:H2-1E", shots=10, out=run, budget=10)
+    program = Program(20, [gate("x", 0), PostSelect(0), Measure(1)])
+    tc.submit(run, tc.plan(program, "nexus:H2-1E", attempts=20), budget=10)
+    record = tc.fetch(run)
     assert (record.shots, record.rejected.shots, record.total_attempts) == (0, 20, 20)
 
 
@@ -144,7 +145,7 @@ def test_nothing_is_written_or_sent_without_enough_budget(service, run, tagged_p
 
 def test_the_budget_holds_when_the_service_charges_more_than_planned(service, run, tagged_plan):
     service.surcharge, budget = 5.0, tagged_plan.credits + 1
-    state = tc.submit(run, tagged_plan, budget=budget)
+    state = tc.submit(run, tagged_plan, budget=budget, check_wait=0)
     assert state.state == "DEPLETED" and budget - 0.1 < service.charged <= budget
     with pytest.warns(UserWarning, match="DEPLETED"):
         assert_tagged(tc.fetch(run), service.shots_returned)

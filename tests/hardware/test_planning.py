@@ -69,7 +69,8 @@ def test_an_unclaimed_acceptance_is_simulated_or_asked_for():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"backend": "nexus:H2-1SC", "shots": 1}, "not a Quantinuum backend"),
+        ({"backend": "nexus:H2-1SC", "shots": 1}, "syntax checker"),
+        ({"backend": "nexus:H3-1", "shots": 1}, "not a Quantinuum backend"),
         ({"backend": "qsim", "shots": 1}, "nexus:H2-1"),
         ({}, "either shots"),
         ({"shots": 1, "attempts": 1}, "either shots"),

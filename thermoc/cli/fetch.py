@@ -38,8 +38,12 @@ def execute(args: Namespace) -> Report:
         "planned_attempts": planned,
         "record": path,
     }
+    leaks = ""
+    if "leaked" in record.provenance:
+        data["leaked"] = record.provenance["leaked"]
+        leaks = f" Another {data['leaked']:,} had a leaked qubit, and are left out."
     return Report(
         data,
         f"{record.shots:,} shots accepted from {record.total_attempts:,} attempts, of {planned:,} "
-        f"planned.\nNext: thermoc estimate {shlex.quote(path)}",
+        f"planned.{leaks}\nNext: thermoc estimate {shlex.quote(path)}",
     )

@@ -6,6 +6,7 @@ from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
 from thermoc.cli import compiling, options, thermal
+from thermoc.cli.noise import add_mitigate
 from thermoc.cli.report import Report
 from thermoc_ir import storage
 
@@ -30,6 +31,12 @@ def add_plan(parser: ArgumentParser) -> None:
         help="accepted shots that share a measurement setting (default: 1)",
     )
     parser.add_argument("--seed", type=int, help="fixes the settings drawn outside the circuit")
+    add_mitigate(parser)
+    parser.add_argument(
+        "--leakage-detection",
+        action="store_true",
+        help="test each measured qubit for leakage, and leave out the attempts that fail",
+    )
     thermal.add_program(parser)
     compiling.add_compiler(parser)
 
@@ -47,6 +54,8 @@ def make_plan(args: Namespace) -> Plan:
         attempts=args.attempts,
         shots_per_setting=args.shots_per_setting,
         seed=args.seed,
+        mitigate=args.mitigate,
+        leakage_detection=args.leakage_detection,
     )
 
 
@@ -57,6 +66,11 @@ def configure(parser: ArgumentParser) -> None:
     options.add_overwrite(parser)
     parser.add_argument("--qasm", metavar="FILE", help="write the first program as OpenQASM 2")
     parser.add_argument("--qir", metavar="FILE", help="write it as QIR, which Helios takes")
+    parser.add_argument(
+        "--check",
+        action="store_true",
+        help="also ask Quantinuum's free syntax checker for its price, which needs an account",
+    )
 
 
 def execute(args: Namespace) -> Report:
@@ -67,4 +81,8 @@ def execute(args: Namespace) -> Report:
         if path:
             with storage.atomic_write(path, args.overwrite) as file:
                 file.write(export().encode())
-    return Report(planned.to_dict(), str(planned))
+    if not args.check:
+        return Report(planned.to_dict(), str(planned))
+    checked = planned.check()
+    text = f"{planned}\n\nThe syntax checker takes it, and prices it at {checked:,.2f} credits."
+    return Report(planned.to_dict() | {"checked_credits": checked}, text)

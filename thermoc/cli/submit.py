@@ -24,6 +24,13 @@ def configure(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--budget", type=float, help="the most credits that the whole run may cost")
     parser.add_argument("--project", default="thermoc", help="the Nexus project (default: thermoc)")
+    parser.add_argument(
+        "--check-wait",
+        type=float,
+        default=60.0,
+        metavar="SECONDS",
+        help="how long to wait for the free syntax checker first; 0 skips it (default: 60)",
+    )
     add_timeout(parser)
 
 
@@ -37,6 +44,7 @@ def execute(args: Namespace) -> Report:
         None if args.hamiltonian is None else make_plan(args),
         budget=args.budget,
         project=args.project,
+        check_wait=args.check_wait,
         timeout=args.timeout,
         progress=True,
     )

@@ -17,10 +17,12 @@ _MANIFEST = "run.json"
 class Checkpoint:
     """The directory `OUT.partial`: a manifest, and one record per finished batch."""
 
-    def __init__(self, out: storage.PathLike, overwrite: bool) -> None:
+    def __init__(
+        self, out: storage.PathLike, overwrite: bool, directory: Path | None = None
+    ) -> None:
         storage.check_writable(out, overwrite)
         self.out, self.overwrite = Path(out), overwrite
-        self.directory = self.out.with_name(f"{self.out.name}.partial")
+        self.directory = directory or self.out.with_name(f"{self.out.name}.partial")
         self.stored: dict[str, Any] | None = None
         manifest = self.directory / _MANIFEST
         if manifest.exists():
@@ -37,6 +39,10 @@ class Checkpoint:
     def seed(self) -> int | None:
         """The seed of the unfinished run, if there is one."""
         return None if self.stored is None else int(self.stored["seed"])
+
+    def part(self, label: str) -> Checkpoint:
+        """The checkpoint of a further part of the run, in a folder of this one."""
+        return Checkpoint(self.out, self.overwrite, self.directory / f"part-{label}")
 
     def open(self, run: Mapping[str, Any]) -> None:
         """Resume if the directory holds this very run, and otherwise start it."""
@@ -79,12 +85,17 @@ class Checkpoint:
 
     def finish(self, record: Record) -> None:
         record.save(self.out, overwrite=self.overwrite)
+        self._remove()
+
+    def _remove(self) -> None:
         self._clear()
         with contextlib.suppress(OSError):
             self.directory.rmdir()
 
     def _clear(self) -> None:
         """Remove only what a run writes. The manifest goes last, so no batch is ever orphaned."""
+        for folder in self.directory.glob("part-*"):
+            Checkpoint(self.out, True, folder)._remove()
         for pattern in ("batch-*.zip", ".batch-*.tmp", f".{_MANIFEST}.*.tmp", _MANIFEST):
             for path in self.directory.glob(pattern):
                 path.unlink(missing_ok=True)

@@ -10,12 +10,12 @@ from collections.abc import Iterable
 from typing import Any
 
 from thermoc.execution.checkpoint import Checkpoint
-from thermoc.execution.preparation import make_request, record_metadata, record_provenance
+from thermoc.execution.preparation import make_request, record_provenance
 from thermoc.progress import progress_bar
 from thermoc_backends.backend import Backend, Request
 from thermoc_backends.registry import get_backend
 from thermoc_ir import Record
-from thermoc_ir.rewrite import walk
+from thermoc_ir.claims import record_metadata
 
 _MAX_PILOT_QUBITS = 16
 _PILOT_SHOTS = 2000
@@ -23,14 +23,11 @@ _PILOT_SHOTS = 2000
 
 def with_acceptance(request: Request) -> Request:
     """Where every attempt runs, an unknown acceptance is simulated first if that is quick."""
-    source, acceptance = request.source, request.acceptance
-    if acceptance is None:
-        if not any(op.traits.rejects for op in walk(source.ops)):
-            acceptance = 1.0
-        elif source.num_qubits <= _MAX_PILOT_QUBITS:
-            pilot = Run(get_backend("direct"), make_request(source, shots=_PILOT_SHOTS)).finish()
-            acceptance = pilot.shots / pilot.total_attempts
-    return dataclasses.replace(request, acceptance=acceptance)
+    source = request.source
+    if request.acceptance is not None or source.num_qubits > _MAX_PILOT_QUBITS:
+        return request
+    pilot = Run(get_backend("direct"), make_request(source, shots=_PILOT_SHOTS)).finish()
+    return dataclasses.replace(request, acceptance=pilot.shots / pilot.total_attempts)
 
 
 class Run:

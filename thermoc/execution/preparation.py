@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import importlib.metadata
 from collections.abc import Mapping
 from typing import Any, cast
 
+import numpy as np
+
 from thermoc.compiler.compiled import Compiled
 from thermoc.compiler.driver import compile
+from thermoc.execution import mitigation
 from thermoc.execution.dispatch import Dispatcher
 from thermoc_backends.backend import Array, Backend, Request, Template
 from thermoc_backends.noise import Noise
 from thermoc_backends.registry import BackendLike, get_backend
 from thermoc_backends.targets import Target
-from thermoc_ir import Conditional, OverlapTest, Program, ThermocError, verify
+from thermoc_ir import Conditional, Program, ThermocError, verify
+from thermoc_ir.claims import claims
 from thermoc_ir.rewrite import walk
 from thermoc_ir.stabilizers import Bits
 
@@ -29,16 +34,6 @@ def as_noise(noise: Noise | Target | str | None) -> Noise | None:
 def versions(*libraries: str) -> dict[str, str]:
     names = ("thermoc", "numpy", *libraries)
     return {name: importlib.metadata.version(name) for name in names}
-
-
-def claimed_acceptance(source: Program) -> float | None:
-    claimed = source.metadata.get("acceptance")
-    return claimed if isinstance(claimed, int | float) and 0 <= claimed <= 1 else None
-
-
-def record_metadata(source: Program) -> dict[str, Any]:
-    overlaps = {op.key: op.kind for op in source.ops if isinstance(op, OverlapTest)}
-    return dict(source.metadata) | ({"overlaps": overlaps} if overlaps else {})
 
 
 def record_provenance(
@@ -79,8 +74,28 @@ def make_request(program: Program | Compiled, **options: Any) -> Request:
         )
     if source.parameters:
         raise ThermocError(f"The parameter {source.parameters[0]!r} has no value. Call bind first.")
-    defaults = {"workers": Dispatcher(), "acceptance": claimed_acceptance(source)}
+    defaults = {"workers": Dispatcher(), "acceptance": claims(source).acceptance}
     return Request(source, compiled, compile, **defaults | options)
+
+
+def split_request(request: Request, mitigate: str | None) -> dict[str, Request]:
+    """By label, the request itself and then, with `mitigate`, the runs that it takes besides."""
+    if mitigate is None:
+        return {"main": request}
+    main, *others = mitigation.parts(cast(Compiled, request.compiled), request.shots, mitigate)
+    parts = {main.label: request}
+    for number, (label, compiled, shots) in enumerate(others):
+        same = compiled.source is request.source
+        parts[label] = dataclasses.replace(
+            request,
+            source=compiled.source,
+            compiled=compiled,
+            shots=shots,
+            seed=int(np.random.default_rng([request.seed, number]).integers(1 << 62)),
+            acceptance=request.acceptance if same else 1.0,
+            states=request.states if same else None,
+        )
+    return parts
 
 
 def compile_for(

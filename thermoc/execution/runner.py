@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
+import math
 import time
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
@@ -10,16 +12,17 @@ from concurrent.futures import Executor
 import numpy as np
 
 from thermoc.compiler.compiled import Compiled
+from thermoc.execution import mitigation
 from thermoc.execution.checkpoint import Checkpoint
 from thermoc.execution.dispatch import PROCESS_SECONDS, Dispatcher
-from thermoc.execution.loop import Run, announce
+from thermoc.execution.loop import Run, announce, with_acceptance
 from thermoc.execution.pool import ordered_map, worker_count
-from thermoc.execution.preparation import as_noise, make_request
+from thermoc.execution.preparation import as_noise, make_request, split_request
 from thermoc.execution.remote.planning import plan
 from thermoc.execution.remote.submission import submit
 from thermoc.execution.remote.tracking import fetch
 from thermoc.seeds import choose_seed
-from thermoc_backends.backend import Backend
+from thermoc_backends.backend import Backend, Request
 from thermoc_backends.noise import Noise
 from thermoc_backends.registry import BackendLike, get_backend
 from thermoc_backends.targets import Target
@@ -28,11 +31,6 @@ from thermoc_ir.errors import whole_number
 from thermoc_ir.storage import PathLike
 
 _REMOTE_WAIT = 3600.0
-
-
-def check_width(backend: BackendLike, qubits: int) -> None:
-    """Refuse an unknown backend, or a system too wide for it, before its program is built."""
-    get_backend(backend).check_width(qubits)
 
 
 def _check_options(backend: Backend, **given: object) -> None:
@@ -48,6 +46,25 @@ def _check_options(backend: Backend, **given: object) -> None:
     ):
         if given.get(name) is not None and not allowed:
             raise ThermocError(f"{backend.name} {reason}. Drop {name}.")
+
+
+def _parts(backend: Backend, request: Request, mitigate: str) -> dict[str, Request]:
+    """The runs of a mitigated one, which share its cap on attempts."""
+    compiled = backend.lower(request) or request.compile(request.source, backend.target)
+    request = dataclasses.replace(request, compiled=compiled)
+    parts = split_request(
+        request if backend.capabilities.pools else with_acceptance(request), mitigate
+    )
+    if request.max_attempts is None:
+        return parts
+    needs = {label: part.shots / (part.acceptance or 1) for label, part in parts.items()}
+    if (total := sum(needs.values())) > request.max_attempts:
+        raise ThermocError(
+            f"With mitigation this run needs about {math.ceil(total):,} attempts, and max_attempts "
+            f"is {request.max_attempts:,}. Raise it, or take fewer shots. Nothing was sent."
+        )
+    caps = {label: int(request.max_attempts * need / total) for label, need in needs.items()}
+    return {k: dataclasses.replace(part, max_attempts=caps[k]) for k, part in parts.items()}
 
 
 def run(
@@ -67,6 +84,7 @@ def run(
     progress: bool = False,
     budget: float | None = None,
     max_attempts: int | None = None,
+    mitigate: str | None = None,
 ) -> Record:
     """Run a program until `shots` shots are accepted.
 
@@ -81,6 +99,8 @@ def run(
     - `out`: save the record there, and batches beside it meanwhile. The same call resumes.
     - `budget`: the credits that a `nexus:DEVICE` run may spend.
     - `max_attempts`: the most shots to send to a backend that runs every attempt.
+    - `mitigate`: `zne` also runs the circuit with folded gates, and a calibration, for estimates
+      that are extrapolated to zero noise.
     """
     shots = whole_number("shots", shots, 1)
     shots_per_setting = whole_number("shots_per_setting", shots_per_setting, 1)
@@ -88,6 +108,8 @@ def run(
     max_attempts = None if max_attempts is None else whole_number("max_attempts", max_attempts, 1)
     workers = None if workers is None else worker_count(workers)
     backend, noise = get_backend(backend), as_noise(noise)
+    if mitigate is not None:
+        mitigation.noise_scales(mitigate)
     _check_options(
         backend,
         whole=whole or None,
@@ -102,7 +124,14 @@ def run(
             raise ThermocError(
                 f"{backend.name} needs out, a directory for the run, so that no paid shot is lost."
             )
-        priced = plan(program, backend, shots=shots, shots_per_setting=shots_per_setting, seed=seed)
+        priced = plan(
+            program,
+            backend,
+            shots=shots,
+            shots_per_setting=shots_per_setting,
+            seed=seed,
+            mitigate=mitigate,
+        )
         submit(out, priced, budget=budget, progress=progress)
         return fetch(out, wait=_REMOTE_WAIT, progress=progress)
 
@@ -118,9 +147,14 @@ def run(
         whole=whole,
         max_attempts=max_attempts,
     )
-    started = Run(backend, request, checkpoint)
-    announce([started])
-    record = started.finish(progress)
+    parts = _parts(backend, request, mitigate) if mitigate else {"": request}
+    runs = {
+        label: Run(backend, part, checkpoint.part(label) if checkpoint and number else checkpoint)
+        for number, (label, part) in enumerate(parts.items())
+    }
+    announce(runs.values())
+    records = {label: started.finish(progress) for label, started in runs.items()}
+    record = mitigation.join(records) if mitigate else records[""]
     if checkpoint:
         checkpoint.finish(record)
     return record

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from thermoc_backends.backend import Backend, Request, Sampling, Template
-from thermoc_backends.circuits.circuit import Circuit
+from thermoc_backends.circuits.circuit import Circuit, read_result
 from thermoc_backends.circuits.decoder import ACCEPTED, post_select
 from thermoc_backends.circuits.registers import Registers, own_registers
 from thermoc_backends.circuits.splitting import MAX_ATTEMPTS, Span, Splitter
@@ -33,9 +33,8 @@ class Pace(NamedTuple):
     fitting: int = 1
 
 
-def attempt_seconds(compiled: Template) -> float:
+def attempt_seconds(cost: Any) -> float:
     """A rough model of one core, not a measurement: batches must not depend on the machine."""
-    cost = compiled.cost
     steps = 10 + cost.one_qubit_gates + cost.two_qubit_gates + 3 * cost.measurements
     return float(steps * (2e-6 + 6e-9 * 2.0 ** min(cost.qubits, 200)))
 
@@ -116,7 +115,7 @@ class CircuitBackend(Backend):
         with contextlib.suppress(ThermocError):  # the program fits in no fewer qubits
             while (width := options[-1].program.num_qubits) > narrow:
                 options.append(request.compile(request.source, self.target, max_qubits=width - 1))
-        return min(options, key=attempt_seconds)
+        return min(options, key=lambda option: attempt_seconds(option.cost))
 
     def splitter(self, compiled: Template, request: Request) -> Splitter:
         # The device's rule holds even for a circuit that was compiled without it.
@@ -207,7 +206,9 @@ class _CircuitSampling(Sampling):
                 f"{name} gave {len(results)} results for {len(circuits)} circuits. Make "
                 "run_circuits return one for each, in order."
             )
-        found = [circuit.read(result) for circuit, result in zip(circuits, results, strict=True)]
+        found = [
+            read_result(r, c.registers, c.seed) for c, r in zip(circuits, results, strict=True)
+        ]
         asked = [circuit.shots for circuit in circuits]
         given = [min(registers.shots, n) for registers, n in zip(found, asked, strict=True)]
         if not any(given):

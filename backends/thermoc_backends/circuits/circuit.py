@@ -60,13 +60,15 @@ class Circuit:
             circuit.rename_units({qubit: places[qubit.index[0]] for qubit in circuit.qubits})
         return circuit
 
-    def read(self, result: Any, bit_order: str | None = None) -> Registers:
-        """The shots of a result, shuffled, since counts and some samplers sort them."""
-        if isinstance(result, Registers):
-            return result
-        rows = _rows(result, self.registers, bit_order)
-        rows = np.random.default_rng(self.seed).permutation(rows)
-        return Registers.from_rows(rows, self.registers)
+
+def read_result(
+    result: Any, registers: Mapping[str, int], seed: int, bit_order: str | None = None
+) -> Registers:
+    """The shots of a result, shuffled, since counts and some samplers sort them."""
+    if isinstance(result, Registers):
+        return result
+    rows = _rows(result, registers, bit_order)
+    return Registers.from_rows(np.random.default_rng(seed).permutation(rows), registers)
 
 
 def is_instance(value: object, module: str, kind: str) -> bool:
@@ -81,11 +83,12 @@ def _rows(result: Any, registers: Mapping[str, int], bit_order: str | None) -> B
         wanted = [(name, i) for name, size in registers.items() for i in range(size)]
         return Registers.from_tket(result, registers).bits(wanted)
     if is_instance(result, "cirq", "Result"):
-        result = result.measurements
+        result, bit_order = result.measurements, "left"
     elif is_instance(result, "qiskit.result", "Counts"):
         bit_order = "right"
     elif is_instance(result, "qiskit.primitives", "PubResult"):
         result = {name: bits.to_bool_array("little") for name, bits in result.data.items()}
+        bit_order = "left"
     if not isinstance(result, Mapping):
         return _table(result, width, bit_order)
     if not any(map(np.ndim, result.values())):

@@ -1,7 +1,7 @@
 """Random layers drawn inside the circuit, so that one program serves every shot.
 
 The coins are the layers' own qubits, measured and reset before the circuit proper begins, so it
-gets no wider and gains no two-qubit gate.
+gets no wider and gains no two-qubit gate. Where qubits are reused, they take turns as coins.
 """
 
 from __future__ import annotations
@@ -44,7 +44,7 @@ def _turn(qubit: int, angle: float, axis: float, target: Target) -> tuple[Gate, 
 
 def _toss(layer: RandomLayer, angle: float, key: str, target: Target) -> list[Op]:
     turns = [step for q in layer.qubits for step in _turn(q, angle, 0.0, target)]
-    return [*turns, Measure(layer.qubits, key), Reset(layer.qubits)]
+    return [*turns, Measure(layer.qubits, key, layer.bits), Reset(layer.qubits)]
 
 
 def self_randomise(
@@ -75,15 +75,15 @@ def self_randomise(
         elif op.role == "state":
             (flip,) = keys_for(op, "_flip")
             tosses += _toss(op, _FAIR, flip, target)
-            for i, q in enumerate(op.qubits):
+            for i, q in zip(op.positions, op.qubits, strict=True):
                 body.append(Conditional(flip, _turn(q, math.pi, 0.0, target), (i,)))
         else:
             not_z, y = keys_for(op, "_not_z", "_y")
             tosses += _toss(op, _TWO_IN_THREE, not_z, target) + _toss(op, _FAIR, y, target)
-            for i, q in enumerate(op.qubits):
+            for i, q in zip(op.positions, op.qubits, strict=True):
                 body.append(Conditional(y, (gate("rz", q, angle=-math.pi / 2),), (i,)))  # Y to X
                 body.append(Conditional(not_z, _turn(q, _FAIR, -math.pi / 2, target), (i,)))  # to Z
-            body.append(Measure(op.qubits, op.key))
+            body.append(Measure(op.qubits, op.key, op.bits))
     return Program(program.num_qubits, [tosses, body], program.metadata), coins
 
 

@@ -49,6 +49,11 @@ class Decoder:
     layout: Layout
     group_size: int
 
+    @property
+    def drawn(self) -> list[str]:
+        """The keys of the layers whose settings come with each task."""
+        return [layer.key for layer in self.layers if not layer.coins]
+
     def attempts(self, results: Sequence[tuple[Task, Registers]]) -> Record:
         """Every attempt that came back, in order, with its verdict in the register `ACCEPTED`."""
         numbers = [task.attempts[: readout.shots] for task, readout in results]

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from thermoc_backends.emitters.classical import Bit, Layout, lay_out
 from thermoc_backends.emitters.qasm import REGISTER_WIDTH
+from thermoc_backends.emitters.qir import LEAKED
 from thermoc_ir import Conditional, Measure, Op, PostSelect, Program, ThermocError
 from thermoc_ir.stabilizers import Bits
 
@@ -38,9 +39,12 @@ class Registers:
 
     @staticmethod
     def from_tagged(shots: Iterable[Iterable[tuple[str, Any]]], names: Iterable[str]) -> Registers:
-        """From Helios's (register, value) pairs. A shot that lacks a register was cut short."""
-        names = set(names)
-        found = ({tag.rpartition(":")[2]: value for tag, value in shot} for shot in shots)
+        """From Helios's (tag, value) pairs. A shot that lacks a register was cut short.
+
+        A register's tag is `USER:INT:name`. Others, such as `USER:QIRTUPLE:t0`, hold no bits.
+        """
+        found = [{tag.removeprefix("USER:INT:"): value for tag, value in shot} for shot in shots]
+        names = {*names, *([LEAKED] if any(LEAKED in row for row in found) else [])}
         rows = [row for row in found if names <= row.keys()]
         columns = {name: np.array([row[name] for row in rows], dtype=np.int64) for name in names}
         return Registers(len(rows), columns)
@@ -62,6 +66,8 @@ class Registers:
         for column, bit in enumerate(columns):
             if bit.reg_name in names:
                 registers[bit.reg_name] |= rows[:, column].astype(np.int64) << bit.index[0]
+        if tests := [i for i, bit in enumerate(columns) if bit.reg_name.startswith(LEAKED)]:
+            registers[LEAKED] = rows[:, tests].any(axis=1).astype(np.int64)
         return Registers(len(rows), registers)
 
 
@@ -82,7 +88,7 @@ def own_registers(program: Program) -> tuple[Program, Layout]:
             if isinstance(op, PostSelect):
                 flags += bits
             else:
-                latest.setdefault(op.key, {}).update(enumerate(bits))
+                latest.setdefault(op.key, {}).update(zip(op.positions, bits, strict=True))
             op = Measure(op.qubits, name)
         elif isinstance(op, Conditional):
             op = _testing(op, [latest[op.key][bit] for bit in op.bits])
@@ -105,6 +111,8 @@ def own_registers(program: Program) -> tuple[Program, Layout]:
     def placed(bits: Iterable[Bit]) -> tuple[Bit, ...]:
         return tuple(split.keys[name][i] for name, i in bits)
 
+    if gaps := [key for key, bits in latest.items() if len(bits) <= max(bits)]:
+        raise ThermocError(f"Some bits of {gaps[0]!r} are never measured. Number them from 0.")
     keys = {key: placed(bits[i] for i in sorted(bits)) for key, bits in latest.items()}
     return Program(program.num_qubits, final), Layout(split.registers, keys, placed(flags))
 

@@ -17,6 +17,7 @@ from thermoc_backends.targets import Target
 from thermoc_backends.targets.resets import insert_resets
 from thermoc_ir import Program
 from thermoc_ir.layers import RandomLayer, draw
+from thermoc_ir.overlap import expand_overlaps
 from thermoc_ir.stabilizers import Bits
 
 MAX_ATTEMPTS = 10_000_000
@@ -59,7 +60,7 @@ class Splitter:
         ensembles = {o.key: o.ensemble for o in compiled.program.ops if isinstance(o, RandomLayer)}
         layers = [
             dataclasses.replace(op, ensemble=ensembles[op.key])
-            for op in compiled.source.ops
+            for op in expand_overlaps(compiled.source).ops
             if isinstance(op, RandomLayer)
         ]
         # A coin gives each attempt a new basis, so shots that are to share one cannot use it.

@@ -68,7 +68,7 @@ class Emulator(QuantinuumBackend):
         fitting = self._workers_that_fit(template.program.num_qubits)
         circuits = splitter.most_settings(math.ceil(attempts))
         loading = 0.15 if self.takes_qir else 1e-4 * len(splitter.example.ops)
-        each = attempt_seconds(template) + loading * circuits / attempts
+        each = attempt_seconds(template.cost) + loading * circuits / attempts
         most = self._most_attempts(attempts, each, request.workers.cores(fitting))
         # Fixed bases come round again, and each batch has to load every one of them.
         reloading = 4 * loading * circuits if circuits * per_draw < attempts else 0.0

@@ -12,7 +12,7 @@ import threading
 import time
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from thermoc_backends.circuits.registers import Registers
 from thermoc_backends.emitters.qir import qir_bitcode
@@ -55,7 +55,15 @@ class Upload:
     name: str
     text: str
     shots: int
-    max_cost: float
+    max_cost: float | None
+
+
+class Setup(NamedTuple):
+    """Where and how a job runs. `qubits` is the width of its programs."""
+
+    device: str
+    qubits: int
+    leakage_detection: bool
 
 
 class Nexus:
@@ -227,19 +235,21 @@ class Nexus:
         self,
         project: Any,
         name: str,
-        device: str,
+        setup: Setup,
         programs: Sequence[Upload],
         refs: Sequence[Any],
-        qubits: int,
     ) -> RemoteJob:
         """Sends the job once. This is the only call that spends, so it is never retried here."""
-        options = {}
+        device, options = setup.device, {}
         if not device.startswith("Helios"):
-            config = self._qnx.QuantinuumConfig(device_name=device)
+            # The service's optimiser would cancel folded gates.
+            config = self._qnx.QuantinuumConfig(
+                device_name=device, no_opt=True, leakage_detection=setup.leakage_detection
+            )
         elif "E" in device.partition("-")[2]:
             emulator = self._qnx.models.HeliosEmulatorConfig()
             config = self._qnx.HeliosConfig(system_name=device, emulator_config=emulator)
-            options = {"n_qubits": qubits}
+            options = {"n_qubits": setup.qubits}
         else:
             config = self._qnx.HeliosConfig(system_name=device)
         ref = self._once(

@@ -13,7 +13,7 @@ from thermoc_backends.circuits.registers import Registers
 from thermoc_backends.emitters.qir import qir_bitcode, to_qir
 from thermoc_backends.emitters.tket import tket_layout
 from thermoc_backends.noise import Noise
-from thermoc_ir import Conditional, Program
+from thermoc_ir import Conditional, Program, ThermocError
 
 
 def emulate(program: Program, shots: int, seed: int, noise: Noise | None) -> Registers:
@@ -43,7 +43,7 @@ def emulate(program: Program, shots: int, seed: int, noise: Noise | None) -> Reg
 def run_selene(
     bitcode: bytes, qubits: int, shots: int, seed: int, noise: Noise | None
 ) -> list[list[tuple[str, Any]]]:
-    """Per shot, the (register, value) pairs that the program output."""
+    """Per shot, the (tag, value) pairs that the program output."""
     import selene_sim
 
     # Selene counts each seed up by one per shot, so the two must start far apart.
@@ -53,6 +53,8 @@ def run_selene(
         model = selene_sim.DepolarizingErrorModel(
             random_seed=errors, p_1q=noise.one_qubit, p_2q=noise.two_qubit, p_meas=noise.readout[0]
         )
+    # As on the device, rz is virtual and never errs. That runtime cannot measure leakage, though.
+    runtime = selene_sim.SoftRZRuntime() if noise else selene_sim.SimpleRuntime()
     with tempfile.TemporaryDirectory(prefix="thermoc-selene-") as folder:
         emulator = selene_sim.build(bitcode, build_dir=Path(folder))
         results = emulator.run_shots(
@@ -60,6 +62,10 @@ def run_selene(
             qubits,
             shots,
             error_model=model,
-            runtime=selene_sim.SoftRZRuntime(),  # as on the device, rz is virtual and never errs
+            runtime=runtime,
+            parse_results=False,  # so the tags are those that Helios gives
         )
-        return [list(shot) for shot in results]
+        found = [list(shot) for shot in results]
+    if failures := [tag for shot in found for tag, _ in shot if tag.startswith("EXIT:")]:
+        raise ThermocError(f"Selene stopped: {failures[0].split(':', 2)[-1]} Try H2-1LE or qsim.")
+    return found

@@ -21,12 +21,14 @@ from typing import Any
 
 import numpy as np
 
-from thermoc_backends.circuits.decoder import Decoder, Task
+from thermoc.execution.deferred import Recipe
+from thermoc_backends.circuits.decoder import Task
 from thermoc_backends.circuits.registers import Registers
-from thermoc_backends.quantinuum.nexus import Upload
+from thermoc_backends.emitters.qir import LEAKED
+from thermoc_backends.quantinuum.nexus import Setup, Upload
 from thermoc_ir import ThermocError, storage
 
-VERSION = 1
+VERSION, RUN_VERSION = 1, 2
 RECORD = "record.zip"
 _FOLDERS = ("programs", "jobs", "results")
 _LOCK = "nexus.lock"
@@ -40,6 +42,7 @@ class StoredJob:
     name: str
     first: int
     shots: Sequence[int]
+    part: int = 0
 
     @property
     def programs(self) -> dict[str, int]:
@@ -67,9 +70,9 @@ def _sync(directory: Path) -> None:
         os.close(descriptor)
 
 
-def _write_json(path: Path, kind: str, data: Mapping[str, Any]) -> None:
+def _write_json(path: Path, kind: str, data: Mapping[str, Any], version: int = VERSION) -> None:
     with storage.atomic_write(path, overwrite=True) as file:
-        file.write(json.dumps(storage.header(kind, VERSION) | dict(data), indent=1).encode())
+        file.write(json.dumps(storage.header(kind, version) | dict(data), indent=1).encode())
     _sync(path.parent)
 
 
@@ -138,7 +141,19 @@ def write_programs(
 
 def write_run(path: Path, description: Mapping[str, Any], jobs: Sequence[StoredJob]) -> None:
     data = {**description, "jobs": [dataclasses.asdict(job) for job in jobs]}
-    _write_json(path / "run.json", "nexus-run", data)
+    _write_json(path / "run.json", "nexus-run", data, RUN_VERSION)
+
+
+def _from_version_1(data: dict[str, Any]) -> dict[str, Any]:
+    """A run then had one part, and was not checked."""
+    more = {"device": True, "planned_attempts": data["plan"]["attempts"]}
+    part = {
+        "label": "main",
+        "decoder": data["decoder"],
+        "metadata": data["decoder"]["metadata"],
+        "provenance": data["provenance"] | more,
+    }
+    return data | {"parts": [part], "checked_credits": None}
 
 
 class RunDirectory:
@@ -147,16 +162,20 @@ class RunDirectory:
         if not holds_run(self.path):
             raise ThermocError(f"{path} holds no run. Give the directory that submit wrote.")
         with storage.reading(self.path / "run.json", "run"):
-            data = _read_json(self.path / "run.json", "nexus-run")
+            data = json.loads((self.path / "run.json").read_bytes())
+            storage.check_header(data, "nexus-run", RUN_VERSION)
+            self.version = int(data["version"])
+            data = _from_version_1(data) if self.version == 1 else data
             self.identity: dict[str, Any] = dict(data["identity"])
-            self.provenance: dict[str, Any] = dict(data["provenance"])
             self.backend = str(self.identity["backend"])
             self.project = str(data["project"])
-            self.qubits = int(data["plan"]["qubits"])
+            leakage = bool(self.identity.get("leakage_detection"))
+            device = self.backend.removeprefix("nexus:")
+            self.setup = Setup(device, int(data["plan"]["qubits"]), leakage)
             self.planned_credits = float(data["plan"]["credits"])
             self.budget = float(data["budget"])
-            self.decoder = Decoder.from_data(data["decoder"])
-            self.metadata: dict[str, Any] = dict(data["decoder"]["metadata"])
+            self.checked_credits: float | None = data["checked_credits"]
+            self.parts = [Recipe.from_data(part) for part in data["parts"]]
             self.jobs = [StoredJob(**job) for job in data["jobs"]]
 
     def _file(self, folder: str, name: str) -> Path:
@@ -165,7 +184,7 @@ class RunDirectory:
 
     def programs(self, job: StoredJob) -> list[tuple[Upload, Task]]:
         path = self.path / "programs" / f"{job.number}.zip"
-        drawn = [layer.key for layer in self.decoder.layers if not layer.coins]
+        drawn = self.parts[job.part].decoder.drawn
         with storage.reading(path, "programs"):
             data, arrays = storage.read_archive(path, "nexus-programs", VERSION)
             if data["job"] != job.name:
@@ -177,6 +196,9 @@ class RunDirectory:
                 )
                 for i, (name, cost) in enumerate(zip(job.programs, data["max_cost"], strict=True))
             ]
+
+    def registers(self, job: StoredJob) -> Mapping[str, int]:
+        return self.parts[job.part].decoder.layout.registers
 
     def journal(self, job: StoredJob) -> Journal:
         path = self.path / "jobs" / f"{job.number}.json"
@@ -201,7 +223,8 @@ class RunDirectory:
             with contextlib.suppress(ThermocError), storage.reading(path, "result"):
                 data, arrays = storage.read_archive(path, "nexus-result", VERSION)
                 if data["program"] == name:
-                    registers = {key: arrays[key] for key in self.decoder.layout.registers}
+                    names = [*self.registers(job), *({LEAKED} & arrays.keys())]
+                    registers = {key: arrays[key] for key in names}
                     found[number] = data["id"], Registers(data["shots"], registers)
         return found
 

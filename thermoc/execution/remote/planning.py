@@ -3,49 +3,36 @@
 from __future__ import annotations
 
 import dataclasses
-import math
+import json
 import statistics
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from thermoc.compiler.compiled import Compiled
-from thermoc.compiler.cost import Cost, cost_of
-from thermoc.execution.loop import with_acceptance
-from thermoc.execution.preparation import make_request
-from thermoc.seeds import choose_seed
+from thermoc.compiler.cost import cost_of
+from thermoc.execution.deferred import Share, share_out
+from thermoc.execution.remote import checking, pricing
+from thermoc.execution.remote.pricing import Work
+from thermoc.execution.remote.tracking import TIMEOUT, connect
 from thermoc.tables import html_table, text_table
-from thermoc_backends import qasm_emitter, qir_emitter, tket_emitter
-from thermoc_backends.backend import Request
-from thermoc_backends.circuits.decoder import Task
-from thermoc_backends.circuits.splitting import MAX_ATTEMPTS, Span, Splitter
-from thermoc_backends.quantinuum.devices import MAX_PROGRAMS_PER_JOB, QuantinuumBackend
+from thermoc_backends.circuits.backend import attempt_seconds
+from thermoc_backends.emitters import qasm, qir, tket
+from thermoc_backends.quantinuum.devices import (
+    MAX_PROGRAMS_PER_JOB,
+    NEXUS_DEVICES,
+    QuantinuumBackend,
+)
+from thermoc_backends.quantinuum.nexus import Setup, Upload
 from thermoc_backends.registry import BackendLike, get_backend
-from thermoc_backends.targets import Target
 from thermoc_ir import Program, ThermocError
-from thermoc_ir.errors import whole_number
+from thermoc_ir.errors import real_number, whole_number
 
 if TYPE_CHECKING:
     from pytket.circuit import Circuit
 
-MAX_PROGRAMS = 30_000
 _SAMPLED_SETTINGS = 8
-
-
-def credits_for(cost: Cost, shots: float) -> float:
-    """HQC = 5 + shots (N1 + 10 N2 + 5 Nm) / 5000. Nm: initialisations, measurements, resets."""
-    spam = cost.qubits + cost.measurements + cost.resets
-    return 5 + shots * (cost.one_qubit_gates + 10 * cost.two_qubit_gates + 5 * spam) / 5000
-
-
-@dataclass(frozen=True)
-class Work:
-    """One program, priced in whole hundredths of a credit so that sums and caps are exact."""
-
-    task: Task
-    program: Program
-    cost: Cost
-    cents: int
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -55,8 +42,11 @@ class Plan:
     - `programs`, `jobs`: how the `attempts` are split to suit the service.
     - `acceptance`, `expected_shots`: without noise; None if the acceptance is unknown.
     - `qubits`, `two_qubit_gates`: of the largest program.
-    - `fidelity`: the chance that an attempt has no gate or readout error.
+    - `fidelity`: the chance that an attempt of the program itself has no error.
     - `credits`: for the whole run. `credits_one_circuit_per_shot`: with a program per attempt.
+    - `cpu_seconds`: a rough figure, for a hosted emulator that bills those in place of credits.
+    - `parts`: with mitigation, each part's `attempts`, `two_qubit_gates` and `credits`.
+    - `warnings`: why the run would be wasted, or cannot be submitted.
     """
 
     backend: str
@@ -70,11 +60,14 @@ class Plan:
     fidelity: float
     credits: float
     credits_one_circuit_per_shot: float
+    cpu_seconds: float | None
+    parts: Mapping[str, Mapping[str, float]] | None
+    leakage_detection: bool
     seed: int
+    warnings: Sequence[str]
     _seed_given: bool = field(kw_only=True)
     _backend: QuantinuumBackend = field(kw_only=True)
-    _request: Request = field(kw_only=True)
-    _splitter: Splitter = field(kw_only=True)
+    _shares: Sequence[Share] = field(kw_only=True)
     _work: Sequence[Work] = field(kw_only=True)
 
     def circuit(self, number: int = 0) -> Program:
@@ -85,14 +78,38 @@ class Plan:
 
     def to_tket(self, number: int = 0) -> Circuit:
         """The form that H1 and H2 take."""
-        return tket_emitter.to_tket(self.circuit(number))
+        return tket.to_tket(self.circuit(number))
 
     def to_qir(self, number: int = 0) -> str:
         """The form that Helios takes."""
-        return qir_emitter.to_qir(self.circuit(number))
+        return qir.to_qir(self.circuit(number), self.leakage_detection)
 
     def to_qasm(self, number: int = 0) -> str:
-        return qasm_emitter.to_qasm(self.circuit(number))
+        return qasm.to_qasm(self.circuit(number))
+
+    def _upload(self, number: int, name: str, max_cost: float | None) -> Upload:
+        takes_qir = self._backend.takes_qir
+        text = self.to_qir(number) if takes_qir else json.dumps(self.to_tket(number).to_dict())
+        return Upload(name, text, self._work[number].shots, max_cost)
+
+    def check(
+        self, *, wait: float = checking.WAIT, project: str = "thermoc", timeout: float = TIMEOUT
+    ) -> float:
+        """The run's credits by Quantinuum's free syntax checker, which needs an account.
+
+        It checks the dearest program of each part, and the rest are scaled to match. Raises if the
+        checker refuses one, or has not answered within `wait` seconds.
+        """
+        work, wait = self._work, real_number("wait", wait, 0)
+        by_price = sorted(range(len(work)), key=lambda number: work[number].credits)
+        chosen = list({work[number].part: number for number in by_price}.values())
+        # Helios needs a cap even here, and one that is too low would hide the true cost.
+        caps = {n: 10 * work[n].credits if self._backend.takes_qir else None for n in chosen}
+        uploads = [self._upload(number, f"check-p{number}", cap) for number, cap in caps.items()]
+        setup = Setup(self._backend.device, self.qubits, self.leakage_detection)
+        cost = checking.checked_cost(connect(timeout), self._backend, setup, project, uploads, wait)
+        ratio = cost / sum(work[number].credits for number in chosen)
+        return round(ratio * sum(program.credits for program in work), 2)
 
     def to_dict(self) -> dict[str, Any]:
         names = (f.name for f in dataclasses.fields(self) if not f.name.startswith("_"))
@@ -100,6 +117,13 @@ class Plan:
 
     def _rows(self) -> list[tuple[str, object]]:
         shown = self.to_dict() | {"seed": str(self.seed)}
+        del shown["warnings"]
+        if self.cpu_seconds is None:
+            del shown["cpu_seconds"]
+        if not self.leakage_detection:
+            del shown["leakage_detection"]
+        for label, part in (shown.pop("parts") or {}).items():
+            shown[f"credits for {label}"] = part["credits"]
         return [
             (name.replace("_", " "), f"{value:,.2f}" if name.startswith("credits") else value)
             for name, value in shown.items()
@@ -112,47 +136,24 @@ class Plan:
         return html_table([], self._rows())
 
 
-def _attempts(shots: int | None, attempts: int | None, acceptance: float | None) -> int:
-    if (shots is None) == (attempts is None):
-        raise ThermocError("Give either shots, the accepted shots to expect, or attempts.")
-    if attempts is not None:
-        return whole_number("attempts", attempts, 1)
-    if not acceptance:
-        raise ThermocError(
-            "The program's acceptance is unknown or zero, so no number of shots can be planned "
-            "for. Make a plan with attempts instead."
-        )
-    return math.ceil(min(whole_number("shots", shots, 1) / acceptance, 1e300))
-
-
-def _priced(splitter: Splitter, target: Target, attempts: int) -> list[Work]:
-    if attempts > MAX_ATTEMPTS:
-        about = credits_for(splitter.template.cost, attempts)
-        raise ThermocError(
-            f"This run needs {attempts:.2g} attempts and over {about:.2g} credits, and the limit "
-            f"is {MAX_ATTEMPTS:,} attempts. Ask for fewer shots, lower beta, or use fewer qubits."
-        )
-    if (count := splitter.most_settings(attempts)) > MAX_PROGRAMS:
-        raise ThermocError(
-            f"This run needs a program for each of {count:,} settings, at 5 credits each, and the "
-            f"limit is {MAX_PROGRAMS:,}. Raise shots_per_setting, or use the pauli ensemble."
-        )
-    work = []
-    for task, circuit in splitter.circuits(Span(0, 0, attempts)):
-        program = circuit.program
-        cost = cost_of(program, target)
-        cents = math.ceil(round(100 * credits_for(cost, len(task.attempts)), 6))
-        work.append(Work(task, program, cost, cents))
-    return work
-
-
 def planned_backend(backend: BackendLike) -> QuantinuumBackend:
     """A plan sends nothing, so `H2-1` may stand for `nexus:H2-1`."""
-    if isinstance(backend, str) and backend.startswith("H") and not backend.endswith("LE"):
+    if isinstance(backend, str) and backend in NEXUS_DEVICES:
         backend = f"nexus:{backend}"
     if not isinstance(found := get_backend(backend), QuantinuumBackend):
         raise ThermocError(f"{found.name} has no price. Plan for a machine such as nexus:H2-1.")
     return found
+
+
+def _singly(share: Share) -> float:
+    """The credits of a part if each attempt were a program of its own, without coins."""
+    compiled = share.request.compiled
+    assert compiled is not None
+    # In a long circuit, the settings hardly change the price.
+    count = max(1, min(_SAMPLED_SETTINGS, 5000 // (len(share.splitter.example.ops) + 1)))
+    circuits = (compiled.fill(compiled.draw(i))[0] for i in range(count))
+    each = statistics.fmean(pricing.shot_credits(cost_of(c, compiled.target)) for c in circuits)
+    return share.attempts * (5 + each)
 
 
 def plan(
@@ -163,43 +164,60 @@ def plan(
     attempts: int | None = None,
     shots_per_setting: int = 1,
     seed: int | None = None,
+    mitigate: str | None = None,
+    leakage_detection: bool = False,
 ) -> Plan:
     """Compile, split and price a run. It needs no account and sends nothing.
 
     A device runs a set number of `attempts`; give that, or the accepted `shots` to expect. Bit
     flips and Pauli bases are drawn inside the circuit. Other layers take one program per setting,
     drawn from `seed`, with about `shots_per_setting` accepted shots each.
+
+    `mitigate` adds the folded and calibrating runs, as in `run`. With `leakage_detection`, the
+    device tests each measured qubit, and `fetch` leaves out the attempts in which one had leaked.
     """
     device = planned_backend(backend)
-    sharing = whole_number("shots_per_setting", shots_per_setting, 1)
-    request = make_request(program, shots_per_setting=sharing, seed=choose_seed(seed))
-    compiled = device.compiled(request)
-    request = with_acceptance(dataclasses.replace(request, compiled=compiled))
-    acceptance = request.acceptance
-    total = _attempts(shots, attempts, acceptance)
-    splitter = device.splitter(compiled, request)
-    total += -total % splitter.decoder.group_size
-    work = _priced(splitter, device.target, total)
-    singly = statistics.fmean(
-        credits_for(cost_of(compiled.fill(compiled.draw(i))[0], device.target), 1)
-        for i in range(_SAMPLED_SETTINGS)
-    )
+    shares = share_out(device, program, shots, attempts, shots_per_setting, seed, mitigate)
+    work = pricing.priced(device, shares, leakage_detection)
+    by_part = [[program for program in work if program.part == n] for n in range(len(shares))]
+    main, billed = shares[0], device.terms.credits
+    acceptance = main.request.acceptance
+    fidelity = sum((p.cost.fidelity or 0.0) * p.shots for p in by_part[0]) / main.attempts
+
+    def credits(programs: Sequence[Work]) -> float:
+        return sum(p.cents(device.terms.slack) for p in programs) / 100 if billed else 0.0
+
+    parts = {
+        share.label: {
+            "attempts": share.attempts,
+            "two_qubit_gates": max(program.cost.two_qubit_gates for program in programs),
+            "credits": credits(programs),
+        }
+        for share, programs in zip(shares, by_part, strict=True)
+    }
+    notes = [*pricing.obstacles(device, work), *pricing.doubts(main, fidelity)]
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    seconds = sum(program.shots * attempt_seconds(program.cost) for program in work)
     return Plan(
         backend=device.name,
         programs=len(work),
-        jobs=-(-len(work) // MAX_PROGRAMS_PER_JOB),
-        attempts=total,
+        jobs=sum(-(-len(programs) // MAX_PROGRAMS_PER_JOB) for programs in by_part),
+        attempts=sum(share.attempts for share in shares),
         acceptance=acceptance,
-        expected_shots=None if acceptance is None else round(total * acceptance),
-        qubits=compiled.program.num_qubits,
-        two_qubit_gates=max(part.cost.two_qubit_gates for part in work),
-        fidelity=sum((p.cost.fidelity or 0.0) * len(p.task.attempts) for p in work) / total,
-        credits=sum(part.cents for part in work) / 100,
-        credits_one_circuit_per_shot=round(total * singly, 2),
-        seed=splitter.seed,
+        expected_shots=None if acceptance is None else round(main.attempts * acceptance),
+        qubits=max(program.cost.qubits for program in work),
+        two_qubit_gates=max(program.cost.two_qubit_gates for program in work),
+        fidelity=fidelity,
+        credits=credits(work),
+        credits_one_circuit_per_shot=round(sum(map(_singly, shares)), 2) if billed else 0.0,
+        cpu_seconds=None if billed else float(f"{seconds:.2g}"),
+        parts=parts if mitigate else None,
+        leakage_detection=bool(leakage_detection),
+        seed=main.request.seed,
+        warnings=notes,
         _seed_given=seed is not None,
         _backend=device,
-        _request=request,
-        _splitter=splitter,
+        _shares=shares,
         _work=work,
     )

@@ -33,12 +33,16 @@ class JobStatus:
 
 @dataclass(frozen=True, repr=False)
 class Status:
-    """A run's jobs, with the credits that were planned and the budget that bounds them."""
+    """A run's jobs, with the credits that were planned and the budget that bounds them.
+
+    `checked_credits` is the syntax checker's price, if it gave one.
+    """
 
     backend: str
     jobs: Sequence[JobStatus]
     planned_credits: float
     budget: float
+    checked_credits: float | None
 
     @property
     def finished(self) -> bool:
@@ -68,10 +72,11 @@ class Status:
         return ["job", *names, "credits", "message"], rows
 
     def __repr__(self) -> str:
+        checked = f", {_money(self.checked_credits)} by the checker" if self.checked_credits else ""
         return (
             f"{text_table(*self._table())}\n\n{self.state} on {self.backend}: "
             f"{_money(self.credits)} credits spent, {_money(self.planned_credits)} planned, "
-            f"budget {_money(self.budget)}"
+            f"budget {_money(self.budget)}{checked}"
         )
 
     def _repr_html_(self) -> str:

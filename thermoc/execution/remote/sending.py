@@ -72,7 +72,7 @@ def send(
         sends = run.journal(job).sends
         run.note(job, sends=[*sends, time.time()])
         try:
-            remote = nexus.start(project, job.name, device.device, uploads, refs, run.qubits)
+            remote = nexus.start(project, job.name, run.setup, uploads, refs)
             break
         except ServiceError as error:
             if not error.unsure:

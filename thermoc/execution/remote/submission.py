@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import json
+import itertools
 import math
 import secrets
+import warnings
 from dataclasses import asdict
 from pathlib import Path
 
-from thermoc.execution.preparation import record_metadata, record_provenance
-from thermoc.execution.remote import directory
+from thermoc.execution.remote import checking, directory, pricing
 from thermoc.execution.remote.directory import RunDirectory, StoredJob
 from thermoc.execution.remote.planning import Plan
 from thermoc.execution.remote.run_status import Status
@@ -17,14 +17,18 @@ from thermoc.execution.remote.sending import send
 from thermoc.execution.remote.tracking import TIMEOUT, connect, resumable, survey
 from thermoc.progress import progress_bar
 from thermoc_backends.quantinuum.devices import MAX_PROGRAMS_PER_JOB
-from thermoc_backends.quantinuum.nexus import Upload
+from thermoc_backends.quantinuum.nexus import ServiceError
 from thermoc_ir import ThermocError
 from thermoc_ir.errors import real_number
 from thermoc_ir.storage import PathLike
 
+_PRICE_TOLERANCE = 0.02
+
 
 def _check_budget(plan: Plan, budget: float | None) -> float:
     if budget is None:
+        if plan.cpu_seconds is not None:
+            return 0.0
         raise ThermocError(
             f"This run costs about {plan.credits:,.2f} credits. Give a budget for the whole run to "
             "allow that. Nothing was sent."
@@ -37,53 +41,71 @@ def _check_budget(plan: Plan, budget: float | None) -> float:
     return float(budget)
 
 
+def _check_syntax(
+    plan: Plan, budget: float, project: str, timeout: float, wait: float
+) -> float | None:
+    """The checker's price. If it gives none, the run goes ahead, since the budget still caps it."""
+    terms = plan._backend.terms
+    if terms.checker is None or not wait:
+        return None
+    try:
+        theirs = plan.check(wait=wait, project=project, timeout=timeout)
+    except ServiceError as error:
+        warnings.warn(f"{error} The run is sent unchecked.", stacklevel=3)
+        return None
+    ours = sum(program.credits for program in plan._work)
+    prices = f"{terms.checker} prices this run at {theirs:,.2f} credits, and thermoc at {ours:,.2f}"
+    if theirs > budget + 0.01 * plan.programs:
+        raise ThermocError(
+            f"{prices}, so the budget of {budget:,.2f} would run out. Raise it, or ask for fewer "
+            "shots. Nothing was spent."
+        )
+    if abs(theirs - ours) > _PRICE_TOLERANCE * ours:
+        warnings.warn(f"{prices}. The budget covers both.", stacklevel=3)
+    return theirs
+
+
 def _identity(plan: Plan) -> dict[str, object]:
+    request, template = plan._shares[0].request, plan._shares[0].splitter.template
     return {
         "backend": plan.backend,
-        "program": plan._request.source.fingerprint,
-        "circuit": plan._splitter.template.program.fingerprint,
+        "program": request.source.fingerprint,
+        "circuit": template.program.fingerprint,
         "attempts": plan.attempts,
-        "shots_per_setting": plan._request.shots_per_setting,
+        "shots_per_setting": request.shots_per_setting,
         "seed": plan.seed,
+        "mitigation": plan.parts and list(plan.parts),
+        "leakage_detection": plan.leakage_detection or None,
     }
 
 
-def _create(path: Path, plan: Plan, budget: float, project: str) -> None:
+def _create(path: Path, plan: Plan, budget: float, project: str, checked: float | None) -> None:
     """The service caps programs, not runs, so each program's cap is its share of the budget."""
     name = f"thermoc-{secrets.token_hex(8)}"
-    work = plan._work
-    total = sum(part.cents for part in work)
+    work, backend = plan._work, plan._backend
+    cents = [program.cents(backend.terms.slack) for program in work]
+    total = sum(cents)
     allowed = max(total, math.floor(round(budget * 100, 6)))
     jobs: list[StoredJob] = []
-    for first in range(0, len(work), MAX_PROGRAMS_PER_JOB):
-        parts = work[first : first + MAX_PROGRAMS_PER_JOB]
-        job = StoredJob(
-            len(jobs), f"{name}-{len(jobs)}", first, [len(p.task.attempts) for p in parts]
-        )
-        uploads = [
-            Upload(
-                program,
-                plan.to_qir(number)
-                if plan._backend.takes_qir
-                else json.dumps(plan.to_tket(number).to_dict()),
-                len(work[number].task.attempts),
-                work[number].cents * allowed // total / 100,
-            )
-            for program, number in job.programs.items()
-        ]
-        directory.write_programs(path, job, uploads, [part.task for part in parts])
-        jobs.append(job)
-    backend, request = plan._backend, plan._request
-    provenance = record_provenance(
-        backend, request, request.compiled, backend.libraries, {"device": True, "run": name}
-    )
+    for part, members in itertools.groupby(range(len(work)), lambda number: work[number].part):
+        numbers = list(members)
+        for first in numbers[::MAX_PROGRAMS_PER_JOB]:
+            programs = work[first : min(first + MAX_PROGRAMS_PER_JOB, numbers[-1] + 1)]
+            shots = [program.shots for program in programs]
+            job = StoredJob(len(jobs), f"{name}-{len(jobs)}", first, shots, part)
+            uploads = [
+                plan._upload(number, label, cents[number] * allowed // total / 100)
+                for label, number in job.programs.items()
+            ]
+            directory.write_programs(path, job, uploads, [program.task for program in programs])
+            jobs.append(job)
     description = {
         "identity": _identity(plan),
         "project": project,
         "budget": budget,
         "plan": plan.to_dict(),
-        "provenance": provenance,
-        "decoder": asdict(plan._splitter.decoder) | {"metadata": record_metadata(request.source)},
+        "checked_credits": checked,
+        "parts": [asdict(share.recipe(backend, run=name)) for share in plan._shares],
     }
     directory.write_run(path, description, jobs)
 
@@ -92,6 +114,8 @@ def _check_same(run: RunDirectory, plan: Plan | None, budget: float | None) -> N
     wanted = {} if plan is None else _identity(plan)
     if plan is not None and not plan._seed_given:
         del wanted["seed"]  # the same script draws a new one each time that it runs
+    if run.version < directory.RUN_VERSION:
+        wanted.pop("circuit", None)  # an earlier compiler made it
     for name, value in wanted.items():
         if run.identity.get(name) != value:
             raise ThermocError(
@@ -111,6 +135,7 @@ def submit(
     *,
     budget: float | None = None,
     project: str = "thermoc",
+    check_wait: float = checking.WAIT,
     timeout: float = TIMEOUT,
     progress: bool = False,
 ) -> Status:
@@ -118,6 +143,9 @@ def submit(
 
     `budget` is the most that the whole run may cost, in credits. If the directory already holds
     the run, only what has not reached the service is sent, and `plan` and `budget` are optional.
+
+    A new run first goes to the device's free syntax checker, for at most `check_wait` seconds, or
+    not at all if that is 0. Nothing is spent if the checker refuses it or prices it over budget.
     """
     path = Path(run)
     if plan is not None:
@@ -127,17 +155,20 @@ def submit(
             )
         if not plan._backend.capabilities.metered:
             raise ThermocError(f"{plan.backend} is on this machine. Use run, or a nexus: backend.")
-        if not plan._splitter.decoder.layout.registers:
+        if not plan._shares[0].splitter.decoder.layout.registers:
             raise ThermocError("The program measures nothing. Add a measurement before paying.")
         if not isinstance(project, str) or not project.strip():
             raise ThermocError("project must be the name of a Nexus project.")
-    nexus = connect(timeout)
+    nexus, check_wait = connect(timeout), real_number("check_wait", check_wait, 0)
     if plan is not None and not directory.holds_run(path):
+        if obstacle := next(pricing.obstacles(plan._backend, plan._work), None):
+            raise ThermocError(f"{obstacle} Nothing was sent.")
         budget = _check_budget(plan, budget)
         directory.make_room(path)
-        with directory.locked(path, timeout):
+        with directory.locked(path, timeout + check_wait):
             if not directory.holds_run(path):
-                _create(path, plan, budget, project)
+                checked = _check_syntax(plan, budget, project, timeout, check_wait)
+                _create(path, plan, budget, project, checked)
     stored = RunDirectory(path)
     _check_same(stored, plan, budget)
     with directory.locked(path, timeout), resumable(stored):

@@ -6,14 +6,17 @@ import contextlib
 import time
 import warnings
 from collections.abc import Iterator
-from dataclasses import replace
 
+import numpy as np
+
+from thermoc.execution.deferred import Results, assemble
 from thermoc.execution.remote.directory import RECORD, RunDirectory, StoredJob, locked
 from thermoc.execution.remote.run_status import UNCONFIRMED, UNSENT, JobStatus, Status
 from thermoc.execution.remote.sending import locate
 from thermoc.progress import progress_bar
-from thermoc_backends.circuits.decoder import Task, post_select
+from thermoc_backends.circuits.decoder import Task
 from thermoc_backends.circuits.registers import Registers
+from thermoc_backends.emitters.qir import LEAKED
 from thermoc_backends.quantinuum.nexus import ENDED, MISSING, Nexus, RemoteJob, ServiceError
 from thermoc_ir import Record, ThermocError
 from thermoc_ir.errors import real_number
@@ -64,7 +67,8 @@ def _job_status(run: RunDirectory, job: StoredJob, remote: RemoteJob | None) -> 
 def survey(run: RunDirectory, nexus: Nexus) -> tuple[Status, list[RemoteJob | None]]:
     remotes = [locate(run, job, nexus) for job in run.jobs]
     jobs = [_job_status(run, *pair) for pair in zip(run.jobs, remotes, strict=True)]
-    return Status(run.backend, tuple(jobs), run.planned_credits, run.budget), remotes
+    state = Status(run.backend, tuple(jobs), run.planned_credits, run.budget, run.checked_credits)
+    return state, remotes
 
 
 def status(run: PathLike, *, timeout: float = TIMEOUT) -> Status:
@@ -107,7 +111,7 @@ def _download(
     with progress_bar(progress, len(refs), "results") as advance:
         for result_id, ref in refs.items():
             try:
-                name, readout = nexus.download(ref, run.decoder.layout.registers)
+                name, readout = nexus.download(ref, run.registers(job))
             except ServiceError as error:
                 failures.append(error)
                 if len(failures) > 2 and error.passing:  # the service is down, not one result
@@ -163,18 +167,35 @@ def _explain(state: Status) -> str:
     return "; ".join(notes + more) or "Nexus returned fewer than were asked for"
 
 
-def _results(run: RunDirectory) -> list[tuple[Task, Registers]]:
-    results = []
+def _results(run: RunDirectory) -> list[list[tuple[Task, Registers]]]:
+    """For each part, the tasks that have come back."""
+    results: list[list[tuple[Task, Registers]]] = [[] for _ in run.parts]
     for job in run.jobs:
         if found := run.results(job):
             tasks = [task for _, task in run.programs(job)]
-            results += [(tasks[n - job.first], readout) for n, (_, readout) in found.items()]
-    if extra := sum(max(0, readout.shots - len(task.attempts)) for task, readout in results):
+            results[job.part] += [(tasks[n - job.first], bits) for n, (_, bits) in found.items()]
+    pairs = [pair for part in results for pair in part]
+    if extra := sum(max(0, bits.shots - len(task.attempts)) for task, bits in pairs):
         warnings.warn(
             f"Nexus returned {extra:,} shots more than were asked for. They are not used.",
             stacklevel=3,
         )
     return results
+
+
+def _without_leaks(results: Results) -> tuple[Results, dict[str, int]]:
+    """A leaked attempt is left out altogether, so that it does not count as a rejected one."""
+    kept, leaked = [], 0
+    for task, bits in results:
+        if LEAKED not in bits.values:
+            warnings.warn("Nexus returned no leakage test, so no shot is left out.", stacklevel=3)
+            return results, {}
+        tested = bits.values[LEAKED][: len(task.attempts)]
+        rows = np.flatnonzero(tested == 0)
+        leaked += len(tested) - len(rows)
+        values = {name: column[rows] for name, column in bits.values.items()}
+        kept.append((Task(task.attempts[rows], task.settings), Registers(len(rows), values)))
+    return kept, {"leaked": leaked}
 
 
 def fetch(
@@ -209,16 +230,17 @@ def fetch(
                         "wait longer, or ask for the partial results."
                     )
     results = _results(stored)
-    if not results:
+    if not results[0]:
         raise ThermocError(f"No shot of the run in {run} has come back: {cause}.")
     planned = sum(sum(job.shots) for job in stored.jobs)
-    attempts = stored.decoder.attempts(results)
-    if attempts.shots < planned:
+    back = sum(min(len(task.attempts), bits.shots) for part in results for task, bits in part)
+    if back < planned:
         warnings.warn(
-            f"Only {attempts.shots:,} of {planned:,} attempts have come back: {cause}.",
-            stacklevel=2,
+            f"Only {back:,} of {planned:,} attempts have come back: {cause}.", stacklevel=2
         )
-    provenance = stored.provenance | {"planned_attempts": planned}
-    record = replace(post_select([attempts]), metadata=stored.metadata, provenance=provenance)
+    if stored.setup.leakage_detection:
+        record = assemble(stored.parts, *zip(*map(_without_leaks, results), strict=True))
+    else:
+        record = assemble(stored.parts, results)
     record.save(stored.path / RECORD, overwrite=True)
     return record

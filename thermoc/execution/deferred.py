@@ -1,0 +1,125 @@
+"""Runs whose circuits are all made at once, and whose bits come back later."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from thermoc.compiler.compiled import Compiled
+from thermoc.execution import mitigation
+from thermoc.execution.loop import with_acceptance
+from thermoc.execution.preparation import make_request, record_provenance, split_request
+from thermoc.seeds import choose_seed
+from thermoc_backends.backend import Request
+from thermoc_backends.circuits.backend import CircuitBackend
+from thermoc_backends.circuits.circuit import Circuit
+from thermoc_backends.circuits.decoder import Decoder, Task, post_select
+from thermoc_backends.circuits.registers import Registers
+from thermoc_backends.circuits.splitting import Span, Splitter
+from thermoc_ir import Program, Record, ThermocError
+from thermoc_ir.claims import record_metadata
+from thermoc_ir.errors import whole_number
+
+MAX_CIRCUITS = 30_000
+Results = Sequence[tuple[Task, Registers]]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that it takes to turn one part's bits into its record. It is stored with the run."""
+
+    label: str
+    decoder: Decoder
+    metadata: Mapping[str, Any]
+    provenance: Mapping[str, Any]
+
+    @staticmethod
+    def from_data(data: Mapping[str, Any]) -> Recipe:
+        decoder = Decoder.from_data(data["decoder"])
+        return Recipe(str(data["label"]), decoder, dict(data["metadata"]), dict(data["provenance"]))
+
+
+@dataclass(frozen=True)
+class Share:
+    """One part of a run: the program itself or, with mitigation, a folded or calibrating one."""
+
+    label: str
+    request: Request
+    splitter: Splitter
+    attempts: int
+
+    def circuits(self) -> Iterator[tuple[Task, Circuit]]:
+        if (count := self.splitter.most_settings(self.attempts)) > MAX_CIRCUITS:
+            raise ThermocError(
+                f"This run needs a program for each of {count:,} settings, and the limit is "
+                f"{MAX_CIRCUITS:,}. Raise shots_per_setting, or use the pauli ensemble on a target "
+                "that can branch."
+            )
+        return self.splitter.circuits(Span(0, 0, self.attempts))
+
+    def recipe(self, backend: CircuitBackend, **more: Any) -> Recipe:
+        request = self.request
+        more |= {"device": True, "planned_attempts": self.attempts}
+        provenance = record_provenance(backend, request, request.compiled, backend.libraries, more)
+        return Recipe(
+            self.label, self.splitter.decoder, record_metadata(request.source), provenance
+        )
+
+
+def share_out(
+    backend: CircuitBackend,
+    program: Program | Compiled,
+    shots: int | None,
+    attempts: int | None,
+    shots_per_setting: int,
+    seed: int | None,
+    mitigate: str | None,
+) -> list[Share]:
+    """The parts of a run. The first is the program itself, with the `shots` or `attempts`."""
+    if (shots is None) == (attempts is None):
+        raise ThermocError("Give either shots, the accepted shots to expect, or attempts.")
+    sharing = whole_number("shots_per_setting", shots_per_setting, 1)
+    request = make_request(program, shots_per_setting=sharing, seed=choose_seed(seed))
+    request = with_acceptance(dataclasses.replace(request, compiled=backend.compiled(request)))
+    if attempts is not None:
+        shots = math.ceil(whole_number("attempts", attempts, 1) * (request.acceptance or 1))
+    elif not request.acceptance:
+        raise ThermocError(
+            "The program's acceptance is unknown or zero, so no number of shots can be planned "
+            "for. Make a plan with attempts instead."
+        )
+    request = dataclasses.replace(request, shots=whole_number("shots", shots, 1))
+    shares: list[Share] = []
+    for label, part in split_request(request, mitigate).items():
+        assert part.compiled is not None
+        splitter = backend.splitter(part.compiled, part)
+        count = math.ceil(min(part.shots / (part.acceptance or 1), 1e300))
+        if attempts is not None and not shares:
+            count = attempts
+        shares.append(Share(label, part, splitter, count + -count % splitter.decoder.group_size))
+    return shares
+
+
+def assemble(
+    recipes: Sequence[Recipe], results: Sequence[Results], more: Sequence[Mapping[str, Any]] = ()
+) -> Record:
+    """The record of what has come back for each part. `more` adds to each one's provenance."""
+    records = {}
+    for number, (recipe, found) in enumerate(zip(recipes, results, strict=True)):
+        if found:
+            records[recipe.label] = dataclasses.replace(
+                post_select([recipe.decoder.attempts(found)]),
+                metadata=recipe.metadata,
+                provenance={**recipe.provenance, **(more[number] if more else {})},
+            )
+    main = records[recipes[0].label]
+    if absent := [recipe.label for recipe in recipes if recipe.label not in records]:
+        warnings.warn(
+            f"No shot of the part {absent[0]} has come back, so the record is not mitigated.",
+            stacklevel=3,
+        )
+    return main if absent or len(records) == 1 else mitigation.join(records)

@@ -1,0 +1,148 @@
+"""The offline route: write a run's circuits, run them anywhere, and make a record of their bits.
+
+run.json           what the run is, and each circuit's file, shots and part; written last
+tasks.zip          the attempts and the random settings of each circuit
+circuit-N.qasm     circuit N
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import warnings
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from thermoc.compiler.compiled import Compiled
+from thermoc.execution.deferred import Recipe, assemble, share_out
+from thermoc_backends.circuits.backend import CircuitBackend
+from thermoc_backends.circuits.circuit import Circuit, read_result
+from thermoc_backends.circuits.decoder import Task
+from thermoc_backends.circuits.registers import Registers
+from thermoc_backends.circuits.splitting import MAX_ATTEMPTS
+from thermoc_ir import Program, Record, ThermocError, storage
+
+KIND, TASKS_KIND, VERSION = "exported-run", "exported-tasks", 1
+
+
+class _Elsewhere(CircuitBackend):
+    name = "offline"
+
+    def run_circuits(self, circuits: Sequence[Circuit]) -> Any:
+        raise ThermocError("An exported run is run elsewhere. Give its results to import_run.")
+
+
+def export_run(
+    directory: storage.PathLike,
+    program: Program | Compiled,
+    target: object = None,
+    *,
+    shots: int | None = None,
+    attempts: int | None = None,
+    shots_per_setting: int = 1,
+    max_shots: int | None = None,
+    seed: int | None = None,
+    mitigate: str | None = None,
+) -> list[Circuit]:
+    """Write a run's circuits to a new `directory` as OpenQASM 2, and return them.
+
+    Run each for its `shots`, and give the results to `import_run`. `target` is by default that of a
+    compiled program, or `cx-all`. `max_shots` is the most that one circuit may take. The other
+    options are those of `plan`.
+    """
+    path, backend = Path(directory), _Elsewhere()
+    if path.exists() and (not path.is_dir() or any(path.iterdir())):
+        raise ThermocError(f"{path} already exists. Choose a new directory for the run.")
+    default = program.target if isinstance(program, Compiled) else backend.target
+    vars(backend).update(target=default if target is None else target, max_shots=max_shots)
+    backend.settle()
+    shares = share_out(backend, program, shots, attempts, shots_per_setting, seed, mitigate)
+    if (total := sum(share.attempts for share in shares)) > MAX_ATTEMPTS:
+        raise ThermocError(
+            f"This run needs {total:.2g} attempts, and the limit is {MAX_ATTEMPTS:,}. Ask for "
+            "fewer shots, lower beta, or use fewer qubits."
+        )
+    if not shares[0].splitter.decoder.layout.registers:
+        raise ThermocError("The program measures nothing. Add a measurement.")
+    work = [(part, *pair) for part, share in enumerate(shares) for pair in share.circuits()]
+
+    if not path.exists():
+        storage.check_writable(path)
+        path.mkdir()
+    listed, arrays = [], dict[str, Any]()
+    for number, (part, task, circuit) in enumerate(work):
+        name = f"circuit-{number:0{len(str(len(work) - 1))}}.qasm"
+        with storage.atomic_write(path / name) as file:
+            file.write(circuit.to_qasm().encode())
+        listed.append({"file": name, "shots": circuit.shots, "part": part})
+        arrays[f"attempts{number}"] = task.attempts
+        arrays |= {f"settings{number}_{key}": value for key, value in task.settings.items()}
+    storage.write_archive(path / "tasks.zip", storage.header(TASKS_KIND, VERSION), arrays, False)
+    recipes = [dataclasses.asdict(share.recipe(backend)) for share in shares]
+    with storage.atomic_write(path / "run.json") as file:
+        data = storage.header(KIND, VERSION) | {"circuits": listed, "parts": recipes}
+        file.write(json.dumps(data, indent=1).encode())
+    return [circuit for _, _, circuit in work]
+
+
+def _load(path: Path) -> tuple[list[Recipe], list[tuple[str, int, Task]]]:
+    """The parts, and each circuit's file, part and task."""
+    if not (path / "run.json").exists():
+        raise ThermocError(f"{path} holds no run. Give the directory that export_run wrote.")
+    with storage.reading(path / "run.json", "run"):
+        data = json.loads((path / "run.json").read_bytes())
+        storage.check_header(data, KIND, VERSION)
+        recipes = [Recipe.from_data(part) for part in data["parts"]]
+        listed = [(str(c["file"]), c["part"], recipes[c["part"]]) for c in data["circuits"]]
+    circuits = []
+    with storage.reading(path / "tasks.zip", "run"):
+        arrays = storage.read_archive(path / "tasks.zip", TASKS_KIND, VERSION)[1]
+        for number, (name, part, recipe) in enumerate(listed):
+            settings = {key: arrays[f"settings{number}_{key}"] for key in recipe.decoder.drawn}
+            circuits.append((name, part, Task(arrays[f"attempts{number}"], settings)))
+    return recipes, circuits
+
+
+def import_run(
+    directory: storage.PathLike, results: Iterable[Any], *, bit_order: str | None = None
+) -> Record:
+    """The record of an exported run, from one result per circuit, in order.
+
+    A result takes any form that `CircuitBackend.run_circuits` may return, or is None for a circuit
+    that was not run. `bit_order` says where a bitstring has the circuit's first bit: `left`, or
+    `right` as Qiskit has.
+    """
+    if bit_order not in (None, "left", "right"):
+        raise ThermocError(f"bit_order must be left or right, not {bit_order!r:.40}.")
+    recipes, circuits = _load(Path(directory))
+    listed = list(results) if isinstance(results, Iterable) and not hasattr(results, "keys") else []
+    if len(listed) != len(circuits):
+        raise ThermocError(
+            f"The run has {len(circuits)} circuits, so results must be a list of that many, in the "
+            "order of their files. Give None for one that was not run."
+        )
+    found: list[list[tuple[Task, Registers]]] = [[] for _ in recipes]
+    for number, ((name, part, task), result) in enumerate(zip(circuits, listed, strict=True)):
+        if result is not None:
+            try:
+                bits = read_result(
+                    result, recipes[part].decoder.layout.registers, number, bit_order
+                )
+            except ThermocError as error:
+                raise ThermocError(f"The result of {name} cannot be read. {error}") from None
+            found[part] += [(task, bits)] if bits.shots else []
+    if not found[0]:
+        raise ThermocError("No shot of the run has come back. Give at least one result.")
+    planned = sum(len(task.attempts) for _, _, task in circuits)
+    sizes = np.array([(len(task.attempts), bits.shots) for part in found for task, bits in part])
+    used, given = int(sizes.min(axis=1).sum()), int(sizes[:, 1].sum())
+    if not planned == used == given:
+        warnings.warn(
+            f"The run has {planned:,} attempts, and the results {given:,} shots. Each circuit "
+            f"counts for at most its own shots, so {used:,} are used.",
+            stacklevel=2,
+        )
+    return assemble(recipes, found)
