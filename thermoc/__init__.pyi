@@ -8,6 +8,8 @@ from .algorithms.gibbs import train_gibbs as train_gibbs
 from .algorithms.measurements import calibration_program as calibration_program
 from .algorithms.measurements import shadow_program as shadow_program
 from .algorithms.partition import partition_function as partition_function
+from .algorithms.qsp.functions import MatrixFunction as MatrixFunction
+from .algorithms.qsp.functions import matrix_function as matrix_function
 from .algorithms.thermal_filter import ThermalFilter as ThermalFilter
 from .algorithms.thermal_filter import thermal_filter as thermal_filter
 from .algorithms.thermal_shadows import thermal_shadow_program as thermal_shadow_program
@@ -43,6 +45,8 @@ from .estimators import reduced_density_matrix as reduced_density_matrix
 from .estimators import renyi2_entropy as renyi2_entropy
 from .estimators import thermal_quantities as thermal_quantities
 from .exact import exact_gibbs as exact_gibbs
+from .execution.offline import export_run as export_run
+from .execution.offline import import_run as import_run
 from .execution.remote.planning import plan as plan
 from .execution.remote.submission import submit as submit
 from .execution.remote.tracking import cancel as cancel

@@ -20,7 +20,8 @@ Made = TypeVar("Made")
 
 
 def _sites(n: int, terms_each: float) -> int:
-    if whole_number("n", n, 1) * terms_each > MAX_TERMS:
+    n = whole_number("n", n, 1)
+    if n * terms_each > MAX_TERMS:
         raise ThermocError(f"This model would have over {MAX_TERMS:,} terms. Make it smaller.")
     return n
 

@@ -10,7 +10,7 @@ from thermoc.algorithms.thermal_shadows import AMPLIFIERS, thermal_shadow_progra
 from thermoc.cli import options
 from thermoc_ir import PauliSum, Program, ThermocError
 
-_FILTER_OPTIONS = ("error", "degree", "objective", "lower_bound", "initial", "amplify")
+_FILTER_OPTIONS = ("error", "degree", "objective", "lower_bound", "initial", "amplify", "sector")
 
 
 def add_program(parser: ArgumentParser, several: bool = False) -> None:
@@ -43,6 +43,12 @@ def add_program(parser: ArgumentParser, several: bool = False) -> None:
         choices=["gates", "depth"],
         default="gates",
         help="the filter with the fewest gates per accepted shot (the default), or the shortest",
+    )
+    add(
+        "--sector",
+        type=int,
+        metavar="K",
+        help="keep to the states with K qubits in 1, such as K electrons; H must conserve that",
     )
     add("--degree", type=int, help="the number of block-encoding calls (default: planned)")
     add("--lower-bound", type=float, metavar="L", help="your own bound on the ground energy")
