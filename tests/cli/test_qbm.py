@@ -31,6 +31,18 @@ def test_kind_reads_labels_and_values_as_expectations(cli, tmp_path):
     assert cli.json("qbm", path, "--kind", "expectations", "--steps", 1)["terms"] == 2
 
 
+def test_the_bit_order_of_counts_is_stated(cli, tmp_path):
+    (path := tmp_path / "counts.json").write_text('{"10": 75, "00": 25}')
+    (terms := tmp_path / "terms").write_text("Z0\n")
+    assert "Qubit 0 is the leftmost bit (assumed;" in cli.text("qbm", path, "--steps", 1)
+    for order, field in (("left", 1), ("right", -1)):
+        out = tmp_path / order
+        options = ("--qubit-order", order, "--terms", terms, "--steps", 5, "--out", out)
+        report = cli.json("qbm", path, *options)
+        assert (report["qubit_order"], report["qubit_order_assumed"]) == (order, False)
+        assert np.sign(tc.BoltzmannMachine.load(out).parameters) == [field]
+
+
 def test_a_saved_machine_trains_on(cli, tmp_path):
     first = cli.json("qbm", "xxz:n=2", "--steps", 5, "--out", tmp_path / "m")
     second = cli.json("qbm", "xxz:n=2", "--steps", 5, "--machine", tmp_path / "m")

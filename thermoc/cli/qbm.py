@@ -11,6 +11,7 @@ from thermoc.cli.options import add_error
 from thermoc.cli.report import Report
 from thermoc.cli.training import add_training, save_history, training_options
 from thermoc.formats.observables import load_observables
+from thermoc.formats.shots.bitstrings import Bitstrings
 
 _SOURCES = {
     "exact": "exact expectation values from diagonalisation",
@@ -76,4 +77,9 @@ def execute(args: Namespace) -> Report:
     save_history(args, result.history)
     data = result.to_dict() | {"kind": kind, "exact_expectations": result.shots is None}
     source = _SOURCES[result.gradient].format(**data)
-    return Report(data, f"Learnt the {kind} with {source}.\n{result!r}")
+    lines = [f"Learnt the {kind} with {source}.", repr(result)]
+    if isinstance(target, Bitstrings):
+        data |= {"qubit_order": target.qubit_order, "qubit_order_assumed": target.assumed}
+        remark = " (assumed; change it with --qubit-order)" if target.assumed else ""
+        lines.insert(1, f"Qubit 0 is the {target.qubit_order}most bit{remark}.")
+    return Report(data, "\n".join(lines))

@@ -77,3 +77,20 @@ def test_measured_values_name_their_own_terms():
 def test_bad_targets_are_refused(data, message):
     with pytest.raises(ThermocError, match=message):
         as_target(data)
+
+
+def test_other_libraries_results_keep_their_own_bit_order():
+    from pytket.backends.backendresult import BackendResult
+    from pytket.utils.outcomearray import OutcomeArray
+    from qiskit import QuantumCircuit
+    from qiskit.primitives import StatevectorSampler
+    from qiskit.providers.basic_provider import BasicSimulator
+
+    circuit = QuantumCircuit(3)
+    circuit.x(0)
+    circuit.measure_all()
+    result = BasicSimulator().run(circuit, shots=4).result()
+    bits = StatevectorSampler().run([circuit], shots=4).result()[0].data.meas
+    tket = BackendResult(shots=OutcomeArray.from_readouts([[1, 0, 0]] * 4))
+    for data in (result, result.get_counts(), bits, tket, tket.get_counts(), {"100": 4}):
+        assert as_target(data).expectations(["Z0", "Z1", "Z2"]) == pytest.approx([-1, 1, 1])

@@ -64,7 +64,8 @@ def test_one_term_down_to_a_low_temperature(label, method):
         ({"backend": "stim", "shots": 9}, "Clifford"),
         ({"backend": "H2-1LE"}, "Give shots"),
         ({"hamiltonian": tc.models.tfim(40)}, "memory"),
-        ({"hamiltonian": tc.models.tfim(12), "method": "pfcs"}, "method filter"),
+        ({"hamiltonian": tc.models.tfim(13), "method": "pfcs"}, "method filter"),
+        ({"hamiltonian": tc.models.tfim(8), "method": "pfcs", "max_rotations": 10**6}, "GiB"),
         ({"hamiltonian": tc.models.tfim(20), "method": "pfcs", "shots": 9}, "memory"),
     ],
 )

@@ -68,6 +68,26 @@ def test_a_failing_ansatz_is_reported():
     assert "bias" in repr(result.log_z) and "bias estimate" in str(result)
 
 
+def test_a_small_evolution_that_misses_its_aim_is_repeated():
+    h = tc.models.ising(6)  # the first pass ends 0.04 off
+    assert abs(pfcs(h, 2).log_z.value - exact(h, 2)) < 0.02
+
+
+@pytest.mark.parametrize("scale", [1e-30, 1e30])
+def test_the_units_do_not_matter(scale):
+    h = tc.models.xxz(3)
+    assert pfcs(h * scale, 1 / scale).log_z.value == pytest.approx(exact(h, 1), abs=0.02)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_bias_estimate_is_within_a_factor_of_three_without_symmetry(seed):
+    rng = np.random.default_rng(seed)
+    model = tc.models.tfim(5) + tc.PauliSum([(0.4, f"{a}{q}") for q in range(5) for a in "YZ"])
+    h = tc.PauliSum([(c * rng.uniform(0.5, 1.5), p) for c, p in model.items()])
+    result = pfcs(h, 2)
+    assert result.bias / 3 < abs(result.log_z.value - exact(h, 2)) < min(3 * result.bias, 0.048)
+
+
 def test_a_finer_precision_lowers_the_bias():
     h = tc.models.xxz(3)
     coarse, fine = (pfcs(h, 2, precision=p).log_z.value - exact(h, 2) for p in (0.03, 0.001))

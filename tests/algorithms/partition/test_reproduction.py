@@ -4,6 +4,7 @@ import math
 import time
 import warnings
 
+import numpy as np
 import pytest
 
 import thermoc as tc
@@ -29,7 +30,7 @@ def estimated(model, beta, seed=1, **options):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         result = tc.partition_function(
-            tc.models.parse(model), beta, seed=seed, workers=1, **options
+            tc.load_hamiltonian(model), beta, seed=seed, workers=1, **options
         )
     print(f"\n{model} in {time.process_time() - start:.0f} CPU-seconds\n{result}")
     return result, [str(warning.message) for warning in caught]
@@ -48,21 +49,39 @@ def test_the_filter_is_within_5_percent(model):
         assert relative_error(result.at(beta), exact) < 0.05
 
 
-@pytest.mark.parametrize("model", ["tfim:n=4", "tfim:n=6", "diagonal:n=10"])
+def check_pfcs(result, exact):
+    assert relative_error(result, exact) < 0.05
+    assert result.bias / 3 < abs(result.log_z.value - exact) < 3 * result.bias
+
+
+@pytest.mark.parametrize(
+    "model", ["tfim:n=6", "diagonal:n=10", "hubbard:rows=2,cols=2", "tfim:n=10"]
+)
 def test_exact_pfcs_is_within_5_percent(model):
     result, caught = estimated(model, 2, method="pfcs")
-    assert relative_error(result, EXACT[model][0]) < 0.05
+    check_pfcs(result, EXACT[model][0])
     assert not caught
+
+
+@pytest.mark.parametrize(
+    ("model", "field"),
+    [("hubbard:rows=2,cols=2,U=4", 0), ("xxz:n=10", 0), ("tfim:n=10", 0), ("tfim:n=10", 0.4)],
+)
+def test_exact_pfcs_on_shuffled_and_disordered_files(model, field, tmp_path):
+    h, rng = tc.models.parse(model), np.random.default_rng(2)
+    h += tc.PauliSum([(field, f"Z{q}") for q in range(h.num_qubits)])
+    places = rng.permutation(h.num_qubits)
+    lines = [
+        f"{c * rng.uniform(0.5, 1.5)} " + " ".join(f"{letter}{places[q]}" for q, letter in pauli)
+        for c, pauli in h.items()
+        if pauli
+    ]
+    (path := tmp_path / "terms.txt").write_text("\n".join(rng.permutation(lines)))
+    result, _ = estimated(path, 2, method="pfcs")
+    check_pfcs(result, tc.exact_gibbs(tc.load_hamiltonian(path), 2).log_z)
 
 
 @pytest.mark.parametrize("seed", range(10))
 def test_pfcs_from_shots_alone_is_within_15_percent(seed):
     result, _ = estimated("tfim:n=3", 1, seed, method="pfcs", shots=2000)
     assert relative_error(result, tc.exact_gibbs(tc.models.tfim(3), 1).log_z) < 0.15
-
-
-@pytest.mark.parametrize("model", ["hubbard:rows=2,cols=2", "tfim:n=10"])
-def test_large_pfcs_runs_own_up_to_their_bias(model):
-    result, caught = estimated(model, 2, method="pfcs")
-    assert relative_error(result, EXACT[model][0]) < 0.05 or "failing" in caught[0]
-    assert abs(result.log_z.value - EXACT[model][0]) < 2 * result.bias

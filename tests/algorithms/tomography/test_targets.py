@@ -67,7 +67,7 @@ def test_every_form_of_circuit_is_a_target(tmp_path):
         ("qcd:n=8", "does not take"),
         ("absent.qasm", "absent.qasm"),
         (BELL + "reset q[0];", "resets qubit 0"),
-        (3, "not a Cirq or TKET circuit"),
+        (3, "not a .*circuit"),
     ],
 )
 def test_bad_targets(target, message):

@@ -2,28 +2,23 @@
 
 from __future__ import annotations
 
-import contextlib
 import json
 import os
 import re
+import warnings
 from collections.abc import Callable
 from typing import Any
 
-from thermoc.algorithms.boltzmann.targets import count_table
 from thermoc.formats.hamiltonians.files import load_hamiltonian, parse_content
 from thermoc.formats.hamiltonians.terms import resolve
 from thermoc.formats.reading import source
 from thermoc.formats.reading.arrays import read_npy
-from thermoc.formats.shots.bitstrings import load_bitstrings
+from thermoc.formats.shots.bitstrings import read_bitstrings
 from thermoc.formats.shots.files import load_shots
 from thermoc_ir import ThermocError
 from thermoc_ir.pauli import pauli_label
 
 _ESTIMATES = re.compile(rb'\s*(?:observable\s*,\s*value\b|\{\s*"[^"]*"\s*:\s*\{\s*"value")')
-
-
-def _bitstrings(path: str, *, qubit_order: str | None) -> Any:
-    return count_table(*load_bitstrings(path, qubit_order=qubit_order))
 
 
 def _state(path: str, *, qubit_order: str | None) -> Any:
@@ -53,7 +48,7 @@ def _expectations(path: str, *, qubit_order: str | None) -> Any:
 
 READERS: dict[str, Callable[..., Any]] = {
     "hamiltonian": load_hamiltonian,
-    "bitstrings": _bitstrings,
+    "bitstrings": read_bitstrings,
     "state": _state,
     "expectations": _expectations,
     "shots": load_shots,
@@ -77,7 +72,7 @@ def _candidates(spec: str) -> list[str]:
         return ["expectations"]
     # Shots go first: their table has outcomes and counts too, and would pass for bitstrings.
     if re.search(b"[XYZ]", data.strip().rpartition(b"\n")[2]):
-        return ["shots", "hamiltonian"]
+        return ["shots", "bitstrings", "hamiltonian"]
     return ["shots", "hamiltonian", "bitstrings"]
 
 
@@ -85,6 +80,12 @@ def read_target(spec: str, kind: str | None, qubit_order: str | None) -> tuple[s
     """The kind of target that a file or a model is, and the target."""
     *guesses, last = [kind] if kind else _candidates(spec)
     for guess in guesses:
-        with contextlib.suppress(ThermocError):
-            return guess, READERS[guess](spec, qubit_order=qubit_order)
+        try:
+            with warnings.catch_warnings(record=True) as caught:  # a wrong guess must not warn
+                target = READERS[guess](spec, qubit_order=qubit_order)
+        except ThermocError:
+            continue
+        for warning in caught:
+            warnings.warn(warning.message, stacklevel=2)
+        return guess, target
     return last, READERS[last](spec, qubit_order=qubit_order)

@@ -21,6 +21,7 @@ from thermoc_backends.backend import Backend
 from thermoc_ir import PauliSum
 from thermoc_ir.gates import Matrix
 from thermoc_ir.stabilizers import random_groups
+from thermoc_ir.thermal import thermal_state
 
 _MAX_TRACKED_QUBITS = 8
 
@@ -68,8 +69,7 @@ class Shadows:
     def __call__(self, h: PauliSum, rng: np.random.Generator) -> Measured:
         readout: dict[str, Any] = {"ensemble": self.ensemble}
         if self.ensemble == "grouped":
-            padding = "Z" * h.num_qubits
-            readout = {"bases": [(b + padding)[: h.num_qubits] for b in grouped_bases(self.terms)]}
+            readout = {"bases": [b.ljust(h.num_qubits, "Z") for b in grouped_bases(self.terms)]}
         # Each step would repeat the same warnings, so the trainer sums them up instead.
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             program = thermal_shadow_program(
@@ -77,10 +77,11 @@ class Shadows:
             )
             record = run(program, self.backend, seed=int(rng.integers(1 << 62)), **self.sampling)
             values = estimate(record, self.terms).values_array
-        plan = program.metadata["thermal"]
+        thermal = thermal_state(record)
+        assert thermal is not None and thermal.degree is not None and thermal.error is not None
         return values, {
-            "degree": plan["degree"],
-            "filter_error": plan["error"],
+            "degree": thermal.degree,
+            "filter_error": thermal.error,
             "attempts": record.total_attempts,
         }
 

@@ -16,6 +16,8 @@ from thermoc.algorithms.boltzmann.machine import MAX_QUBITS
 from thermoc.algorithms.optimisers import Vector
 from thermoc.estimators import Estimate, estimate
 from thermoc.exact import exact_gibbs
+from thermoc.formats.reading.qubits import library_of
+from thermoc.formats.shots.bitstrings import Bitstrings
 from thermoc_ir import PauliSum, Record, ThermocError
 from thermoc_ir.errors import real_number
 from thermoc_ir.pauli import index_masks, parse_pauli, pauli_label
@@ -163,6 +165,19 @@ def _from_hamiltonian(h: PauliSum, beta: float) -> TargetState:
     return TargetState(h.num_qubits, gibbs.expectations, gibbs.entropy)
 
 
+def _plain_counts(data: Any) -> Any:
+    """Qiskit's and pytket's results as a dict, with bit 0 at the left. Others stay as they are."""
+    counts = data.get_counts() if hasattr(data, "get_counts") else data
+    if not isinstance(counts, Mapping):
+        return data
+    if library_of(data) == "qiskit":
+        # Qiskit's own types say their order: bit 0 is last, and spaces separate the registers.
+        return {key.replace(" ", "")[::-1]: count for key, count in counts.items()}
+    if all(isinstance(key, tuple) and set(key) <= {0, 1} for key in counts):
+        return {"".join(str(int(bit)) for bit in key): count for key, count in counts.items()}
+    return counts
+
+
 def as_target(data: Any, beta: float | None = None) -> TargetState:
     """`beta` belongs to a Hamiltonian, and is 1 by default."""
     if isinstance(data, PauliSum):
@@ -171,6 +186,9 @@ def as_target(data: Any, beta: float | None = None) -> TargetState:
         raise ThermocError("Only a Hamiltonian target has a beta. Leave it out.")
     if isinstance(data, Record):
         return _from_record(data)
+    if isinstance(data, Bitstrings):
+        return _from_counts(_count_table(data.bits, data.counts))
+    data = _plain_counts(data)
     if isinstance(data, Mapping) and data:
         return _from_counts(data) if any(map(_is_bitstring, data)) else _from_values(data)
     try:
@@ -183,13 +201,13 @@ def as_target(data: Any, beta: float | None = None) -> TargetState:
         rows, counts = np.unique(array.astype(np.int64), axis=0, return_counts=True)
         if rows.min() < 0 or rows.max() > 1:
             raise ThermocError("An integer array holds samples, so each entry must be 0 or 1.")
-        return _from_counts(count_table(rows, counts))
+        return _from_counts(_count_table(rows, counts))
     if array.ndim and array.dtype.kind in "fc" and array.size:
         return _from_state(array)
     raise ThermocError(f"{_FORMS}, not {data!r:.60}.")
 
 
-def count_table(rows: NDArray[Any], counts: Indices) -> dict[str, int]:
+def _count_table(rows: NDArray[Any], counts: Indices) -> dict[str, int]:
     """Distinct rows of bits as text, with their counts."""
     keys = ("".join(map(str, row)) for row in rows.tolist())
     return dict(zip(keys, counts.tolist(), strict=True))

@@ -180,7 +180,7 @@ def train_boltzmann(
         simulator = backend if backend.capabilities.exact else chosen_backend(None, n)
         measure = PureStates(terms, filter_options, simulator, count)
     elif kind == "shadows":
-        check_unmetered(backend.name)
+        check_unmetered(backend)
         sampling = {"shots": shots, "states": states, "noise": noise}
         sampling |= {"workers": workers, "executor": executor}
         measure = Shadows(terms, filter_options, ensemble, backend, sampling)

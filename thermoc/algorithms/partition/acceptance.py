@@ -7,24 +7,24 @@ do: it holds every bit flip at once, and they do not interfere.
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from thermoc.algorithms.partition.ansatz import Vector, is_diagonal
 from thermoc.algorithms.partition.result import Point
-from thermoc.algorithms.partition.setup import Setup
+from thermoc.algorithms.partition.run_setup import Setup
 from thermoc.algorithms.thermal_filter import ThermalFilter, thermal_filter
-from thermoc.algorithms.thermal_shadows import thermal_shadow_program
 from thermoc.estimators import Estimate, log_partition
 from thermoc.execution import preparation
 from thermoc.execution.pool import ordered_map
 from thermoc.execution.runner import run
 from thermoc.progress import progress_bar
-from thermoc_ir import PauliSum, Program, RandomState, gate
+from thermoc_ir import Measure, PauliSum, Program, RandomState, gate
+from thermoc_ir.claims import claims
 from thermoc_ir.stabilizers import Bits, random_groups
 
 _FIRST_STATES = 64
@@ -35,9 +35,7 @@ _CHEAP_AMPLITUDES = 1 << 24
 
 def _chances(plan: ThermalFilter, ensemble: str, setup: Setup) -> Callable[[Bits], Vector]:
     """The exact acceptance of each initial state, as the backend simulates it."""
-    n = plan.hamiltonian.num_qubits
-    program = Program(n, [RandomState(tuple(range(n)), ensemble), plan.sequence])
-    compiled = preparation.compile_for(program, setup.backend)
+    compiled = preparation.compile_for(_filtered(plan, ensemble), setup.backend)
     task = functools.partial(preparation.acceptances, compiled, setup.backend)
     threads = setup.backend.capabilities.threads
 
@@ -82,22 +80,18 @@ def _mean_acceptance(plan: ThermalFilter, setup: Setup) -> tuple[float, float, i
     return float(_chances(plan, "flips", setup)(flips).mean()), 0.0, 1 << n
 
 
-def _bias_bound(error: float) -> float:
-    """The filter's norm, sqrt(Z), is right to within a share `error`."""
-    return -2 * math.log1p(-error) if error < 1 else math.inf
+def _filtered(plan: ThermalFilter, ensemble: str) -> Program:
+    n = plan.hamiltonian.num_qubits
+    return Program(n, [RandomState(tuple(range(n)), ensemble), plan.sequence])
 
 
-def _exact_point(h: PauliSum, beta: float, setup: Setup, error: float, objective: str) -> Point:
-    plan = thermal_filter(h, beta, error=error, objective=objective)
+def _exact_point(plan: ThermalFilter, bias: float, setup: Setup) -> Point:
     rate, spread, states = _mean_acceptance(plan, setup)
     setup.backend.check_acceptance(rate)
-    bias = _bias_bound(plan.error)
     log_z = Estimate(math.log(rate) + plan.log_z_offset, spread, 0, bias_bound=bias)
     # With fresh bit flips for each attempt, a device's count of accepted shots is binomial.
     attempts = max(math.ceil((1 - rate) / rate / setup.precision**2), 1)
-    return Point(
-        beta, log_z, bias, degree=plan.degree, acceptance=rate, states=states, attempts=attempts
-    )
+    return Point(plan.beta, log_z, bias, plan.degree, rate, states, attempts)
 
 
 def _initial_states(n: int, shots: int, setup: Setup) -> tuple[str, int | None]:
@@ -112,15 +106,15 @@ def _initial_states(n: int, shots: int, setup: Setup) -> tuple[str, int | None]:
     return "auto", None
 
 
-def _sampled_point(h: PauliSum, beta: float, setup: Setup, error: float, objective: str) -> Point:
+def _sampled_point(plan: ThermalFilter, bias: float, setup: Setup) -> Point:
     assert setup.shots is not None
-    initial, states = _initial_states(h.num_qubits, setup.shots, setup)
-    program = thermal_shadow_program(h, beta, error=error, objective=objective, initial=initial)
-    if diagonal := is_diagonal(h):
-        plus = [gate("h", q) for q in range(h.num_qubits)]
-        program, states = Program(h.num_qubits, [plus, program.ops[1:]], program.metadata), None
+    n = plan.hamiltonian.num_qubits
+    initial, states = _initial_states(n, setup.shots, setup)
+    program = _filtered(plan, initial)
+    if diagonal := is_diagonal(plan.hamiltonian):
+        program, states = Program(n, [[gate("h", q) for q in range(n)], plan.sequence]), None
     record = run(
-        program,
+        program.then(Measure(range(n))),
         setup.backend,
         shots=setup.shots,
         states=states,
@@ -129,17 +123,9 @@ def _sampled_point(h: PauliSum, beta: float, setup: Setup, error: float, objecti
         executor=setup.executor,
         progress=setup.progress,
     )
-    thermal, attempts = program.metadata["thermal"], record.total_attempts
-    bias = _bias_bound(thermal["error"])
-    return Point(
-        beta,
-        dataclasses.replace(log_partition(record), bias_bound=bias),
-        bias,
-        degree=thermal["degree"],
-        acceptance=record.shots / attempts,
-        states=1 if diagonal else len(record.attempts),
-        attempts=attempts,
-    )
+    log_z, attempts = replace(log_partition(record), bias_bound=bias), record.total_attempts
+    states = 1 if diagonal else len(record.attempts)
+    return Point(plan.beta, log_z, bias, plan.degree, record.shots / attempts, states, attempts)
 
 
 def filter_points(
@@ -147,4 +133,10 @@ def filter_points(
 ) -> list[Point]:
     """One filter for each beta. The coldest goes first, since it is the one that can fail."""
     point, usual = (_exact_point, "depth") if setup.shots is None else (_sampled_point, "gates")
-    return [point(h, beta, setup, error, objective or usual) for beta in betas[::-1]][::-1]
+    points = []
+    for beta in reversed(betas):
+        plan = thermal_filter(h, beta, error=error, objective=objective or usual)
+        thermal = claims(_filtered(plan, "flips")).thermal
+        assert thermal is not None and thermal.log_z_bias is not None
+        points.append(point(plan, thermal.log_z_bias, setup))
+    return points[::-1]

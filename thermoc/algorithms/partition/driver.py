@@ -12,15 +12,16 @@ import numpy as np
 from thermoc.algorithms.partition.acceptance import filter_points
 from thermoc.algorithms.partition.pfcs import pfcs_points
 from thermoc.algorithms.partition.result import PartitionFunction, Point
-from thermoc.algorithms.partition.setup import Setup
+from thermoc.algorithms.partition.run_setup import Setup
 from thermoc.estimators import Estimate
 from thermoc.execution.pool import worker_count
 from thermoc.seeds import choose_seed
 from thermoc_backends.backend import Backend
 from thermoc_backends.registry import BackendLike, get_backend
-from thermoc_ir import PauliSum, ThermocError
+from thermoc_ir import ThermocError
 from thermoc_ir.errors import real_number, whole_number
 from thermoc_ir.ops import block_size
+from thermoc_ir.pauli import Hamiltonian, as_hamiltonian
 
 _FAILING = 0.05  # in ln Z
 _MOST_POINTS = 1000
@@ -100,7 +101,7 @@ def _warn_of_bias(last: Point, residual: float, precision: float, measured: bool
 
 
 def partition_function(
-    hamiltonian: PauliSum,
+    hamiltonian: Hamiltonian,
     beta: float | Iterable[float],
     *,
     method: str = "filter",
@@ -132,11 +133,7 @@ def partition_function(
       `overlap` is `uncompute` (the default), or the shadows `pauli`, `block:K` or `clifford`.
       `exact_evolution` leaves only the schedule and the ratios to shots.
     """
-    h = hamiltonian
-    if not isinstance(h, PauliSum):
-        raise ThermocError(
-            f"The Hamiltonian must be a PauliSum, not {type(h).__name__}. Use load_hamiltonian()."
-        )
+    h = as_hamiltonian(hamiltonian)
     if method == "filter":
         evolution = exact_evolution or None
         _refuse_options(

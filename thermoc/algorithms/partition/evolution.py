@@ -1,7 +1,9 @@
 """Variational imaginary-time evolution, by McLachlan's principle, with a growing ansatz.
 
 The purified Gibbs state obeys d psi / d beta = b, with b = -(H - E) psi / 2. The angles follow it
-as well as they can when A v = C, with A_jk = Re <d_j psi|d_k psi> and C_j = Re <d_j psi|b>.
+as well as they can when A v = C, with A_jk = Re <d_j psi|d_k psi> and C_j = Re <d_j psi|b>. Here H
+is the mean over the two copies, which act alike on the Gibbs state. The ansatz cannot change the
+global phase, so A needs no correction for it.
 
 The energy should fall at the rate Var H, and does fall at 4 C.v. The difference is the residual,
 4 |b - sum_j v_j d_j psi|^2. Since ln Z is minus the integral of the energy, a residual r(t) takes
@@ -12,25 +14,27 @@ from __future__ import annotations
 
 import bisect
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from thermoc.algorithms.partition.ansatz import Ansatz, Vector
-from thermoc_ir.pauli import Pauli
+from thermoc_backends.purification import Generator
 
 _MOVE = 0.7  # times sqrt(accuracy): the most that a step turns an angle, or the exact state
 _STABLE_STEP = 3.0  # times 1 / (the spectrum's width); the midpoint rule is stable up to 4
-_RIDGE = 1e-3  # times the accuracy: what is added to the eigenvalues of A
+_RIDGE = 2e-3  # times the accuracy: what is added to the eigenvalues of A
+_LEAST_RIDGE = 1e-6  # above the rounding errors of an exact A
 _WORST_ACCURACY = 0.03
-_LEAST_GAIN = 0.02  # the share of the allowed residual that a new rotation must remove
+_LEAST_GAIN = 0.01  # the share of the allowed residual that a new gate must remove
 _SIGNIFICANT = 3.0  # standard errors
 
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
-    """A (without the global-phase direction), C and Var H, with the shot noise of A and C."""
+    """A, C and Var H, with the shot noise of A and C."""
 
     metric: Vector
     force: Vector
@@ -156,44 +160,48 @@ def _choose(geometry: Geometry, size: int, room: int, allowed: float, ridge: flo
     return chosen
 
 
-def evolve(
-    ansatz: Ansatz,
-    pool: Sequence[Pauli],
-    measure: Callable[[Ansatz, Sequence[Pauli]], Geometry],
-    beta: float,
-    *,
-    width: float,
-    tolerance: float,
-    max_rotations: int,
-    advance: Callable[[CoolingStep], None],
-) -> Trajectory:
-    """Cool to beta, adding rotations from `pool` to keep the lag of ln Z near `tolerance`.
+class Guide(Protocol):
+    """Whatever measures the states along the way."""
 
-    `measure(ansatz, axes)` gives the geometry of `ansatz.grown(axes)`. `width` is that of the
-    spectrum, and `advance` hears of each step.
+    def candidates(self, ansatz: Ansatz, velocity: Vector) -> Sequence[Generator]:
+        """Generators that may help an ansatz whose angles change at this velocity."""
+
+    def geometry(self, ansatz: Ansatz, more: Sequence[Generator]) -> Geometry:
+        """That of `ansatz.grown(more)`."""
+
+
+def evolve(
+    ansatz: Ansatz, guide: Guide, beta: float, *, width: float, tolerance: float, most_gates: int
+) -> Iterator[CoolingStep]:
+    """Cool to beta, adding gates to keep the lag of ln Z near `tolerance`.
+
+    `width` is that of the spectrum.
     """
-    steps: list[CoolingStep] = []
-    now, residual, accuracy = 0.0, math.inf, min(tolerance, _WORST_ACCURACY)
+    now, accuracy = 0.0, min(tolerance, _WORST_ACCURACY)
+    halfway, middle = ansatz, Flow(np.zeros(0), math.inf, 0.0)
     while beta - now > 1e-12 * beta:
         weight = max(beta * max(beta - now, beta / 10), 1e-300)
-        allowed, ridge, size = tolerance / weight, _RIDGE * accuracy, len(ansatz.axes)
-        # Rotations are rationed, or a short budget would all go on the first few steps.
-        room = math.ceil(max_rotations * min(0.5 + 2 * now / beta, 1)) - size
-        if residual > allowed and room > 0:
-            geometry = measure(ansatz, pool)
+        allowed, size = tolerance / weight, len(ansatz.gates)
+        ridge = max(_RIDGE * accuracy, _LEAST_RIDGE)
+        # Gates are rationed, or a short budget would all go on the first few steps.
+        room = math.ceil(most_gates * min(0.5 + now / beta, 1)) - size
+        if middle.residual > allowed and room > 0:
+            pool = guide.candidates(halfway, middle.velocity)
+            geometry = guide.geometry(ansatz, pool)
             chosen = _choose(geometry, size, room, allowed, ridge)
             ansatz = ansatz.grown(pool[k] for k in chosen)
             geometry = geometry.part([*range(size), *(size + k for k in chosen)])
         else:
-            geometry = measure(ansatz, ())
+            geometry = guide.geometry(ansatz, ())
         first = Flow.solve(geometry, ridge)
         speed = max(np.abs(first.velocity).max(initial=0), abs(geometry.variance) ** 0.5 / 2)
         move = _MOVE * math.sqrt(accuracy)
         length = min(beta - now, 1 / max(speed / move, width / _STABLE_STEP))
-        middle = Flow.solve(measure(ansatz.moved(length / 2 * first.velocity), ()), ridge)
-        steps.append(CoolingStep(now, length, ansatz, first, middle))
-        ansatz, now, residual = steps[-1].at(now + length), now + length, middle.residual
+        halfway = ansatz.moved(length / 2 * first.velocity)
+        middle = Flow.solve(guide.geometry(halfway, ()), ridge)
+        step = CoolingStep(now, length, ansatz, first, middle)
+        ansatz, now = step.at(now + length), now + length
         # Short steps are wasted where the ansatz or the shots already cost more than they save.
-        accuracy = min(max(tolerance, residual * weight / 4, middle.noise * beta), _WORST_ACCURACY)
-        advance(steps[-1])
-    return Trajectory(tuple(steps))
+        lost = max(middle.residual * weight / 4, middle.noise * beta)
+        accuracy = min(max(tolerance, lost), _WORST_ACCURACY)
+        yield step

@@ -1,106 +1,112 @@
-"""What Clifford sampling asks of a device, as exact expectation values from a state vector."""
+"""What Clifford sampling asks of a device, as a simulator's exact expectation values."""
 
 from __future__ import annotations
 
-import functools
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from thermoc.algorithms.partition.ansatz import Ansatz, Vector
+from thermoc.algorithms.partition.ansatz import Ansatz, Vector, nested_generators, term_generators
 from thermoc.algorithms.partition.evolution import Geometry, Trajectory
 from thermoc.algorithms.partition.ratios import Spectrum
-from thermoc_backends.differentiable import DifferentiableProgram
-from thermoc_ir.pauli import Pauli, index_masks
+from thermoc_backends.backend import MAX_AMPLITUDES, Backend
+from thermoc_backends.purification import Generator
+from thermoc_ir import ThermocError
 
-
-@functools.lru_cache(maxsize=4)
-def _simulator(system: int, doubled: bool, axes: tuple[Pauli, ...]) -> DifferentiableProgram:
-    names = [f"t{k}" for k in range(len(axes))]
-    return DifferentiableProgram(Ansatz(system, doubled, axes).program(names), names)
-
-
-def _turned(state: Any, axis: Pauli) -> Any:
-    """-i P |state> / 2: the derivative by one more rotation, at an angle of zero."""
-    x, z = index_masks(axis, len(state).bit_length() - 1)
-    source = np.arange(len(state)) ^ x
-    factor = (-0.5j, 0.5, 0.5j, -0.5)[(x & z).bit_count() % 4]
-    return np.where(np.bitwise_count(source & z) & 1, -factor, factor) * state[source]
+_WORK = 1 << 35  # gates^2 x stored amplitudes, which is what one step costs
+_MOST_GATES = 1000
+_MOST_TRIED = (256, 64)  # candidates at once, from terms and from commutators
 
 
 def _moments(matrix: Any, columns: Any, count: int) -> Vector:
-    """<T_k(matrix)> for k below `count`, in the state whose rows the matrix acts on."""
-    before, now = matrix @ columns, columns  # T_-1 = T_1
-    moments = np.empty(count)
-    for k in range(count):
-        moments[k] = np.vdot(columns, now).real
-        before, now = now, 2 * (matrix @ now) - before
-    return moments
+    """<T_k(matrix)> for k below `count`, in the unit vector whose rows the matrix acts on."""
+    before, now = columns, matrix @ columns
+    moments = [1.0, np.vdot(before, now).real]
+    while len(moments) < count:
+        # 2 T_j T_k = T_(j + k) + T_(j - k), so each product gives two moments.
+        moments.append(2 * np.vdot(now, now).real - 1)
+        if len(moments) < count:
+            before, now = now, 2 * (matrix @ now) - before
+            moments.append(2 * np.vdot(before, now).real - moments[1])
+    return np.array(moments[:count])
 
 
 class ExactProbe:
-    """A real H has real axes and states, which are then kept as real arrays."""
-
     degree = 12
     shots_taken = 0
 
-    def __init__(self, spectrum: Spectrum) -> None:
-        self._radius = spectrum.radius
-        self._x = spectrum.x.to_sparse()
+    def __init__(self, spectrum: Spectrum, backend: Backend) -> None:
+        self._radius, self._x = spectrum.radius, spectrum.x
+        self._simulator = backend.purifications(spectrum.x)
+        self._pools = term_generators(self._x), nested_generators(self._x)
+        self.affordable = min(math.isqrt(_WORK // self._simulator.size), _MOST_GATES)
+        """The number of gates that keeps a step to a few seconds."""
+        # A candidate costs a step as much as a gate does.
+        self._tried = [min(most, self.affordable // 3) for most in _MOST_TRIED]
 
-    def _narrow(self, states: Any) -> Any:
-        return states if np.iscomplexobj(self._x) else states.real
+    def check_memory(self, gates: int) -> None:
+        rows, size = gates + sum(self._tried), self._simulator.size
+        # A derivative's amplitudes are real and in single precision, so four take the room of one.
+        if rows * size > 4 * MAX_AMPLITUDES:
+            raise ThermocError(
+                f"pfcs would hold {rows:,} derivatives of {size:,} amplitudes, over its limit of "
+                f"{MAX_AMPLITUDES >> 26} GiB. Use the method filter, or fewer rotations."
+            )
 
-    def _times_x(self, state: Any) -> Any:
-        return (self._x @ state.reshape(self._x.shape[0], -1)).ravel()
+    def state(self, ansatz: Ansatz) -> Vector:
+        return self._simulator.state(ansatz.gates, ansatz.angles)
 
-    def state(self, ansatz: Ansatz) -> Any:
-        simulator = _simulator(ansatz.system, ansatz.doubled, ansatz.axes)
-        return np.ascontiguousarray(self._narrow(simulator.state(ansatz.angles)))
+    def _wanted(self, state: Vector) -> Vector:
+        """d psi / d beta, as imaginary time would have it."""
+        image = self._simulator.image(state)
+        return np.asarray(-self._radius / 2 * (image - (state @ image) * state))
 
-    def geometry(self, ansatz: Ansatz, axes: Sequence[Pauli]) -> Geometry:
-        simulator = _simulator(ansatz.system, ansatz.doubled, ansatz.axes)
-        state, own = map(self._narrow, simulator.derivatives(ansatz.angles))
-        rows = np.empty((len(own) + len(axes), len(state)), state.dtype)
-        rows[: len(own)] = own
-        for k, axis in enumerate(axes, len(own)):
-            rows[k] = _turned(state, axis)
-        image = self._times_x(state)
-        wanted = -self._radius / 2 * (image - np.vdot(state, image).real * state)
-        phases = (rows @ state.conj()).imag
-        # Re <a|b> is the dot product of the real and imaginary parts, side by side.
-        flat, wanted = rows.view(np.float64), wanted.view(np.float64)
-        metric = flat @ flat.T - np.outer(phases, phases)
-        return Geometry(metric, flat @ wanted, 4 * wanted @ wanted, 0.0, np.zeros(len(rows)))
+    def candidates(self, ansatz: Ansatz, velocity: Vector) -> list[Generator]:
+        """The generators that point most along what the ansatz misses at this velocity."""
+        state = self.state(ansatz)
+        moving = self._simulator.derivative(ansatz.gates, ansatz.angles, velocity)
+        missed = self._wanted(state) - moving
+        found = []
+        for pool, count in zip(self._pools, self._tried, strict=True):
+            slopes = np.abs(self._simulator.slopes(state, missed, pool))
+            found += [pool[k] for k in np.sort(np.argsort(-slopes, kind="stable")[:count])]
+        return found
+
+    def geometry(self, ansatz: Ansatz, more: Sequence[Generator]) -> Geometry:
+        grown = ansatz.grown(more)
+        # Divided by the radius, so that single precision holds it in any units.
+        wanted = self._wanted(self.state(ansatz)) / self._radius
+        gram = self._simulator.gram(grown.gates, grown.angles, wanted)
+        force, variance = self._radius * gram[-1, :-1], 4 * self._radius**2 * gram[-1, -1]
+        return Geometry(gram[:-1, :-1], force, float(variance), 0.0, np.zeros(len(force)))
 
     def overlap(self, a: Ansatz, b: Ansatz) -> float:
-        return float(abs(np.vdot(self.state(a), self.state(b))) ** 2)
+        return float(self.state(a) @ self.state(b)) ** 2
 
     def means(self, ansatz: Ansatz, series: Vector) -> tuple[Vector, Vector]:
-        columns = self.state(ansatz).reshape(self._x.shape[0], -1)
-        values = series @ _moments(self._x, columns, series.shape[1])
+        columns = self._simulator.matrix(self.state(ansatz))
+        values = series @ _moments(self._x.to_sparse(), columns, series.shape[1])
         return values, np.zeros((len(series), len(series)))
 
     def drift(self, trajectory: Trajectory, betas: Sequence[float]) -> Vector:
         """A second estimate of the error in each ln Z, which holds beyond first order.
 
-        Along an exact path, ln <f|psi(t)> changes at the rate (E - <f|H|psi> / <f|psi>) / 2 for
-        any state f. Take the last state as f, so that it ends at 0, and see what is left over.
-        Z is a squared norm, and bra and ket each drift by as much.
+        Along an exact path, ln <f|psi(t)> changes at the rate <f|b> / <f|psi> for any state f,
+        where b is the wanted derivative. Take the last state as f, so that it ends at 0, and see
+        what is left over. Z is a squared norm, and bra and ket each drift by as much.
         """
-        ends = np.array([self.state(trajectory.at(beta)) for beta in betas]).conj()
+        ends = np.array([self.state(trajectory.at(beta)) for beta in betas])
         lengths = np.array([trajectory.lengths(beta) for beta in betas])
         with np.errstate(divide="ignore"):
             left = np.log(np.abs(ends @ self.state(trajectory.at(0.0))))
         for k, step in enumerate(trajectory.steps):
-            # Simpson's rule, since the mixed energy can change much faster than the state.
+            # Simpson's rule, since this rate can change much faster than the state.
             for length in set(lengths[:, k]) - {0.0}:
                 rows = lengths[:, k] == length
                 for share, weight in ((0, 1 / 6), (0.5, 4 / 6), (1, 1 / 6)):
                     state = self.state(step.at(step.start + share * length))
-                    image = self._times_x(state)
-                    mixed = (ends[rows] @ image) / (ends[rows] @ state)
-                    gap = (np.vdot(state, image) - mixed).real
-                    left[rows] += weight * length * self._radius * gap / 2
+                    rates = (ends @ self._wanted(state))[rows] / (ends @ state)[rows]
+                    left[rows] += weight * length * rates
         return np.asarray(4 * np.abs(left))

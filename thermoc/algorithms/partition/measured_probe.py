@@ -10,14 +10,18 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from thermoc.algorithms.measurements import shadow_program
-from thermoc.algorithms.partition.ansatz import Ansatz, Vector
+from thermoc.algorithms.partition.ansatz import Ansatz, Vector, term_generators
 from thermoc.algorithms.partition.evolution import Geometry
 from thermoc.algorithms.partition.ratios import Spectrum
-from thermoc.algorithms.partition.setup import Setup
+from thermoc.algorithms.partition.run_setup import Setup
 from thermoc.estimators import estimate, grouped_bases, measured_overlap, overlap
 from thermoc.execution.runner import run_many
+from thermoc_backends.purification import Generator
 from thermoc_ir import Block, OverlapTest, PauliSum, Program, Record, gate
 from thermoc_ir.pauli import Pauli, multiply
+
+Rotation = tuple[int, int]
+"""A gate's number, and the copy whose rotation is meant."""
 
 _SHOTS_IN_MEMORY = 1 << 22
 _MAX_DEGREE = 6
@@ -29,18 +33,38 @@ def _axis_gates(axis: Pauli, *control: int) -> Block:
     return Block("derivative", tuple(gate(prefix + a.lower(), *control, q) for q, a in axis))
 
 
-def _hadamard_test(ansatz: Ansatz, j: int, k: int) -> Program:
-    """4 Re <d_j psi|d_k psi>. A derivative is -i / 2 times the circuit with the axis put in."""
-    idle = dict.fromkeys((j, k), _axis_gates(()))
-    states = [ansatz.program(after=idle | {i: _axis_gates(ansatz.axes[i])}) for i in (j, k)]
+def _hadamard_test(ansatz: Ansatz, first: Rotation, second: Rotation) -> Program:
+    """Re <P psi|P' psi>, where each state has the axis of one rotation put in after it."""
+    idle = dict.fromkeys((first, second), _axis_gates(()))
+    states = [
+        ansatz.program(idle | {(k, copy): _axis_gates(ansatz.axis(ansatz.gates[k], copy)[1])})
+        for k, copy in (first, second)
+    ]
     return Program(0, [OverlapTest("hadamard", tuple(states))])
 
 
-def _branched(ansatz: Ansatz, j: int) -> Program:
-    """|psi>|0> + 2 |d_j psi>|1>: O X and O Y then give twice the parts of <psi|O|d_j psi>."""
+def _branched(ansatz: Ansatz, k: int) -> Program:
+    """|psi>|0> + |d_k psi>|1>, with the derivative taken on the system's side alone.
+
+    O X and O Y then give the real and imaginary parts of <psi|O|d_k psi>.
+    """
     control = ansatz.num_qubits
-    circuit = ansatz.program(after={j: _axis_gates(ansatz.axes[j], control)})
-    return Program(control + 1, [gate("h", control), gate("sdg", control), circuit])
+    sign, axis = ansatz.axis(ansatz.gates[k], 0)
+    circuit = ansatz.program({(k, 0): _axis_gates(axis, control)})
+    phase = gate("sdg" if sign > 0 else "s", control)
+    return Program(control + 1, [gate("h", control), phase, circuit])
+
+
+def _mean_axis(ansatz: Ansatz, generator: Generator) -> PauliSum:
+    """A gate at the end of the circuit has the derivative -i times this."""
+    axes = [ansatz.axis(generator, copy) for copy in range(ansatz.copies)]
+    return PauliSum(axes) / ansatz.copies
+
+
+def _on_both_sides(ansatz: Ansatz, h: PauliSum) -> PauliSum:
+    """The mean of H over the copies, without its constant."""
+    images = [(c, *ansatz.on_copy(p, k)) for c, p in h.items() if p for k in range(ansatz.copies)]
+    return PauliSum([(c * sign, pauli) for c, sign, pauli in images]) / ansatz.copies
 
 
 def _product(axis: Pauli, other: PauliSum, imaginary: bool = False) -> PauliSum:
@@ -83,48 +107,64 @@ class MeasuredProbe:
         self, states: Sequence[Program], observables: Sequence[PauliSum]
     ) -> tuple[Vector, Vector]:
         """Values and errors, with a row for each state."""
-        bases = grouped_bases(observables)
+        width = max((state.num_qubits for state in states), default=0)
+        bases = [basis.ljust(width, "Z") for basis in grouped_bases(observables)]
         records = self._sample([shadow_program(s, bases=bases) for s in states], len(bases))
         found = [estimate(record, observables) for record in records]
         shape = (len(states), len(observables))
         values, errors = [e.values_array for e in found], [e.errors_array for e in found]
         return np.reshape(values, shape), np.reshape(errors, shape)
 
-    def geometry(self, ansatz: Ansatz, axes: Sequence[Pauli]) -> Geometry:
-        size, more = len(ansatz.axes), len(axes)
-        metric = np.eye(size + more) / 8  # half of it: the transpose is added at the end
-        force, force_error, phases = np.zeros((3, size + more))
-        traceless = self._x - self._x.constant
+    def candidates(self, ansatz: Ansatz, velocity: Vector) -> list[Generator]:
+        """The terms' own generators. Commutators would cost more circuits than they repay."""
+        return term_generators(self._x)
 
-        pairs = list(itertools.combinations(range(size), 2))
-        tests = self._sample([_hadamard_test(ansatz, j, k) for j, k in pairs])
-        for pair, record in zip(pairs, tests, strict=True):
-            metric[pair] = measured_overlap(record).value / 4
+    def _own_metric(self, ansatz: Ansatz) -> Vector:
+        """A among the ansatz's gates, by Hadamard tests."""
+        size, copies = len(ansatz.gates), ansatz.copies
+        rotations = list(itertools.product(range(size), range(copies)))
+        pairs = [(a, b) for a, b in itertools.combinations(rotations, 2) if a[1] == 0]
+        tests = self._sample([_hadamard_test(ansatz, *pair) for pair in pairs])
+        signs = {(k, copy): ansatz.axis(ansatz.gates[k], copy)[0] for k, copy in rotations}
+        upper = np.eye(size)
+        for (a, b), record in zip(pairs, tests, strict=True):
+            upper[a[0], b[0]] += signs[a] * signs[b] * measured_overlap(record).value
+        return (upper + np.triu(upper, 1).T) / copies
+
+    def geometry(self, ansatz: Ansatz, more: Sequence[Generator]) -> Geometry:
+        """The state is symmetric between the copies, so one derivative of each product need only
+        be taken on the system's side."""
+        size, count = len(ansatz.gates), len(more)
+        h = _on_both_sides(ansatz, self._x)
+        axes = [_mean_axis(ansatz, generator) for generator in more]
+        own = self._own_metric(ansatz)
 
         on_x, on_y = (((ansatz.num_qubits, letter),) for letter in "XY")
-        singles = [PauliSum([(1, axis)]) for axis in axes]
-        observables = [_product(on_x, traceless), PauliSum([(1, on_y)])]
-        observables += [_product(on_y, single) for single in singles]
-        values, errors = self._estimates([_branched(ansatz, j) for j in range(size)], observables)
-        force[:size], force_error[:size] = -values[:, 0] / 4, errors[:, 0] / 4
-        phases[:size], metric[:size, size:] = values[:, 1] / 2, -values[:, 2:] / 4
+        observables = [_product(on_x, h), *(_product(on_y, axis) for axis in axes)]
+        old, old_errors = self._estimates([_branched(ansatz, k) for k in range(size)], observables)
+        cross = -old[:, 1:]
 
-        # A rotation that is added at the end needs no ancilla: its derivative is -i P psi / 2.
-        rows, columns = np.triu_indices(more, 1)
-        observables = [traceless, traceless @ traceless, *singles]
-        observables += [_product(axis, traceless, imaginary=True) for axis in axes]
-        observables += [_product(a, b) for j, a in enumerate(axes) for b in singles[j + 1 :]]
-        (values,), (errors,) = self._estimates([ansatz.program()], observables)
-        (mean, square), means, slopes, products = np.split(values, [2, 2 + more, 2 + 2 * more])
-        force[size:], force_error[size:] = slopes / 4, errors[2 + more : 2 + 2 * more] / 4
-        phases[size:], metric[size + rows, size + columns] = -means / 2, products / 4
+        # A gate that is added at the end needs no ancilla.
+        sides = [ansatz.axis(generator, 0) for generator in more]
+        rows, columns = np.triu_indices(count)
+        observables = [h, h @ h]
+        observables += [sign * _product(axis, h, imaginary=True) for sign, axis in sides]
+        observables += [
+            sign * _product(axis, other)
+            for k, (sign, axis) in enumerate(sides)
+            for other in axes[k:]
+        ]
+        (new,), (new_errors,) = self._estimates([ansatz.program()], observables)
+        (mean, square), slopes, products = np.split(new, [2, 2 + count])
+        among = np.zeros((count, count))
+        among[rows, columns] = among[columns, rows] = products
 
         return Geometry(
-            metric + metric.T - np.outer(phases, phases),
-            self._radius * force,
+            np.block([[own, cross], [cross.T, among]]),
+            self._radius / 2 * np.concatenate([-old[:, 0], slopes]),
             self._radius**2 * (square - mean**2),
-            1 / (4 * math.sqrt(self._shots)),
-            self._radius * force_error,
+            1 / math.sqrt(ansatz.copies * self._shots),
+            self._radius / 2 * np.concatenate([old_errors[:, 0], new_errors[2 : 2 + count]]),
         )
 
     def _take_shadows(self, ansatz: Ansatz) -> Record:

@@ -3,61 +3,102 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from thermoc.algorithms.partition.ansatz import Ansatz, candidates
-from thermoc.algorithms.partition.evolution import Trajectory, evolve
+from thermoc.algorithms.partition.ansatz import Ansatz
+from thermoc.algorithms.partition.evolution import CoolingStep, Trajectory, evolve
 from thermoc.algorithms.partition.exact_probe import ExactProbe
 from thermoc.algorithms.partition.measured_probe import MeasuredProbe
 from thermoc.algorithms.partition.ratios import Spectrum, cooling_schedule, log_ratios, longest_step
 from thermoc.algorithms.partition.result import Point
-from thermoc.algorithms.partition.setup import Setup
+from thermoc.algorithms.partition.run_setup import Setup
+from thermoc.algorithms.training import Forecast
 from thermoc.estimators import Estimate
 from thermoc.progress import progress_bar
-from thermoc_backends.backend import MAX_AMPLITUDES
+from thermoc_backends.registry import get_backend
 from thermoc_ir import PauliSum, ThermocError
 
-_MOST_ROTATIONS = 400
-_WORK = 1 << 32  # rotations^2 x amplitudes, which is what one exact step costs
+_MOST_MEASURED_ROTATIONS = 400
+_OVERHEAD = 150  # the rest of a step costs about as much as this many more gates
 _MAX_RATE = 5000  # beta times the spectrum's radius: about the number of steps
 
 
-def _evolved(
-    h: PauliSum,
-    beta: float,
-    spectrum: Spectrum,
-    probe: ExactProbe | MeasuredProbe,
-    setup: Setup,
-    max_rotations: int,
+def _share_of_work(steps: Sequence[CoolingStep], beta: float, most_gates: int) -> float:
+    """A guess at how much of the evolution is done.
+
+    In trials the ansatz grew in proportion to beta for the first half of the way and little after
+    that, and the steps doubled in length.
+    """
+    cooled = min((steps[-1].start + steps[-1].length) / beta, 1.0)
+    final_gates = min(len(steps[-1].ansatz.gates) * max(0.5 / cooled, 1), most_gates)
+    steps_left = len(steps) * (1 - cooled) / cooled / (2 - cooled)
+    spent = sum((len(step.ansatz.gates) + _OVERHEAD) ** 2 for step in steps)
+    return spent / (spent + steps_left * (final_gates + _OVERHEAD) ** 2)
+
+
+def _watched(
+    steps: Iterable[CoolingStep], beta: float, most_gates: int, progress: bool
 ) -> Trajectory:
-    with progress_bar(setup.progress, 100, "% of beta") as advance:
-        return evolve(
-            Ansatz.start(h),
-            candidates(h),
-            probe.geometry,
+    taken, forecast = [], Forecast("pfcs")
+    with progress_bar(progress, 100, "% of beta") as advance:
+        for step in steps:
+            taken.append(step)
+            count = int(100 * (step.start + step.length) / beta) - int(100 * step.start / beta)
+            advance(count, rotations=step.ansatz.rotations, residual=step.middle.residual)
+            forecast.update(_share_of_work(taken, beta, most_gates))
+    return Trajectory(tuple(taken))
+
+
+def _trajectory(
+    spectrum: Spectrum,
+    guide: ExactProbe | MeasuredProbe,
+    beta: float,
+    setup: Setup,
+    max_rotations: int | None,
+) -> Trajectory:
+    """The evolution. A small exact one that misses its aim by far is repeated more finely."""
+    start = Ansatz.start(spectrum.x)
+
+    def evolved(tolerance: float, gates: int) -> Trajectory:
+        width = 2 * spectrum.radius
+        steps = evolve(start, guide, beta, width=width, tolerance=tolerance, most_gates=gates)
+        return _watched(steps, beta, gates, setup.progress)
+
+    if isinstance(guide, MeasuredProbe):
+        rotations = max_rotations or _MOST_MEASURED_ROTATIONS
+        return evolved(setup.precision / 2, rotations // start.copies)
+    gates = guide.affordable if max_rotations is None else max_rotations // start.copies
+    guide.check_memory(gates)
+    trajectory = evolved(setup.precision / 2, gates)
+    small = len(trajectory.at(beta).gates) < min(gates, guide.affordable / 3)
+    if small and guide.drift(trajectory, [beta])[0] > 2 * setup.precision:
+        return evolved(setup.precision / 8, gates)
+    return trajectory
+
+
+def _points(
+    trajectory: Trajectory,
+    probe: ExactProbe | MeasuredProbe,
+    spectrum: Spectrum,
+    schedule: Sequence[tuple[float, float]],
+    biases: Sequence[float],
+) -> Iterator[Point]:
+    """ln Z at each beta of the schedule, as a product of ratios."""
+    ratios = log_ratios(trajectory.at, probe, spectrum, [beta for beta, _ in schedule])
+    for (beta, overlap), bias, (ratio, variance, cut) in zip(schedule, biases, ratios, strict=True):
+        ansatz = trajectory.at(beta)
+        error = math.sqrt(variance + trajectory.variance(beta))
+        note = f"The error leaves out a variational bias of about {bias + cut:.2g}."
+        yield Point(
             beta,
-            width=2 * spectrum.radius,
-            tolerance=setup.precision / 2,
-            max_rotations=max_rotations,
-            advance=lambda step: advance(
-                int(100 * (step.start + step.length) / beta) - int(100 * step.start / beta),
-                rotations=len(step.ansatz.axes),
-                residual=step.middle.residual,
-            ),
-        )
-
-
-def _check_size(h: PauliSum, setup: Setup, exact: bool, max_rotations: int) -> None:
-    qubits = Ansatz.start(h).num_qubits
-    if not exact:
-        setup.backend.check_width(qubits + 1)
-    elif (max_rotations + len(candidates(h))) << qubits > MAX_AMPLITUDES:
-        raise ThermocError(
-            f"pfcs would hold {max_rotations + len(candidates(h)):,} derivatives of a "
-            f"{qubits}-qubit state, over its limit of {MAX_AMPLITUDES >> 26} GiB. Use the method "
-            "filter, fewer qubits or fewer rotations."
+            Estimate(ansatz.system * math.log(2) + ratio, error, probe.shots_taken, note=note),
+            bias + cut,
+            rotations=ansatz.rotations,
+            residual=trajectory.residual(beta),
+            overlap=overlap,
+            state=ansatz.program(),
         )
 
 
@@ -71,45 +112,34 @@ def pfcs_points(
     max_rotations: int | None,
 ) -> tuple[list[Point], float]:
     """The points of a cooling schedule through `stops`, and the largest residual on the way."""
-    beta, exact = stops[-1], exact_evolution or setup.shots is None
-    if max_rotations is None:
-        affordable = math.isqrt(_WORK >> Ansatz.start(h).num_qubits) if exact else _MOST_ROTATIONS
-        max_rotations = min(affordable, _MOST_ROTATIONS)
-    _check_size(h, setup, exact, max_rotations)
+    beta = stops[-1]
+    if setup.shots is not None:
+        setup.backend.check_width(Ansatz.start(h).num_qubits + 1)
     spectrum = Spectrum(h)
     if beta * spectrum.radius > _MAX_RATE:
         raise ThermocError(
             f"pfcs would take over {_MAX_RATE:,} steps to reach beta = {beta:g}. Lower beta."
         )
-    probe = ExactProbe(spectrum) if setup.shots is None else MeasuredProbe(spectrum, setup, overlap)
-    guide = ExactProbe(spectrum) if exact_evolution else probe
-    trajectory = _evolved(h, beta, spectrum, guide, setup, max_rotations)
+    guide: ExactProbe | MeasuredProbe
+    probe: ExactProbe | MeasuredProbe
+    if setup.shots is None:
+        guide = probe = ExactProbe(spectrum, setup.backend)
+    else:
+        guide = probe = MeasuredProbe(spectrum, setup, overlap)
+        if exact_evolution:  # a classical stage, which may precede shots on any backend
+            guide = ExactProbe(spectrum, get_backend("direct"))
+    trajectory = _trajectory(spectrum, guide, beta, setup, max_rotations)
 
     longest = longest_step(spectrum, beta, probe.degree, setup.precision / 2)
-    betas, overlaps = zip(*cooling_schedule(trajectory.at, probe, stops, longest), strict=True)
-    biases = np.array([trajectory.lag(b) for b in betas])
+    schedule = list(cooling_schedule(trajectory.at, probe, stops, longest))
+    betas = [beta for beta, _ in schedule]
+    biases = np.array([trajectory.lag(beta) for beta in betas])
     if isinstance(guide, ExactProbe):
         biases = np.maximum(biases, guide.drift(trajectory, betas))
 
     points = []
-    ratios = log_ratios(trajectory.at, probe, spectrum, betas)
     with progress_bar(setup.progress, len(betas), "ratios") as advance:
-        for b, shared, bias, (ratio, variance, cut) in zip(
-            betas, overlaps, biases.tolist(), ratios, strict=True
-        ):
-            error = math.sqrt(variance + trajectory.variance(b))
-            note = f"The error leaves out a variational bias of about {bias + cut:.2g}."
-            value = h.num_qubits * math.log(2) + ratio
-            points.append(
-                Point(
-                    b,
-                    Estimate(value, error, probe.shots_taken, note=note),
-                    bias + cut,
-                    rotations=len(trajectory.at(b).axes),
-                    residual=trajectory.residual(b),
-                    overlap=shared,
-                    state=trajectory.at(b).program(),
-                )
-            )
+        for point in _points(trajectory, probe, spectrum, schedule, biases.tolist()):
+            points.append(point)
             advance()
     return points, max(0.0, *(step.middle.residual for step in trajectory.steps))

@@ -30,8 +30,8 @@ from thermoc_ir.record import Indices
 class Reconstruction:
     """A trained `state`, and how good it is.
 
-    - `fidelity`: with the true state, or None where that is not known.
-    - `held_out_fidelity`: from Clifford shadows that training did not see, or None without any.
+    - `fidelity`: the squared overlap with the true state, or None where that is not known.
+    - `held_out_fidelity`: the same, from Clifford shadows that training did not see, if any.
     - `shots`: how many of each kind were used: `basis`, `shadows` and `held_out`.
     - `history`: the figures of each step of the last stage.
     """
@@ -61,6 +61,7 @@ class Reconstruction:
             "infidelity": self.infidelity,
             "fidelity": self.fidelity and self.fidelity.to_dict(),
             "held_out_fidelity": self.held_out_fidelity and self.held_out_fidelity.to_dict(),
+            "fidelity_kind": "squared",
             "method": self.method,
             "qubits": self.state.num_qubits,
             "backend": self.backend,
@@ -74,8 +75,11 @@ class Reconstruction:
         sampled = truth and truth.error and str(replace(truth, value=1 - truth.value))
         unknown = None if held_out else "unknown, without the true state or held-out shadows"
         rows = [
-            ("infidelity", unknown if truth is None else sampled or self.infidelity),
-            ("held-out fidelity", held_out and str(held_out)),
+            (
+                "infidelity (1 - squared overlap)",
+                unknown if truth is None else sampled or self.infidelity,
+            ),
+            ("held-out fidelity (squared)", held_out and str(held_out)),
             ("method", self.method),
             ("qubits", self.state.num_qubits),
             ("backend", self.backend),

@@ -128,7 +128,7 @@ class NeuralState:
         return Estimates((label, expectation(terms)) for label, terms in named)
 
     def fidelity(self, other: Any, *, samples: int = SAMPLES, seed: int | None = None) -> Estimate:
-        """|<other|psi>|^2, with a vector, a preparation Program or circuit, or a NeuralState.
+        """The squared overlap |<other|psi>|^2, with a vector, a preparation or a NeuralState.
 
         With a Record of Clifford shadows, it is the fidelity with the state that was measured.
         That is only unbiased for shadows that training did not see, and noise in them lowers it.

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from thermoc.models import build
+from thermoc_ir import Evolve, PauliSum
 from thermoc_ir.errors import ThermocError, real_number, whole_number
-from thermoc_ir.ops import Block, PauliRotation, gate
+from thermoc_ir.ops import gate
 from thermoc_ir.program import Program
 from thermoc_ir.verifier import verify
 
@@ -23,12 +24,12 @@ def _size(name: str, value: int) -> int:
     return value
 
 
-def _trotterised(start: str, terms: list[tuple[float, str]], t: float, steps: int) -> Program:
-    """First-order Trotter steps from a basis state, with the terms in the order given."""
+def _trotterised(start: str, layers: list[PauliSum], t: float, steps: int) -> Program:
+    """First-order Trotter steps from a basis state. The terms of each layer commute."""
     step = real_number("t", t) / _size("steps", steps)
-    body = tuple(PauliRotation(label, 2 * c * step) for c, label in terms)
+    body = [Evolve(layer, step) for layer in layers]
     flips = [gate("x", q) for q, bit in enumerate(start) if bit == "1"]
-    return Program(len(start), [flips, [Block("trotter step", body)] * steps])
+    return Program(len(start), [flips, body * steps])
 
 
 def ghz(n: int = 6, phase: float = math.pi / 2) -> Program:
@@ -40,9 +41,9 @@ def ghz(n: int = 6, phase: float = math.pi / 2) -> Program:
 
 def heisenberg(n: int = 6, t: float = 0.8, steps: int = 4) -> Program:
     """|0101...> evolved under the open chain's XX + YY + ZZ: even bonds, then odd ones."""
-    bonds = [*range(0, _size("n", n) - 1, 2), *range(1, n - 1, 2)]
-    terms = [(1.0, f"{p}{q} {p}{q + 1}") for q in bonds for p in "XYZ"]
-    return _trotterised(("01" * n)[:n], terms, t, steps)
+    halves = (range(first, _size("n", n) - 1, 2) for first in (0, 1))
+    layers = [PauliSum([(1, f"{p}{q} {p}{q + 1}") for q in qs for p in "XYZ"], n) for qs in halves]
+    return _trotterised(("01" * n)[:n], layers, t, steps)
 
 
 def qcd(t: float = 1.8, steps: int = 2) -> Program:
@@ -53,7 +54,7 @@ def qcd(t: float = 1.8, steps: int = 2) -> Program:
     ]
     mass = [(1.2 * (-0.5 if q < 3 else 0.5), f"Z{q}") for q in range(6)]
     electric = [(-1 / 3 / 1.6, label) for label in ("Z0 Z1", "Z0 Z2", "Z1 Z2")]
-    return _trotterised("111000", kinetic + mass + electric, t, steps)
+    return _trotterised("111000", [PauliSum(kinetic), PauliSum(mass + electric)], t, steps)
 
 
 STATES: dict[str, Callable[..., Program]] = {f.__name__: f for f in (ghz, heisenberg, qcd)}
