@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import html
 from dataclasses import dataclass
 from typing import Any
 
 from thermoc.estimators import Estimate
-from thermoc.tables import html_table, text_table
+from thermoc.estimators.results import Tabulated
 from thermoc_ir import Program
 
 _DETAILS = {
@@ -40,19 +39,11 @@ class Point:
     @property
     def free_energy(self) -> Estimate | None:
         """-ln Z / beta, or None at beta = 0."""
-        if not self.beta:
-            return None
-        log_z, bound = self.log_z, self.log_z.bias_bound
-        return Estimate(
-            -log_z.value / self.beta,
-            log_z.error / self.beta,
-            log_z.shots,
-            bias_bound=None if bound is None else bound / self.beta,
-        )
+        return self.log_z * (-1 / self.beta) if self.beta else None
 
 
 @dataclass(frozen=True, repr=False)
-class PartitionFunction:
+class PartitionFunction(Tabulated):
     """ln Z along a `schedule` from beta = 0. The other figures are those of its last point.
 
     `shots` is None for exact expectation values, and `sampling` says in words what was run.
@@ -95,7 +86,7 @@ class PartitionFunction:
         points = [figures(p, "beta", *shared, *_DETAILS[self.method]) for p in self.schedule]
         return {**figures(self, *shared, *run), "schedule": points}
 
-    def _summary(self) -> list[str]:
+    def _remarks(self) -> list[str]:
         lines = [
             f"ln Z = {self.log_z} at beta = {self.schedule[-1].beta:g}; "
             f"{_BIAS[self.method]} {self.bias:.2g}, which the statistical error leaves out",
@@ -114,10 +105,3 @@ class PartitionFunction:
             for p in self.schedule
         ]
         return ["beta", "ln Z", _BIAS[self.method], "free energy", *details], rows
-
-    def __repr__(self) -> str:
-        return "\n".join([text_table(*self._table()), "", *self._summary()])
-
-    def _repr_html_(self) -> str:
-        remarks = "".join(f"<p>{html.escape(line)}</p>" for line in self._summary())
-        return html_table(*self._table()) + remarks

@@ -18,16 +18,15 @@ from thermoc.algorithms.tomography.state import (
     shadow_fidelity,
 )
 from thermoc.algorithms.training import Callback
-from thermoc.estimators.results import Estimate, announced
+from thermoc.estimators.results import Estimate, Tabulated, announced
 from thermoc.seeds import choose_seed
-from thermoc.tables import html_table, text_table
 from thermoc_ir import Record, ThermocError
 from thermoc_ir.errors import whole_number
 from thermoc_ir.record import Indices
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Reconstruction:
+class Reconstruction(Tabulated):
     """A trained `state`, and how good it is.
 
     - `fidelity`: the squared overlap with the true state, or None where that is not known.
@@ -70,7 +69,7 @@ class Reconstruction:
             "seed": self.seed,
         }
 
-    def _rows(self) -> list[tuple[str, object]]:
+    def _table(self) -> tuple[list[str], list[list[object]]]:
         truth, held_out = self.fidelity, self.held_out_fidelity
         sampled = truth and truth.error and str(replace(truth, value=1 - truth.value))
         unknown = None if held_out else "unknown, without the true state or held-out shadows"
@@ -88,13 +87,7 @@ class Reconstruction:
             ("held-out shadows", self.shots["held_out"] or None),
             ("seed", str(self.seed)),
         ]
-        return [(name, value) for name, value in rows if value is not None]
-
-    def __repr__(self) -> str:
-        return text_table([], self._rows())
-
-    def _repr_html_(self) -> str:
-        return html_table([], self._rows())
+        return [], [[name, value] for name, value in rows if value is not None]
 
 
 def _hold_out(groups: Indices, count: int, rng: np.random.Generator) -> Any:
