@@ -89,3 +89,15 @@ def test_exact_pfcs_runs_on_any_backend_with_gradients():
     result = tc.partition_function(H, 0.5, method="pfcs", backend="qsim")
     assert result.backend == "qsim"
     assert "<table>" in result._repr_html_()
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "pfcs", "exact_evolution": True}], ids=str)
+def test_shots_on_another_librarys_sampler(options):
+    import cirq
+
+    noisy = cirq.DensityMatrixSimulator(noise=cirq.depolarize(1e-5), seed=1)
+    h = {"X0": 0.5, "Z0": -0.3}
+    result = tc.partition_function(h, [1], backend=noisy, shots=400, seed=1, **options)
+    gap = result.log_z.value - math.log(2 * math.cosh(math.hypot(0.5, 0.3)))
+    assert abs(gap) < 4 * result.log_z.error + result.bias < 0.3
+    assert "gate noise" in result.free_energy.leaves_out and "gate noise" in repr(result)

@@ -88,6 +88,14 @@ def test_shots_of_one_setting_are_held_out_together():
     assert result.shots["held_out"] == 400
 
 
+def test_a_fidelity_from_noisy_shadows_says_so():
+    record = measure(CHAIN, "clifford", 100, noise=tc.Noise(readout=(0.02, 0.04)))
+    result = tc.reconstruct(record, method="nsqst", held_out=50, steps=1, seed=1)
+    assert result.held_out_fidelity.leaves_out == ("readout errors",)
+    assert "readout errors" in repr(result) and "(squared)" in repr(result)
+    assert result.state.fidelity(record).leaves_out == ("readout errors",)
+
+
 def test_fresh_shadows_are_collected_for_every_step():
     result = tc.tomography(GHZ, method="nsqst", fresh=True, batch=100, **QUICK)
     assert result.shots == {"basis": 0, "shadows": 20_000, "held_out": 0}
@@ -149,7 +157,7 @@ def test_bad_records(records):
     ("options", "message"),
     [
         ({"method": "mle"}, "method must be one of"),
-        ({"stpes": 3}, "Unknown option 'stpes'"),
+        ({"stpes": 3}, "Did you mean 'steps'"),
         ({"steps": 0}, "steps must be"),
         ({"width": 6}, "multiple of heads"),
         ({"shadows": 0}, "shadows must be"),

@@ -118,6 +118,7 @@ class BoltzmannMachine:
 
     @staticmethod
     def load(path: storage.PathLike) -> BoltzmannMachine:
+        """Read what `save` wrote."""
         with storage.reading(path, "Boltzmann machine"):
             data = json.loads(Path(path).read_bytes())
             storage.check_header(data, "boltzmann", VERSION)

@@ -7,7 +7,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +28,15 @@ _FORMS = (
     "The target must be a PauliSum, a density matrix or state vector, a Record, a dict of Pauli "
     "labels to expectation values, or bitstrings (a list, a dict of counts or an integer array)"
 )
+
+
+class HasCounts(Protocol):
+    """A result from Qiskit or pytket."""
+
+    def get_counts(self) -> Any: ...
+
+
+TrainingData = PauliSum | Record | Mapping[Any, Any] | HasCounts | Iterable[Any]
 
 
 @dataclass(frozen=True)

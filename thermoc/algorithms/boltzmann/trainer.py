@@ -12,7 +12,7 @@ import numpy as np
 
 from thermoc.algorithms.boltzmann.gradients import PureStates, RelativeEntropy, Shadows
 from thermoc.algorithms.boltzmann.machine import BoltzmannMachine, chosen_backend
-from thermoc.algorithms.boltzmann.targets import TargetState, as_target
+from thermoc.algorithms.boltzmann.targets import TargetState, TrainingData, as_target
 from thermoc.algorithms.optimisers import Adam, Descent, Optimiser, Schedule, Vector, cosine_decay
 from thermoc.algorithms.training import (
     Callback,
@@ -23,7 +23,9 @@ from thermoc.algorithms.training import (
     train,
 )
 from thermoc.exact import MAX_MATRIX_QUBITS
+from thermoc_backends.noise import Noise
 from thermoc_backends.registry import BackendLike
+from thermoc_backends.targets import Target
 from thermoc_ir import ThermocError
 from thermoc_ir.errors import whole_number
 from thermoc_ir.storage import PathLike
@@ -53,6 +55,7 @@ class BoltzmannResult(Summary):
     mean_error: float | None
 
     def to_dict(self) -> dict[str, Any]:
+        """The figures, as JSON data."""
         degrees, attempts = self.history.get("degree"), self.history.get("attempts")
         return {
             "relative_entropy": self.relative_entropy,
@@ -129,7 +132,7 @@ def _warn_of_weak_steps(history: Mapping[str, Vector], error: float) -> None:
 
 
 def train_boltzmann(
-    target: Any,
+    target: TrainingData,
     *,
     beta: float | None = None,
     machine: BoltzmannMachine | Iterable[str] | None = None,
@@ -143,7 +146,7 @@ def train_boltzmann(
     optimiser: str = "adam",
     rate: float | Schedule | None = None,
     backend: BackendLike | None = None,
-    noise: Any = None,
+    noise: Noise | Target | str | None = None,
     seed: int | None = None,
     workers: int | None = None,
     executor: Executor | None = None,

@@ -36,6 +36,7 @@ def _moments(matrix: Any, columns: Any, count: int) -> Vector:
 class ExactProbe:
     degree = 12
     shots_taken = 0
+    leaves_out: tuple[str, ...] = ()
 
     def __init__(self, spectrum: Spectrum, backend: Backend) -> None:
         self._radius, self._x = spectrum.radius, spectrum.x

@@ -15,6 +15,7 @@ from thermoc.algorithms.partition.evolution import Geometry
 from thermoc.algorithms.partition.ratios import Spectrum
 from thermoc.algorithms.partition.run_setup import Setup
 from thermoc.estimators import estimate, grouped_bases, measured_overlap, overlap
+from thermoc.estimators.results import left_out
 from thermoc.execution.runner import run_many
 from thermoc_backends.purification import Generator
 from thermoc_ir import Block, OverlapTest, PauliSum, Program, Record, gate
@@ -82,6 +83,7 @@ class MeasuredProbe:
         self._radius, self._x = spectrum.radius, spectrum.x
         self._request, self._shots, self._overlap = setup, setup.shots, overlap_kind
         self.shots_taken = 0
+        self.leaves_out: tuple[str, ...] = ()
         self._shadows = functools.lru_cache(maxsize=2)(self._take_shadows)
         powers = [PauliSum([(1, "")]), self._x, 2 * (self._x @ self._x) - 1]
         while len(powers) <= _MAX_DEGREE and len(powers[-1]) * len(self._x) <= _MAX_PRODUCTS:
@@ -111,6 +113,7 @@ class MeasuredProbe:
         bases = [basis.ljust(width, "Z") for basis in grouped_bases(observables)]
         records = self._sample([shadow_program(s, bases=bases) for s in states], len(bases))
         found = [estimate(record, observables) for record in records]
+        self.leaves_out = left_out(e for table in found for e in table.values()) or self.leaves_out
         shape = (len(states), len(observables))
         values, errors = [e.values_array for e in found], [e.errors_array for e in found]
         return np.reshape(values, shape), np.reshape(errors, shape)

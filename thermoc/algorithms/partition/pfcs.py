@@ -91,9 +91,10 @@ def _points(
         ansatz = trajectory.at(beta)
         error = math.sqrt(variance + trajectory.variance(beta))
         note = f"The error leaves out a variational bias of about {bias + cut:.2g}."
+        value = ansatz.system * math.log(2) + ratio
         yield Point(
             beta,
-            Estimate(ansatz.system * math.log(2) + ratio, error, probe.shots_taken, note=note),
+            Estimate(value, error, probe.shots_taken, note=note, leaves_out=probe.leaves_out),
             bias + cut,
             rotations=ansatz.rotations,
             residual=trajectory.residual(beta),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from thermoc.estimators import Estimate
-from thermoc.estimators.results import Tabulated
+from thermoc.estimators.results import Tabulated, omissions
 from thermoc_ir import Program
 
 _DETAILS = {
@@ -61,10 +61,12 @@ class PartitionFunction(Tabulated):
 
     @property
     def log_z(self) -> Estimate:
+        """ln Z, with its statistical error."""
         return self.schedule[-1].log_z
 
     @property
     def free_energy(self) -> Estimate | None:
+        """-ln Z / beta, or None at beta = 0."""
         return self.schedule[-1].free_energy
 
     @property
@@ -77,6 +79,8 @@ class PartitionFunction(Tabulated):
         return min(self.schedule, key=lambda point: abs(point.beta - beta))
 
     def to_dict(self) -> dict[str, Any]:
+        """The figures and the schedule, as JSON data."""
+
         def figures(source: Any, *names: str) -> dict[str, Any]:
             values = {name: getattr(source, name) for name in names}
             return {k: v.to_dict() if isinstance(v, Estimate) else v for k, v in values.items()}
@@ -96,7 +100,7 @@ class PartitionFunction(Tabulated):
             lines.append(f"The variational residual is at most {self.residual:.2g}.")
         if self.attempts:
             lines.append(f"A device would need {self.attempts:,} attempts.")
-        return lines
+        return lines + omissions(self.log_z.leaves_out)
 
     def _table(self) -> tuple[list[str], list[list[object]]]:
         details = _DETAILS[self.method]

@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
 from thermoc.algorithms.measurements import shadow_program
 from thermoc.algorithms.tomography.bitstrings import distinct
-from thermoc.algorithms.tomography.options import FitOptions, checked_options
+from thermoc.algorithms.tomography.options import FitKeywords, FitOptions, checked_options
 from thermoc.algorithms.tomography.reconstruction import Reconstruction, reconstruct
 from thermoc.algorithms.tomography.shots import neighbour_bases, read_shots
 from thermoc.algorithms.tomography.state import MAX_VECTOR_QUBITS
-from thermoc.algorithms.tomography.targets import preparation
+from thermoc.algorithms.tomography.targets import Preparable, preparation
 from thermoc.algorithms.training import Callback
 from thermoc.execution.runner import run
 from thermoc.seeds import choose_seed
@@ -58,7 +58,7 @@ def _record_paths(directory: storage.PathLike | None, overwrite: bool) -> dict[s
 
 
 def tomography(
-    target: Any,
+    target: Preparable,
     backend: BackendLike | None = None,
     *,
     method: str = "pretrained",
@@ -73,7 +73,7 @@ def tomography(
     overwrite: bool = False,
     callbacks: Iterable[Callback] = (),
     progress: bool = False,
-    **options: Any,
+    **options: Unpack[FitKeywords],
 ) -> Reconstruction:
     """Run a state's preparation with the measurements that `method` needs, then `reconstruct`.
 
@@ -89,7 +89,7 @@ def tomography(
 
     `options` are those of `reconstruct`.
     """
-    chosen = checked_options(method, options)
+    chosen = checked_options("tomography()", method, options)
     program = preparation(target)
     n = chosen.architecture(program.num_qubits).qubits
     for name, count, unused in (("shots", shots, "nsqst"), ("shadows", shadows, "nnqst")):

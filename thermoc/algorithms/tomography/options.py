@@ -5,10 +5,11 @@ from __future__ import annotations
 import importlib.util
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, TypedDict
 
 from thermoc.algorithms.tomography.architecture import Architecture
 from thermoc_ir.errors import ThermocError, missing_extra, real_number, whole_number
+from thermoc_ir.keywords import check_keywords
 
 CHOICES = {
     "method": ("pretrained", "nsqst", "nnqst"),
@@ -16,6 +17,21 @@ CHOICES = {
     "overlaps": ("auto", "exact", "sparse", "sampled"),
 }
 MAX_EXACT_QUBITS = 16
+
+
+class FitKeywords(TypedDict, total=False):
+    """The options that `reconstruct` and `tomography` share."""
+
+    loss: str
+    overlaps: str
+    fresh: bool
+    steps: int
+    rate: float
+    batch: int
+    samples: int
+    layers: int
+    heads: int
+    width: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,10 +92,8 @@ class FitOptions:
             )
 
 
-def checked_options(method: str, given: Mapping[str, Any]) -> FitOptions:
-    names = [field.name for field in fields(FitOptions)]
-    if unknown := [name for name in given if name not in names]:
-        raise ThermocError(f"Unknown option {unknown[0]!r}. Training takes {', '.join(names)}.")
+def checked_options(owner: str, method: str, given: Mapping[str, Any]) -> FitOptions:
+    check_keywords(owner, given, [field.name for field in fields(FitOptions)])
     options = FitOptions(method=method, **given)
     if not importlib.util.find_spec("jax"):
         raise missing_extra("neural", "Neural tomography")

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from thermoc.algorithms.optimisers import Vector
-from thermoc.algorithms.tomography.options import FitOptions, checked_options
+from thermoc.algorithms.tomography.options import FitKeywords, FitOptions, checked_options
 from thermoc.algorithms.tomography.shots import read_shots
 from thermoc.algorithms.tomography.state import (
     NeuralState,
@@ -17,8 +18,9 @@ from thermoc.algorithms.tomography.state import (
     known_fidelity,
     shadow_fidelity,
 )
+from thermoc.algorithms.tomography.targets import Preparable
 from thermoc.algorithms.training import Callback
-from thermoc.estimators.results import Estimate, Tabulated, announced
+from thermoc.estimators.results import Estimate, Tabulated, announced, omissions
 from thermoc.seeds import choose_seed
 from thermoc_ir import Record, ThermocError
 from thermoc_ir.errors import whole_number
@@ -56,6 +58,7 @@ class Reconstruction(Tabulated):
         return ", ".join(dict.fromkeys(str(name) for name in names if name)) or None
 
     def to_dict(self) -> dict[str, Any]:
+        """The figures, as JSON data."""
         return {
             "infidelity": self.infidelity,
             "fidelity": self.fidelity and self.fidelity.to_dict(),
@@ -68,6 +71,9 @@ class Reconstruction(Tabulated):
             "steps": len(self.history["loss"]),
             "seed": self.seed,
         }
+
+    def _remarks(self) -> list[str]:
+        return omissions(self.held_out_fidelity.leaves_out) if self.held_out_fidelity else []
 
     def _table(self) -> tuple[list[str], list[list[object]]]:
         truth, held_out = self.fidelity, self.held_out_fidelity
@@ -122,11 +128,11 @@ def reconstruct(
     *,
     method: str = "pretrained",
     held_out: int | None = None,
-    reference: Any = None,
+    reference: NeuralState | ArrayLike | Preparable | None = None,
     seed: int | None = None,
     callbacks: Iterable[Callback] = (),
     progress: bool = False,
-    **options: Any,
+    **options: Unpack[FitKeywords],
 ) -> Reconstruction:
     """Train a NeuralState on records of one state, from any backend.
 
@@ -144,7 +150,7 @@ def reconstruct(
     - `steps=1000` per stage, the first learning `rate=0.01`, and `batch=512` shots per step.
     - `layers=2`, `heads=4`, `width=16` for each transformer.
     """
-    chosen = checked_options(method, options)
+    chosen = checked_options("reconstruct()", method, options)
     records = tuple(records) if isinstance(records, Iterable) else (records,)
     shots = read_shots(records)
     shape = chosen.architecture(shots.num_qubits)
@@ -163,12 +169,12 @@ def reconstruct(
 
     from thermoc.algorithms.tomography.stages import fit
 
-    seen = replace(shots, snapshots=shots.snapshots[rows], groups=shots.groups[rows])
-    state, history = fit(shape, chosen, seen, rng, callbacks, progress)
+    state, history = fit(shape, chosen, shots.with_snapshots(rows), rng, callbacks, progress)
     check = None
     if unseen.any():
-        kept = shots.snapshots[unseen]
-        check = announced(shadow_fidelity(state, kept, shots.groups[unseen], chosen.samples, seed))
+        check = announced(
+            shadow_fidelity(state, shots.with_snapshots(unseen), chosen.samples, seed)
+        )
     truth = None if known is None else known_fidelity(state, known, chosen.samples, seed)
     used = {"basis": basis, "shadows": len(rows), "held_out": int(unseen.sum())}
     return Reconstruction(state, method, truth, check, used, history, records, seed)

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from thermoc.algorithms.tomography.snapshots import StabilizerStates
+from thermoc.estimators.mitigation.omissions import noise_left
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.layers import BASES
 from thermoc_ir.ops import block_size
@@ -19,12 +22,16 @@ Z = BASES.index("Z")
 
 @dataclass(frozen=True)
 class TrainingShots:
-    """Row i of `outcomes` was measured in `bases[i]`. Snapshots of one `group` are correlated."""
+    """Row i of `outcomes` was measured in `bases[i]`. Snapshots of one `group` are correlated.
+
+    `noise` names what may have spoilt the snapshots.
+    """
 
     bases: Bits
     outcomes: Bits
     snapshots: StabilizerStates
     groups: Indices
+    noise: tuple[str, ...]
 
     @property
     def num_qubits(self) -> int:
@@ -34,6 +41,9 @@ class TrainingShots:
     def computational(self) -> Bits:
         """The outcomes of the shots that measured Z on every qubit."""
         return np.asarray(self.outcomes[(self.bases == Z).all(axis=1)])
+
+    def with_snapshots(self, rows: NDArray[Any]) -> TrainingShots:
+        return replace(self, snapshots=self.snapshots[rows], groups=self.groups[rows])
 
 
 def _measurement(record: Record) -> tuple[Bits, Settings | None]:
@@ -64,7 +74,7 @@ def read_shots(records: Sequence[Record]) -> TrainingShots:
     n = widths.pop()
     bases, outcomes = [np.zeros((0, n), np.uint8)], [np.zeros((0, n), np.uint8)]
     snapshots, groups = [np.zeros((0, n, 2 * n + 1), np.uint8)], [np.zeros(0, np.int64)]
-    start = 0
+    start, noise = 0, []
     for record, (bits, layer) in zip(records, measurements, strict=True):
         if layer is None or layer.ensemble in ("pauli", "fixed"):
             bases.append(layer.table[layer.index] if layer else np.full_like(bits, Z))
@@ -74,6 +84,7 @@ def read_shots(records: Sequence[Record]) -> TrainingShots:
             snapshots[-1][:, :, -1] ^= bits
             groups.append(record.groups + start)
             start += len(record.attempts)
+            noise += noise_left(record, calibrated=False, reweighted=False)
         else:
             raise ThermocError(
                 f"Tomography cannot use {layer.ensemble} shadows. Measure with the ensemble "
@@ -81,7 +92,11 @@ def read_shots(records: Sequence[Record]) -> TrainingShots:
             )
     states = StabilizerStates.of(np.concatenate(snapshots))
     return TrainingShots(
-        np.concatenate(bases), np.concatenate(outcomes), states, np.concatenate(groups)
+        np.concatenate(bases),
+        np.concatenate(outcomes),
+        states,
+        np.concatenate(groups),
+        tuple(dict.fromkeys(noise)),
     )
 
 

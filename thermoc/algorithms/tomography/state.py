@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import html
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from thermoc.algorithms.optimisers import Vector
 from thermoc.algorithms.tomography.architecture import Architecture
@@ -22,8 +23,8 @@ from thermoc.algorithms.tomography.known import (
     KnownState,
     known_state,
 )
-from thermoc.algorithms.tomography.shots import read_shots
-from thermoc.algorithms.tomography.snapshots import StabilizerStates
+from thermoc.algorithms.tomography.shots import TrainingShots, read_shots
+from thermoc.algorithms.tomography.targets import Preparable
 from thermoc.estimators.observables import Observables, Terms, labelled
 from thermoc.estimators.results import Estimate, Estimates, announced
 from thermoc.estimators.uncertainty import Units, mean_of
@@ -52,6 +53,7 @@ class NeuralState:
 
     @property
     def num_qubits(self) -> int:
+        """The number of qubits that the state is on."""
         return self._shape.qubits
 
     def sample(self, shots: int, *, seed: int | None = None) -> Bits:
@@ -70,7 +72,7 @@ class NeuralState:
         phase = evaluate(self._shape, self._weights["phase"], rows, is_phase=True)
         return np.asarray((log_p / 2 + 1j * phase)[places])
 
-    def amplitudes(self, strings: Any = None) -> Amplitudes:
+    def amplitudes(self, strings: ArrayLike | None = None) -> Amplitudes:
         """<s|psi> for bitstrings, as text or rows of bits. Without them, the state vector."""
         n = self.num_qubits
         if strings is None and n > MAX_VECTOR_QUBITS:
@@ -127,7 +129,13 @@ class NeuralState:
 
         return Estimates((label, expectation(terms)) for label, terms in named)
 
-    def fidelity(self, other: Any, *, samples: int = SAMPLES, seed: int | None = None) -> Estimate:
+    def fidelity(
+        self,
+        other: NeuralState | Record | ArrayLike | Preparable,
+        *,
+        samples: int = SAMPLES,
+        seed: int | None = None,
+    ) -> Estimate:
         """The squared overlap |<other|psi>|^2, with a vector, a preparation or a NeuralState.
 
         With a Record of Clifford shadows, it is the fidelity with the state that was measured.
@@ -140,15 +148,17 @@ class NeuralState:
                     f"A fidelity needs Clifford shadows of {self.num_qubits} qubits, and this "
                     "record has none. Run shadow_program(state, 'clifford')."
                 )
-            return announced(shadow_fidelity(self, shots.snapshots, shots.groups, samples, seed))
+            return announced(shadow_fidelity(self, shots, samples, seed))
         return known_fidelity(self, as_known(other, self.num_qubits), samples, seed)
 
     def save(self, path: storage.PathLike, *, overwrite: bool = False) -> None:
+        """Write the networks to a zip archive."""
         description = storage.header(_KIND, _VERSION) | {"architecture": asdict(self._shape)}
         storage.write_archive(path, description, self._weights, overwrite)
 
     @staticmethod
     def load(path: storage.PathLike) -> NeuralState:
+        """Read what `save` wrote."""
         with storage.reading(path, "neural state"):
             description, arrays = storage.read_archive(path, _KIND, _VERSION)
             shape = Architecture(**description["architecture"])
@@ -198,21 +208,21 @@ def known_fidelity(
 
 
 def shadow_fidelity(
-    state: NeuralState, snapshots: StabilizerStates, groups: Indices, samples: int, seed: int | None
+    state: NeuralState, shots: TrainingShots, samples: int, seed: int | None
 ) -> Estimate:
     """The mean of (2^n + 1) |<phi|psi>|^2 - <psi|psi>, with psi cut down to the drawn strings."""
-    strings, _ = state._draw(samples, seed)
+    snapshots, (strings, _) = shots.snapshots, state._draw(samples, seed)
     psi = state.amplitudes(strings)
     covered = float(np.vdot(psi, psi).real)
     starts = range(0, len(snapshots), CHUNK)
     overlaps = np.concatenate([snapshots[i : i + CHUNK].bras(strings) @ psi for i in starts])
     values = (1 + 0.5**state.num_qubits) * np.abs(overlaps) ** 2 - covered
-    names, units = np.unique(groups, return_inverse=True)
+    names, units = np.unique(shots.groups, return_inverse=True)
     found = mean_of(values, Units(units, len(names))).finish()
     note = (
         f"The drawn strings hold only {covered:.0%} of the model's probability, so the fidelity "
         "is underestimated. Raise samples."
     )
-    return Estimate(
-        found.value, found.error, found.shots, note=found.note or note * (covered < 0.98)
+    return replace(
+        found, note=found.note or (note if covered < 0.98 else ""), leaves_out=shots.noise
     )

@@ -13,9 +13,13 @@ from thermoc_ir import Evolve, PauliSum
 from thermoc_ir.errors import ThermocError, real_number, whole_number
 from thermoc_ir.ops import gate
 from thermoc_ir.program import Program
+from thermoc_ir.storage import PathLike
 from thermoc_ir.verifier import verify
 
 MAX_SIZE = 1000
+
+Preparable = Program | PathLike | Any
+"""A Program, a state's name, a circuit file, OpenQASM text, or another library's circuit."""
 
 
 def _size(name: str, value: int) -> int:
@@ -71,7 +75,7 @@ def target_state(spec: str) -> Program:
     return build(spec, STATES, "state")
 
 
-def preparation(target: Any) -> Program:
+def preparation(target: Preparable) -> Program:
     """The program for a state's name, a circuit file, a Program, or another library's circuit."""
     from thermoc.formats.circuits.files import from_circuit, load_circuit, state_preparation
 
