@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+from typing import Any
+from thermoc_ir import Record
+from thermoc_ir.thermal import ThermalState, thermal_state
 import contextlib
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 
 from thermoc.cli import options, thermal
-from thermoc.cli.noise import add_noise, noise
+from thermoc.cli.noise import add_mitigate, add_noise, noise
 from thermoc.cli.observables import (
     add_export,
     add_observables,
     check_export,
     estimates_report,
+    mitigation_text,
     observables,
 )
 from thermoc.cli.report import Report
@@ -34,6 +38,7 @@ def configure(parser: ArgumentParser) -> None:
     options.add_overwrite(parser)
     options.add_sampling(parser)
     add_noise(parser)
+    add_mitigate(parser)
     thermal.add_program(parser)
 
     tuning = parser.add_argument_group("tuning")
@@ -75,6 +80,44 @@ def _preparation_rows(state: ThermalState) -> list[tuple[str, str]]:
     if state.accuracy is None:
         return [("trained state", "of unknown accuracy")]
     return [("trained state", f"local Paulis within an estimated {state.accuracy:.2g}")]
+
+
+def _keys(record: Record, state: ThermalState, args: Namespace) -> dict[str, Any]:
+    random_states = any(layer.role == "state" for layer in record.settings.values())
+    return {
+        "backend": args.backend,
+        "seed": record.provenance.get("seed"),
+        "qubits": state.hamiltonian.num_qubits,
+        "accepted": record.shots,
+        "attempts": record.total_attempts,
+        "states": len(record.attempts) if random_states else None,
+        "preparation": state.preparation,
+        "degree": state.degree,
+        "filter_error": state.error,
+        "lower_bound": state.lower_bound,
+        "bound_method": state.bound_method,
+    }
+
+
+def _heading(record: Record, state: ThermalState, args: Namespace) -> str:
+    rows = [
+        ("backend", f"{args.backend}, seed {record.provenance.get('seed')}"),
+        ("shots", f"{record.shots:,} accepted of {record.total_attempts:,} attempts"),
+    ]
+    if state.preparation == "filter":
+        rows += [
+            ("filter", f"degree {state.degree}, trace distance at most {state.error:.2g}"),
+            ("ground energy", f"at least {state.lower_bound:.6g} ({state.bound_method})"),
+        ]
+    else:
+        rows.append(("state", "a trained circuit"))
+    if initial := record.settings.get("initial"):
+        rows.append(("initial states", f"{len(record.attempts):,} ({initial.ensemble})"))
+    if args.noise:
+        rows.append(("noise", args.noise))
+    if record.folded:
+        rows.append(("mitigation", mitigation_text(record)))
+    return text_table((), rows)
 
 
 def execute(args: Namespace) -> Report:
