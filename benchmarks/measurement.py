@@ -21,7 +21,6 @@ from scipy.sparse.linalg import eigsh
 from tabulate import tabulate
 
 import thermoc as tc
-from thermoc.estimators import commuting_groups
 from thermoc_ir.stabilizers import group_bits
 
 DATA = Path(__file__).parents[2] / "shared" / "data" / "hamiltonians"
@@ -129,15 +128,15 @@ def _schemes(molecule: Molecule, shots: int) -> dict[str, Callable[[], list[str]
     h = molecule.h
 
     def after_a_pilot() -> list[str]:
-        (pilot,) = molecule.records(commuting_groups(h, shots, reference="mixed"), 1, seed=0)
-        return commuting_groups(h, shots, reference=pilot)
+        (pilot,) = molecule.records(tc.commuting_groups(h, shots, reference="mixed"), 1, seed=0)
+        return tc.commuting_groups(h, shots, reference=pilot)
 
     return {
         "the greedy rule": lambda: molecule.greedy(shots),
         "derandomised_bases": lambda: tc.derandomised_bases(h, shots),
         "  reference='mixed'": lambda: tc.derandomised_bases(h, shots, reference="mixed"),
-        "commuting_groups": lambda: commuting_groups(h, shots),
-        "  reference='mixed' ": lambda: commuting_groups(h, shots, reference="mixed"),
+        "commuting_groups": lambda: tc.commuting_groups(h, shots),
+        "  reference='mixed' ": lambda: tc.commuting_groups(h, shots, reference="mixed"),
         "  reference=pilot, of as many shots": after_a_pilot,
     }
 

@@ -58,3 +58,17 @@ def test_refusals():
     ]:
         with pytest.raises(ThermocError, match=message):
             call()
+
+
+def test_a_sector_against_the_projected_matrix():
+    h, sector = tc.models.hubbard(1, 2), {range(2): 1, range(2, 4): 1}
+    inside = [0b0101, 0b0110, 0b1001, 0b1010]
+    energies, vectors = np.linalg.eigh(h.to_sparse().toarray()[np.ix_(inside, inside)])
+    rho = np.zeros((16, 16), dtype=complex)
+    rho[np.ix_(inside, inside)] = vectors * np.exp(-0.7 * energies) @ vectors.conj().T
+    found, labels = tc.exact_gibbs(h, 0.7, sector=sector), tc.local_paulis(4)
+    assert found.log_z == pytest.approx(np.log(np.trace(rho).real))
+    rho /= np.trace(rho)
+    np.testing.assert_allclose(found.density_matrix, rho, atol=1e-12)
+    truths = [expectation(rho, label) for label in labels]
+    np.testing.assert_allclose(found.expectations(labels), truths, atol=1e-12)

@@ -15,6 +15,7 @@ from thermoc_ir import PauliSum, ThermocError
 from thermoc_ir.errors import real_number
 from thermoc_ir.pauli import Hamiltonian, Pauli, as_hamiltonian, index_masks
 from thermoc_ir.record import Indices
+from thermoc_ir.sectors import Sector, SectorLike, as_sector, basis_states
 
 MAX_QUBITS = 16
 MAX_SECTOR = 4096
@@ -31,13 +32,14 @@ def _too_large(h: PauliSum) -> ThermocError:
 
 
 @functools.lru_cache(maxsize=1)
-def _sectors(h: PauliSum) -> list[tuple[Indices, Floats, NDArray[Any]]]:
+def _blocks(h: PauliSum, sector: Sector) -> list[tuple[Indices, Floats, NDArray[Any]]]:
     """Basis states, energies and eigenvectors of the blocks of H, stacked by size."""
     from scipy.sparse.csgraph import connected_components
 
     if h.num_qubits > MAX_QUBITS or h.sparse_entries() > MAX_ENTRIES:
         raise _too_large(h)
-    matrix = h.to_sparse()
+    inside = basis_states(h.num_qubits, sector)
+    matrix = h.to_sparse()[inside][:, inside]
     # Terms that cancel only to rounding would otherwise join sectors.
     matrix.data[abs(matrix.data) < 1e-14 * h.one_norm] = 0
     matrix.eliminate_zeros()
@@ -52,7 +54,8 @@ def _sectors(h: PauliSum) -> list[tuple[Indices, Floats, NDArray[Any]]]:
         entries = matrix[states][:, states].tocoo()
         blocks = np.zeros((len(states), size), dtype=matrix.dtype)
         blocks[entries.row, entries.col % size] = entries.data
-        stacks.append((states.reshape(-1, size), *np.linalg.eigh(blocks.reshape(-1, size, size))))
+        energies, vectors = np.linalg.eigh(blocks.reshape(-1, size, size))
+        stacks.append((inside[states].reshape(-1, size), energies, vectors))
     return stacks
 
 
@@ -62,12 +65,12 @@ class ExactGibbs(Tabulated):
     `populations` are its eigenvalues, descending. At beta = 0 the free energy is minus infinity.
     """
 
-    def __init__(self, hamiltonian: Hamiltonian, beta: float) -> None:
+    def __init__(self, hamiltonian: Hamiltonian, beta: float, sector: SectorLike = None) -> None:
         hamiltonian = as_hamiltonian(hamiltonian)
         self.beta = beta = real_number("beta", beta, 0)
         self._num_qubits = hamiltonian.num_qubits
-        self._sectors = _sectors(hamiltonian)
-        levels = np.concatenate([energies.ravel() for _, energies, _ in self._sectors])
+        self._blocks = _blocks(hamiltonian, as_sector(hamiltonian, sector))
+        levels = np.concatenate([energies.ravel() for _, energies, _ in self._blocks])
         self.ground_energy = float(levels.min())
         gaps = levels - self.ground_energy
         weights = np.exp(-beta * gaps)
@@ -82,28 +85,32 @@ class ExactGibbs(Tabulated):
 
     @functools.cached_property
     def _entries(self) -> tuple[NDArray[Any], Indices, Indices, Indices]:
-        """The blocks of rho in one array; per basis state its sector, row start and column."""
-        sector, row, column = np.zeros((3, 1 << self._num_qubits), dtype=np.int64)
+        """The blocks of rho in one array; per basis state its block, row start and column.
+
+        All three are -1 outside the sector.
+        """
+        block, row, column = np.full((3, 1 << self._num_qubits), -1)
         parts: list[NDArray[Any]] = []
-        for states, energies, vectors in self._sectors:
+        for states, energies, vectors in self._blocks:
             weights = np.exp(-self.beta * (energies - self.ground_energy)) / self._total
             size = states.shape[1]
-            sector[states], column[states] = states[:, :1], np.arange(size)
+            block[states], column[states] = states[:, :1], np.arange(size)
             row[states.ravel()] = sum(map(len, parts)) + size * np.arange(states.size)
             parts.append(((vectors * weights[:, None]) @ vectors.conj().swapaxes(1, 2)).ravel())
-        return np.concatenate(parts), sector, row, column
+        return np.concatenate(parts), block, row, column
 
     @property
     def density_matrix(self) -> NDArray[np.complex128]:
+        """The state as a dense matrix. Qubit 0 is the top bit of its index."""
         if self._num_qubits > MAX_MATRIX_QUBITS:
             raise ThermocError(
                 f"A density matrix on {self._num_qubits} qubits is too large; the limit is "
                 f"{MAX_MATRIX_QUBITS}. Use expectations()."
             )
-        entries, sector, row, column = self._entries
+        entries, block, row, column = self._entries
         matrix = np.zeros((len(row), len(row)), dtype=np.complex128)
-        for state in range(len(row)):
-            others = sector == sector[state]
+        for state in np.flatnonzero(block >= 0):
+            others = block == block[state]
             matrix[state, others] = entries[row[state] + column[others]]
         return matrix
 
@@ -113,9 +120,9 @@ class ExactGibbs(Tabulated):
                 f"An observable acts on qubit {pauli[-1][0]}, but the Hamiltonian has qubits 0 to "
                 f"{self._num_qubits - 1}."
             )
-        entries, sector, row, column = self._entries
+        entries, block, row, column = self._entries
         x, z = index_masks(pauli, self._num_qubits)
-        states = np.flatnonzero(sector == sector[np.arange(len(row)) ^ x])
+        states = np.flatnonzero((block >= 0) & (block == block[np.arange(len(row)) ^ x]))
         signs = 1.0 - 2.0 * (np.bitwise_count(states & z) & 1)
         total = signs @ entries[row[states] + column[states ^ x]]
         return float((1j ** ((x & z).bit_count() % 4) * total).real)
@@ -134,6 +141,6 @@ class ExactGibbs(Tabulated):
         return [], [[name, f"{getattr(self, name):.8g}"] for name in names]
 
 
-def exact_gibbs(hamiltonian: Hamiltonian, beta: float) -> ExactGibbs:
-    """The Gibbs state by diagonalisation, one conserved sector at a time."""
-    return ExactGibbs(hamiltonian, beta)
+def exact_gibbs(hamiltonian: Hamiltonian, beta: float, *, sector: SectorLike = None) -> ExactGibbs:
+    """The Gibbs state by diagonalisation. `sector` is as for `thermal_shadow_program`."""
+    return ExactGibbs(hamiltonian, beta, sector)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import thermoc as tc
+from tests.estimators.dense import assert_close
 
 H, BETAS = tc.models.xxz(3), [0, 0.5, 1.5]
 
@@ -38,3 +39,51 @@ def test_an_executor_changes_nothing_and_the_plot_shows_the_points():
 def test_bad_betas(betas):
     with pytest.raises(tc.ThermocError, match="beta"):
         tc.thermal_sweep(H, betas, shots=10)
+
+
+def test_observables_in_a_sector_and_on_temperature_axes():
+    h, wanted = tc.models.xxz(4), {"bond": "X0 X1", "$": tc.PauliSum({"Z0 Z3": 2})}
+    found = tc.thermal_sweep(
+        h, [0, 1, 6], "direct", shots=3000, observables=wanted, sector=2, seed=1
+    )
+    for beta, point in zip(found.betas[1:], found.quantities[1:], strict=True):
+        exact = tc.exact_gibbs(h, beta, sector=2)
+        truths = [exact.heat_capacity, *exact.expectations(wanted)]
+        for name, truth in zip(["heat_capacity", *wanted], truths, strict=True):
+            assert_close(point[name], truth)
+    assert 2 in found.joint and "fitted to all the runs" in repr(found)
+    (axes,) = found.plot("bond", exact=True, axis="temperature", log=True).axes
+    assert (axes.get_xscale(), list(axes.lines[0].get_xdata())) == ("log", [1, 1 / 6])
+    assert axes.lines[-1].get_ydata()[0] == pytest.approx(truths[1])
+
+
+def test_any_backend_object():
+    import cirq
+
+    h = tc.PauliSum({"Z0": 1, "X0": 0.5})
+    found = tc.thermal_sweep(h, [0.3], cirq.Simulator(seed=1), shots=150, error=0.05, seed=1)
+    assert_close(found.quantities[0]["log_z"], tc.exact_gibbs(h, 0.3).log_z)
+
+
+@pytest.mark.filterwarnings("error")
+def test_trained_states_give_the_energy_and_no_log_z():
+    found = tc.thermal_sweep(H, [0.5], "direct", shots=4000, prepare="sequential", seed=1)
+    point = found.quantities[0]
+    assert_close(point["energy"], tc.exact_gibbs(H, 0.5).energy)
+    assert np.isnan([point[name].value for name in ("log_z", "free_energy", "entropy")]).all()
+    assert "trained state's distance from the Gibbs state, estimated at" in repr(found)
+    assert [axes.get_ylabel() for axes in found.plot().axes] == ["energy", "heat capacity"]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"observables": "Z3"}, "acts outside"),
+        ({"observables": {"energy": H}}, "another name"),
+        ({"prepare": ["filter"]}, "as many entries"),
+        ({"backend": "nonsense"}, "Unknown backend"),
+    ],
+)
+def test_bad_options(options, message):
+    with pytest.raises(tc.ThermocError, match=message):
+        tc.thermal_sweep(H, BETAS, shots=10**9, **options)

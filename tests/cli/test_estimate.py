@@ -86,3 +86,28 @@ def test_a_calibration_run(cli, tmp_path):
 )
 def test_bad_options(cli, table, options, message):
     assert message in cli.error("estimate", table, *options)
+
+
+def test_repeated_options_all_count(cli, runs, tmp_path):
+    options = ["--purity", "0", "--purity", "1,2", "--export", tmp_path / "a.csv"]
+    data = cli.json("estimate", runs / "a", *options, "--export", tmp_path / "b.json")
+    record = tc.Record.load(runs / "a")
+    for found, qubits in zip(data["purities"], ([0], [1, 2]), strict=True):
+        assert found["qubits"] == qubits
+        assert found["renyi2_entropy"] == tc.renyi2_entropy(record, qubits).to_dict()
+    assert data["purity"] == data["purities"][-1]["purity"] and data["entropy_unit"] == "nats"
+    assert (tmp_path / "a.csv").exists() and (tmp_path / "b.json").exists()
+    text = cli.text("estimate", runs / "a", *options[:4])
+    assert "entropy of 0, in nats" in text and "entropy of 1,2, in nats" in text
+
+
+def test_the_summary_and_the_largest_values_come_first(cli, runs):
+    text, whole = cli.text("estimate", runs / "a"), cli.text("estimate", runs / "a", "--all")
+    rows = text.splitlines()
+    assert rows[2].startswith("energy") and "The 15 largest of 36 values" in text
+    assert {row[:5] for row in rows[-15:-13]} == {"Z0 Z1", "Z1 Z2"}
+    assert all(f"\n{label} " in whole for label in tc.local_paulis(3))
+
+
+def test_a_table_may_come_from_a_device(cli, table):
+    assert "Not in the error: gate noise; readout errors" in cli.text("estimate", table)

@@ -29,6 +29,7 @@ from thermoc_backends.registry import BackendLike, get_backend
 from thermoc_ir import PauliSum, Program, Record, ThermocError
 from thermoc_ir.errors import real_number, whole_number
 from thermoc_ir.pauli import Hamiltonian, as_hamiltonian
+from thermoc_ir.sectors import Sector, SectorLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -61,6 +62,7 @@ class ThermalSweep(Tabulated):
     records: tuple[Record, ...]
     seed: int
     hamiltonian: PauliSum
+    sector: Sector = ()
     observables: dict[str, Observable] = field(default_factory=dict)
     joint: tuple[int, ...] = ()
 
@@ -73,6 +75,7 @@ class ThermalSweep(Tabulated):
         return values, errors
 
     def to_dict(self) -> dict[str, Any]:
+        """JSON data: the `seed`, one of `points` for each beta, and `joint`."""
         pairs = zip(self.betas, self.quantities, strict=True)
         return {
             "seed": self.seed,
@@ -81,6 +84,7 @@ class ThermalSweep(Tabulated):
         }
 
     def to_csv(self) -> str:
+        """A row for each beta, with a column for each value and one for its error."""
         names = list(self.quantities[0])
         rows = (
             [point["beta"], *(point[name][part] for name in names for part in ("value", "error"))]
@@ -94,7 +98,7 @@ class ThermalSweep(Tabulated):
         wanted = {
             name: self.observables.get(name, name) for name in curves if name not in QUANTITIES
         }
-        for state in (exact_gibbs(self.hamiltonian, beta) for beta in betas):
+        for state in (exact_gibbs(self.hamiltonian, beta, sector=self.sector) for beta in betas):
             values = dict(zip(wanted, state.expectations(wanted), strict=True))
             for name, curve in curves.items():
                 curve.append(values[name] if name in values else getattr(state, name))
@@ -145,7 +149,9 @@ class ThermalSweep(Tabulated):
                 axes.set_ylim(axes.get_ylim(), auto=name != "free_energy")
                 axes.plot(grid, curves[name], color="0.4", lw=1, zorder=1, label="exact")
             axes.set_ylabel(_TITLES.get(name, name), parse_math=False)
-            axes.set_xscale("log" if log else "linear")
+            if log:
+                axes.set_xscale("log")
+                axes.xaxis.set_major_formatter("{x:g}")
             if position + columns >= len(names):
                 axes.set_xlabel(AXES[axis])
         figure.axes[0].legend(frameon=False)
@@ -163,7 +169,7 @@ class ThermalSweep(Tabulated):
         remarks = omissions(left_out(e for found in self.quantities for e in found.values()))
         if self.joint:
             betas = ", ".join(f"{self.betas[i]:.4g}" for i in self.joint)
-            remarks.append(f"The heat capacity at beta = {betas} is from all the runs together.")
+            remarks.append(f"The heat capacity is fitted to all the runs at beta = {betas}.")
         return remarks
 
 
@@ -199,6 +205,7 @@ def analyse_sweep(
         tuple(records),
         seed,
         states[0].hamiltonian,
+        states[0].sector,
         observables,
         tuple(joint),
     )
@@ -234,6 +241,7 @@ def thermal_sweep(
     error: float = 0.01,
     objective: str = "gates",
     bases: Iterable[str] = (),
+    sector: SectorLike = None,
     noise: Noise | Target | str | None = None,
     mitigate: str | None = None,
     seed: int | None = None,
@@ -243,10 +251,10 @@ def thermal_sweep(
 ) -> ThermalSweep:
     """An independent run of thermal shadows at each beta, with `shots` accepted shots each.
 
-    `observables` are estimated beside the thermodynamics. `prepare`, `error`, `objective` and
-    `bases` go to `thermal_shadow_program`; `prepare` may also be a list with one entry per beta.
-    `noise` and `mitigate` go to `run`. An `executor` gets one task per beta. The `seed` fixes the
-    result either way.
+    `observables` are estimated beside the thermodynamics. `prepare`, `error`, `objective`, `bases`
+    and `sector` go to `thermal_shadow_program`; `prepare` may also be a list with one entry per
+    beta. `noise` and `mitigate` go to `run`. An `executor` gets one task per beta. The `seed` fixes
+    the result either way.
     """
     h, device = as_hamiltonian(hamiltonian), get_backend(backend)
     given = betas if isinstance(betas, Iterable) else [betas]
@@ -269,6 +277,7 @@ def thermal_sweep(
             error=error,
             objective=objective,
             bases=bases,
+            sector=sector,
             prepare=way,
             seed=seed,
             progress=progress,

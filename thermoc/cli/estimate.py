@@ -11,6 +11,7 @@ from thermoc.cli.observables import (
     add_observables,
     check_export,
     estimates_report,
+    mitigation_text,
     observables,
 )
 from thermoc.cli.report import Report
@@ -96,6 +97,5 @@ def execute(args: Namespace) -> Report:
     if order := records[0].provenance.get("qubit_order"):
         heading += f", with qubit 0 on the {'right' if order == 'right' else 'left'}"
     if record.folded:
-        scales = ", ".join(f"{scale:g}" for scale in [1, *sorted(record.folded)])
-        heading += f", extrapolated to zero noise from the scales {scales}"
+        heading += f"\n{mitigation_text(record)}"
     return Report(data | report.data, f"{heading}\n\n{report.text}")

@@ -8,7 +8,6 @@ import re
 import warnings
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from thermoc.cli.report import Report
@@ -216,6 +215,14 @@ def _table(data: Numbers, everything: bool) -> str:
     return heading + text_table(list(columns), zip(*columns.values(), strict=True))
 
 
+def mitigation_text(record: Record) -> str:
+    """The further runs that a mitigated record holds."""
+    runs = [f"{run.shots:,} at noise scale {scale}" for scale, run in record.folded.items()]
+    if record.calibration is not None:
+        runs.append(f"{record.calibration.shots:,} to calibrate the readout")
+    return f"extrapolated to zero noise, with more shots: {', '.join(runs)}"
+
+
 def estimates_report(
     record: Record,
     observables: list[str | PauliSum],
@@ -239,7 +246,7 @@ def estimates_report(
     if calibration or record.folded or record.calibration is not None:
         with warnings.catch_warnings(action="ignore"):
             raw = _numbers(
-                replace(record, folded={}, calibration=None),
+                record.unmitigated,
                 observables,
                 args,
                 exact,

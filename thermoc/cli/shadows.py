@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
-from thermoc_ir import Record
-from thermoc_ir.thermal import ThermalState, thermal_state
 import contextlib
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
+from typing import Any
 
 from thermoc.cli import options, thermal
 from thermoc.cli.noise import add_mitigate, add_noise, noise
@@ -22,7 +20,9 @@ from thermoc.cli.observables import (
 )
 from thermoc.cli.report import Report
 from thermoc.tables import text_table
-from thermoc_ir.thermal import ThermalState, thermal_state
+from thermoc_ir import Record
+from thermoc_ir.claims import claims
+from thermoc_ir.thermal import ThermalState
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -134,7 +134,9 @@ def execute(args: Namespace) -> Report:
         backend.check_width(h.num_qubits * (2 if args.amplify else 1))
     wanted, errors = observables(args, h.num_qubits), noise(args)
     program = thermal.program(args, h, args.beta)
-    exact = exact_gibbs(h, args.beta) if args.exact else None
+    state = claims(program).thermal
+    assert state is not None, "thermal.program gives a thermal program"
+    exact = exact_gibbs(h, args.beta, sector=state.sector) if args.exact else None
     names = (
         "shots",
         "seed",
@@ -145,6 +147,7 @@ def execute(args: Namespace) -> Report:
         "out",
         "overwrite",
         "budget",
+        *["mitigate"] * (args.mitigate is not None),
     )
     with scheduler_executor(args.scheduler) as executor, _resume_hint(args):
         record = run(
@@ -157,29 +160,5 @@ def execute(args: Namespace) -> Report:
         )
 
     report = estimates_report(record, wanted, args, exact)
-    state, initial = thermal_state(record), record.settings.get("initial")
-    assert state is not None
-    data = {
-        "backend": args.backend,
-        "seed": record.provenance.get("seed"),
-        "qubits": h.num_qubits,
-        "accepted": record.shots,
-        "attempts": record.total_attempts,
-        "states": None if initial is None else len(record.attempts),
-        "preparation": state.preparation,
-        "accuracy": state.accuracy,
-        "degree": state.degree,
-        "filter_error": state.error,
-        "lower_bound": state.lower_bound,
-        "bound_method": state.bound_method,
-    }
-    rows = [
-        ("backend", f"{args.backend}, seed {data['seed']}"),
-        ("shots", f"{record.shots:,} accepted of {record.total_attempts:,} attempts"),
-        *_preparation_rows(state),
-    ]
-    if initial is not None:
-        rows.append(("initial states", f"{data['states']:,} ({initial.ensemble})"))
-    if errors:
-        rows.append(("noise", args.noise))
-    return Report(data | report.data, f"{report.text}\n\n{text_table((), rows)}")
+    text = f"{_heading(record, state, args)}\n\n{report.text}"
+    return Report(_keys(record, state, args) | report.data, text)

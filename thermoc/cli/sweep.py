@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from thermoc.cli import options
-from thermoc.cli.noise import add_noise, noise
+from thermoc.cli.noise import add_mitigate, add_noise, noise
 from thermoc.cli.observables import add_export, check_export, named_observables
 from thermoc.cli.report import Report
 from thermoc.tables import text_table
@@ -53,6 +53,7 @@ def configure(parser: ArgumentParser) -> None:
     )
     options.add_error(parser)
     add("--objective", choices=["gates", "depth"], default="gates", help="as for shadows")
+    add("--sector", type=int, metavar="K", help="keep to the states with K ones, or particles")
     add("--exact", action="store_true", help="compare with diagonalisation")
     add_export(parser)
     add(
@@ -65,6 +66,7 @@ def configure(parser: ArgumentParser) -> None:
     options.add_overwrite(parser)
     options.add_sampling(parser)
     add_noise(parser)
+    add_mitigate(parser)
 
 
 def _values(option: str, text: str, log: bool) -> list[float]:
@@ -130,7 +132,7 @@ def execute(args: Namespace) -> Report:
         raise ThermocError("A logarithmic axis has no place for beta = 0. Give a beta above 0.")
     wanted = named_observables(args.observables, h.num_qubits, args.qubit_order)
     if args.exact:
-        exact_gibbs(h, betas[0])
+        exact_gibbs(h, betas[0], sector=args.sector)
     with scheduler_executor(args.scheduler) as executor:
         sweep = thermal_sweep(
             h,
@@ -141,7 +143,9 @@ def execute(args: Namespace) -> Report:
             prepare=args.prepare if len(args.prepare) > 1 else (*args.prepare, "filter")[0],
             error=args.error,
             objective=args.objective,
+            sector=args.sector,
             noise=noise(args),
+            mitigate=args.mitigate,
             seed=args.seed,
             workers=args.workers,
             executor=executor,

@@ -114,7 +114,7 @@ def register(qubits: int | Iterable[int]) -> tuple[int, ...]:
     """The qubits of a list, or as many as a count says."""
     if isinstance(qubits, Iterable):
         return qubit_list(qubits)
-    if whole_number("The number of qubits", qubits, 1) > MAX_QUBITS:
+    if (qubits := whole_number("The number of qubits", qubits, 1)) > MAX_QUBITS:
         raise ThermocError(f"The number of qubits must be at most {MAX_QUBITS:,}, not {qubits:,}.")
     return tuple(range(qubits))
 

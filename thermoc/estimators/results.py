@@ -310,10 +310,12 @@ class Estimates(Tabulated, Mapping[str, Estimate]):
 
     @property
     def values_array(self) -> Floats:
+        """The values, in order."""
         return np.array([estimate.value for estimate in self._ordered])
 
     @property
     def errors_array(self) -> Floats:
+        """The standard errors, in order."""
         return np.array([estimate.error for estimate in self._ordered])
 
     @property
@@ -331,12 +333,15 @@ class Estimates(Tabulated, Mapping[str, Estimate]):
         return notes
 
     def to_dict(self) -> dict[str, dict[str, Any]]:
+        """Each estimate's JSON data, by its label."""
         return {label: estimate.to_dict() for label, estimate in self._items.items()}
 
     def to_json(self) -> str:
+        """What `to_dict` gives, as text."""
         return json.dumps(self.to_dict(), indent=1)
 
     def to_csv(self) -> str:
+        """A row for each estimate."""
         columns = ["value", "error", "shots", "bias_bound", "note"]
         rows = [[label, *map(data.get, columns)] for label, data in self.to_dict().items()]
         if left_out(self._ordered):

@@ -70,7 +70,7 @@ def test_many_paulis_at_once_give_what_each_gives_in_full():
     whole = tc.estimate(record, tc.PauliSum({"Y0 Y1": 1, "Z0 Z1": -1}))[0]
     difference = found[0] - found[1]
     assert (difference.value, difference.error) == pytest.approx((whole.value, whole.error))
-    raw = tc.estimate(replace(record, folded={}, calibration=None), "Y0 Y1")[0]
+    raw = tc.estimate(record.unmitigated, "Y0 Y1")[0]
     assert raw.value == pytest.approx(-0.96 * 0.92**2, abs=4 * raw.error)
     assert found[0].shots > 1.8 * raw.shots
     matrix = tc.reduced_density_matrix(record)

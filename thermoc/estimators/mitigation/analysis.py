@@ -65,12 +65,12 @@ class Analysis:
             raise ThermocError(
                 f"calibration must be what calibrate() returns, not {calibration!r:.60}."
             )
-        self.levels = {1.0: Level(record, calibration, key)}
-        for scale, run in sorted(record.folded.items()):
+        self.levels = {1: Level(record, calibration, key)}
+        for scale, run in record.folded.items():
             # The scales are independent runs, even where they name one seed.
-            source = [f"{part} at {scale:g}" for part in source_of(record)]
+            source = [f"{part} at {scale}" for part in source_of(record)]
             run = replace(run, provenance={**run.provenance, "source": source})
-            self.levels[float(scale)] = Level(run, calibration, key)
+            self.levels[scale] = Level(run, calibration, key)
         self.first = self.levels[1]
         # Lagrange's weights: the polynomial through all the scales, at 0.
         self._weights = [math.prod(t / (t - s) for t in self.levels if t != s) for s in self.levels]

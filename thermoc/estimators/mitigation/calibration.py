@@ -48,6 +48,7 @@ class Calibration(Tabulated):
         return self.influences_on_each(gradient[None])[0]
 
     def influences_on_each(self, gradients: Floats) -> list[Influences]:
+        """The `influences` for each row of `gradients`."""
         return [{self._source: row} for row in gradients @ self._root]
 
     def mean_readout(self) -> tuple[Floats, Floats] | None:

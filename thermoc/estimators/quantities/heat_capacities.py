@@ -18,6 +18,7 @@ import numpy as np
 from thermoc.estimators.influences import Floats
 from thermoc.estimators.observables import terms_of
 from thermoc.estimators.results import Z95, Estimate
+from thermoc_ir.sectors import log_dimension, mean_energy
 from thermoc_ir.thermal import ThermalState
 
 Quantities = Mapping[str, Estimate]
@@ -57,7 +58,7 @@ class _Spectra:
     """The weights g on a grid of energies, with chi-squared = |rows @ g - targets|^2."""
 
     def __init__(self, states: Sequence[ThermalState], points: Sequence[Quantities]) -> None:
-        h = states[0].hamiltonian
+        h, sector = states[0].hamiltonian, states[0].sector
         terms = terms_of(h)
         bounds = [state.lower_bound for state in states if state.lower_bound is not None]
         low, high = max([terms.constant - terms.one_norm, *bounds]), terms.constant + terms.one_norm
@@ -68,15 +69,15 @@ class _Spectra:
 
         # Each level's share of Z: at beta = 0, and then in each run. The largest is scaled to 1.
         exponents = np.array(
-            [np.full_like(self.energies, -h.num_qubits * math.log(2))]
+            [np.full_like(self.energies, -log_dimension(h.num_qubits, sector))]
             + [-state.beta * self.energies - point["log_z"].value for state, point in pairs]
         )
         mixed, *self.shares = np.exp(exponents - exponents.max(axis=0))
 
-        # The coefficients give the number of levels, and their mean and variance, exactly.
-        offsets = (self.energies - terms.constant) / math.hypot(*terms.coefficients)
-        rows = [np.array([mixed, mixed * offsets, mixed * (offsets**2 - 1)]) / _EXACT]
-        targets = [np.array([1 / _EXACT, 0, 0])]
+        # H gives the number of levels and their mean exactly, and without a sector their variance.
+        offsets = (self.energies - mean_energy(h, sector)) / math.hypot(*terms.coefficients)
+        known = [mixed, mixed * offsets] + ([] if sector else [mixed * (offsets**2 - 1)])
+        rows, targets = [np.array(known) / _EXACT], [np.eye(len(known))[0] / _EXACT]
         for share, (state, point) in zip(self.shares, pairs, strict=True):
             offsets = self.energies - point["energy"].value
             variance = point["heat_capacity"] / state.beta**2
@@ -130,7 +131,7 @@ def joint_heat_capacities(
 ) -> dict[int, Estimate]:
     """By position, the heat capacities of those runs that have a trustworthy ln Z and energy.
 
-    The runs are independent, and of the filter for one Hamiltonian on all its levels.
+    The runs are independent, and of the filter for one Hamiltonian and sector.
     """
     from scipy.special import chdtri
 
@@ -142,7 +143,7 @@ def joint_heat_capacities(
     if not used:
         return {}
     spectra = _Spectra([states[i] for i in used], [points[i] for i in used])
-    if spectra.misfit > chdtri(len(spectra.targets) - 3, _LEAST_FIT):
+    if spectra.misfit > chdtri(len(spectra.targets), _LEAST_FIT):
         return {}
     shots = sum(points[i]["log_z"].shots for i in used)
     found = {}

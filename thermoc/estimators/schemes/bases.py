@@ -44,7 +44,7 @@ def grouped_bases(observables: Observables, shots: int | None = None) -> list[st
     labels = _labels(bases[:count])
     if shots is None:
         return labels
-    if whole_number("shots", shots, 1) < count:
+    if (shots := whole_number("shots", shots, 1)) < count:
         raise ThermocError(f"These observables need {count:,} bases. Give at least as many shots.")
     # Shots in proportion to each group's standard deviation minimise the summed variance.
     bounds = np.cumsum(np.sqrt(loads[:count]) + 1e-300)

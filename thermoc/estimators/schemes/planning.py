@@ -22,6 +22,7 @@ class ShotPlan(Tabulated):
     variance: float
 
     def to_dict(self) -> dict[str, Any]:
+        """The three fields, as JSON data."""
         return asdict(self)
 
     def _table(self) -> tuple[list[str], list[list[object]]]:
