@@ -42,7 +42,7 @@ def test_bad_betas(betas):
 
 
 def test_observables_in_a_sector_and_on_temperature_axes():
-    h, wanted = tc.models.xxz(4), {"bond": "X0 X1", "$": tc.PauliSum({"Z0 Z3": 2})}
+    h, wanted = tc.models.xxz(4), {"bond": "X0 X1", "ends": tc.PauliSum({"Z0 Z3": 2})}
     found = tc.thermal_sweep(
         h, [0, 1, 6], "direct", shots=3000, observables=wanted, sector=2, seed=1
     )

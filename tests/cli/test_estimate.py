@@ -105,7 +105,9 @@ def test_the_summary_and_the_largest_values_come_first(cli, runs):
     text, whole = cli.text("estimate", runs / "a"), cli.text("estimate", runs / "a", "--all")
     rows = text.splitlines()
     assert rows[2].startswith("energy") and "The 15 largest of 36 values" in text
-    assert {row[:5] for row in rows[-15:-13]} == {"Z0 Z1", "Z1 Z2"}
+    assert {row[:5] for row in rows[-15:-9]} == {
+        f"{p}{q} {p}{q + 1}" for p in "XYZ" for q in (0, 1)
+    }
     assert all(f"\n{label} " in whole for label in tc.local_paulis(3))
 
 
