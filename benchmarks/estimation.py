@@ -15,6 +15,7 @@ import tracemalloc
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -111,12 +112,33 @@ def _scaling(shots: int) -> None:
     print(tabulate(rows, headers, floatfmt=".3f", intfmt=","))
 
 
+def _mitigated(shots: int, n: int = 100) -> None:
+    noise = tc.Noise(readout=0.01)
+    known = tc.run(tc.calibration_program(n), "stim", shots=shots // 10, seed=1, noise=noise)
+    record = replace(_record(shots, n), folded={3: _record(shots // 3, n)}, calibration=known)
+    labels, h = tc.local_paulis(n), tc.models.xxz(n)
+    tc.estimate(record, ["Z0", h])  # fills Numba's cache
+    rows = [
+        [
+            name,
+            *(
+                _timed(lambda r=r, o=o: tc.estimate(r, o), 1)[0]
+                for r in (record.unmitigated, record)
+            ),
+        ]
+        for name, o in [(f"{len(labels):,} Paulis", labels), ("a chain's energy", h)]
+    ]
+    print(f"\nCPU seconds for {n} qubits and {shots:,} shots, in {_peak_megabytes():.0f} MB\n")
+    print(tabulate(rows, ["", "raw", "calibrated and extrapolated"], floatfmt=".2f"))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--shots", type=int, default=100_000)
     shots = parser.parse_args().shots
     warnings.simplefilter("ignore")
     _beside_pennylane(shots)
+    _mitigated(shots)
     _scaling(shots)
 
 

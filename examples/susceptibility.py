@@ -37,9 +37,16 @@ def main() -> None:
     m = tc.PauliSum({f"Z{q}": 0.5 for q in range(n)})
     h = 0.25 * tc.models.heisenberg(n) - 0.3 * m
     temperatures = np.geomspace(0.15, 4, points)
-    observables = {"M": m, "M2": m**2}
     sweep = tc.thermal_sweep(
-        h, 1 / temperatures, "direct", shots=shots, observables=observables, error=0.002, seed=1
+        h,
+        1 / temperatures,
+        "direct",
+        shots=shots,
+        observables={"M": m, "M2": m**2},
+        # Half of the shots read every spin along the field, and the rest serve the thermodynamics.
+        bases=[b for basis in tc.derandomised_bases(h**2, 100) for b in (basis, "Z" * n)],
+        error=0.002,
+        seed=1,
     )
     pairs = zip(sweep.betas, sweep.quantities, strict=True)
     found = [beta * (point["M2"] - point["M"] ** 2) for beta, point in pairs]
@@ -58,7 +65,8 @@ def main() -> None:
     axes.errorbar(temperatures, values, errors, fmt="o", ms=4, label="shadows, 95%")
     axes.set(xscale="log", xlabel="temperature", ylabel="susceptibility")
     axes.set_title(f"Heisenberg chain of {n} spins, {shots:,} shots per point")
-    axes.xaxis.set_major_formatter("{x:g}")
+    axes.set_xticks([0.2, 0.5, 1, 2], ["0.2", "0.5", "1", "2"])
+    axes.minorticks_off()
     axes.legend(frameon=False)
     figure.savefig(args.out / "susceptibility.png", dpi=150)
     print(f"Wrote {args.out / 'susceptibility.png'}")

@@ -119,6 +119,7 @@ class ThermalSweep(Tabulated):
         temperature axis has a place for beta = 0.
         """
         from matplotlib.figure import Figure
+        from matplotlib.ticker import LogLocator
 
         if axis not in AXES:
             raise ThermocError(f"axis must be {' or '.join(AXES)}, not {axis!r:.40}.")
@@ -134,6 +135,7 @@ class ThermalSweep(Tabulated):
             raise ThermocError("There is nothing to plot. Give a quantity, and a beta above 0.")
         places = betas[shown] if axis == "beta" else 1 / betas[shown]
         grid = (np.geomspace if log else np.linspace)(places.min(), places.max(), 100)
+        ticks = (1, 2, 5) if grid[-1] < 300 * grid[0] else (1,)
         series = [self.series(name) for name in names]
         curves = self.exact(grid if axis == "beta" else 1 / grid, names) if exact else {}
 
@@ -151,7 +153,9 @@ class ThermalSweep(Tabulated):
             axes.set_ylabel(_TITLES.get(name, name), parse_math=False)
             if log:
                 axes.set_xscale("log")
+                axes.xaxis.set_major_locator(LogLocator(subs=ticks))
                 axes.xaxis.set_major_formatter("{x:g}")
+                axes.xaxis.set_minor_formatter("{x:g}" if grid[-1] < 3 * grid[0] else "")
             if position + columns >= len(names):
                 axes.set_xlabel(AXES[axis])
         figure.axes[0].legend(frameon=False)

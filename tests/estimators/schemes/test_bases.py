@@ -1,10 +1,26 @@
+from collections import Counter
+
+import cirq
 import numpy as np
 import pytest
+import stim
 
 import thermoc as tc
-from tests.estimators.dense import shadows
+from benchmarks.measurement import Molecule
+from tests.estimators.dense import (
+    assert_close,
+    assert_unbiased_and_covering,
+    density,
+    expectation,
+    pauli_matrix,
+    random_program,
+    shadows,
+)
 from thermoc import PauliSum, ThermocError
+from thermoc.estimators.schemes.references import covariances
+from thermoc.estimators.schemes.terms import TermTable
 from thermoc.ir import PauliRotation, Program, gate, state_vector
+from thermoc_ir.pauli import pauli_label
 
 
 def hits(bases, h):
@@ -34,28 +50,83 @@ def test_derandomising_measures_the_rarest_pauli_more_often_than_chance():
     assert min(counts) >= 0.9 * 180 / 9
 
 
-@pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("seeds", [12, pytest.param(200, marks=pytest.mark.slow)])
-def test_chosen_bases_cut_the_energy_error_of_lih_to_a_third(shared_data, seeds):
-    h = tc.load_hamiltonian(shared_data / "hamiltonians" / "symmer_LiH_STO-3G_JW.json")
-    excitations = {"Y2 X3 X10 X11": 0.23, "Y2 X3 X4 X11": 0.12, "Y2 X3 X4 X5": 0.08}
-    filled = [gate("x", q) for q in range(4)]
-    state = Program(12, [filled, map(PauliRotation, excitations, excitations.values())])
-    vector, shots = state_vector(state), 10_000
-    energy = np.vdot(vector, h.to_sparse() @ vector).real
-    errors, bars = {}, {}
-    for name, bases, method in [
-        ("random, mean", (), "mean"),
-        ("random", (), "matched"),
-        ("grouped", tc.grouped_bases(h), "matched"),
-        ("derandomised", tc.derandomised_bases(h, shots), "matched"),
-    ]:
-        runs = (shadows(state, shots=shots, bases=bases, seed=seed) for seed in range(seeds))
-        found = [tc.estimate(run, h, method=method)[0] for run in runs]
-        errors[name] = np.sqrt(np.mean([(e.value - energy) ** 2 for e in found]))
-        bars[name] = np.mean([e.error for e in found])
-        print(f"{name}: root-mean-square error {errors[name]:.4f}, mean bar {bars[name]:.4f}")
-    assert errors["derandomised"] < errors["random"] / 3
-    for name in ("grouped", "derandomised"):
-        assert errors[name] < errors["random, mean"] / 3 and bars[name] < bars["random"] / 3
-        assert errors[name] == pytest.approx(bars[name], rel=3 / (2 * seeds) ** 0.5)
+def exact_variance(h, settings, rho):
+    """Of the matched estimator, from dense matrices: each shot measures a sum of its terms."""
+    n, terms = h.num_qubits, [(c, label) for c, label in h.terms if label]
+    matrices = [pauli_matrix(label, n) for _, label in terms]
+    counts, seen = Counter(settings), []
+    for setting in counts:
+        labels = setting.split(",") if "," in setting else None
+        labels = labels or ["I" * q + p + "I" * (n - q - 1) for q, p in enumerate(setting)]
+        generators = [stim.PauliString(label) for label in labels]
+        paulis = [stim.PauliString(label.replace(" ", "*")) for _, label in terms]
+        seen.append([all(map(pauli.commutes, generators)) for pauli in paulis])
+    weights = np.array(seen) * [c for c, _ in terms] / (list(counts.values()) @ np.array(seen))
+    sums = np.tensordot(weights, matrices, 1)
+    variances = [np.trace(rho @ s @ s).real - np.trace(rho @ s).real ** 2 for s in sums]
+    return np.dot(variances, list(counts.values()))
+
+
+@pytest.mark.parametrize("choose", [tc.derandomised_bases, tc.commuting_groups])
+def test_every_kind_of_reference_lowers_the_variance(choose):
+    h = tc.models.xyz(4) + PauliSum({"Z0": 3, "Z1": -2, "Z0 Z1": 1, "Z2": 2, "Z2 Z3": 2})
+    state = Program(4, [gate("x", 0), gate("x", 2), PauliRotation("X0 Y3", 0.2)])
+    rho, pilot = density(state), shadows(state, shots=2000)
+    blind = exact_variance(h, choose(h, 200, reference="mixed"), rho)
+    for reference in ("auto", "1010", state, state_vector(state), pilot):
+        assert exact_variance(h, choose(h, 200, reference=reference), rho) < 0.8 * blind
+
+
+def test_the_covariances_of_a_complex_state():
+    table, state = TermTable.of(tc.models.xyz(3)), random_program(3)
+    matrices = [pauli_matrix(pauli_label(pauli), 3) for pauli in table.paulis]
+    moved = np.array(matrices) @ state_vector(state)
+    means = (moved @ state_vector(state).conj()).real
+    expected = (moved.conj() @ moved.T).real - np.outer(means, means)
+    found = covariances(table, state)
+    np.testing.assert_allclose(found, 0.95 * expected + 0.05 * np.eye(len(means)), atol=1e-9)
+
+
+def test_a_guess_is_made_only_where_one_basis_state_dominates():
+    assert covariances(TermTable.of(tc.models.xxz(6)), "auto") is None
+    wide = PauliSum({f"Z{q}": (-1) ** q for q in range(70)} | {"X0 X69": 0.1})
+    table = TermTable.of(wide)
+    variances = dict(zip(table.paulis, covariances(table, "auto").diagonal(), strict=True))
+    # The flipped pair has the amplitude 0.1 / 4.
+    assert variances[((69, "Z"),)] == pytest.approx(0.05 + 0.95 * 4 * 0.025**2, abs=1e-5)
+
+
+@pytest.mark.parametrize("backend", ["direct", "qsim", "cirq"])
+def test_commuting_groups_run_from_bitstrings(backend):
+    h, state = tc.models.xxz(2) + PauliSum({"Z2": 0.5, "X0 X1 X2": 0.3}), random_program(3)
+    settings = tc.commuting_groups(h, 3000)
+    assert len(settings) == 3000 and len(set(settings)) == 2
+    backend = cirq.Simulator(seed=1) if backend == "cirq" else backend
+    found = tc.estimate(shadows(state, bases=settings, shots=3000, backend=backend), h)[0]
+    assert_close(found, expectation(density(state), h))
+    assert found.error**2 == pytest.approx(exact_variance(h, settings, density(state)), rel=0.15)
+
+
+def test_more_shots_than_settings_and_no_terms():
+    assert len(tc.commuting_groups(["XX", "ZI"], 9000)) == 9000
+    assert tc.commuting_groups("II", 2) == ["ZI,IZ"] * 2
+
+
+@pytest.mark.parametrize("reference", ["01", "0a1", "ground", [1, 0], Program(2), None])
+def test_bad_references(reference):
+    with pytest.raises(ThermocError, match=r"3 (bits|qubits)|Program or a vector"):
+        tc.commuting_groups(tc.models.xxz(3), 10, reference=reference)
+
+
+@pytest.mark.parametrize("name", ["H2_6-31G", pytest.param("LiH_STO-3G", marks=pytest.mark.slow)])
+def test_molecules_beside_the_greedy_rule(shared_data, name):
+    path = shared_data / "hamiltonians" / f"symmer_{name}_JW.json"
+    molecule = Molecule(tc.load_hamiltonian(path, qubit_order="left"))
+    groups = tc.commuting_groups(molecule.h, 1000)
+    greedy, bases, best = (
+        molecule.errors(settings)[0]
+        for settings in (molecule.greedy(1000), tc.derandomised_bases(molecule.h, 1000), groups)
+    )
+    assert bases < greedy and best < 0.6 * greedy
+    found = [tc.estimate(run, molecule.h)[0] for run in molecule.records(groups, 20, seed=0)]
+    assert_unbiased_and_covering(found, molecule.energy, widest=2.5)
