@@ -1,4 +1,5 @@
 import itertools
+import json
 import math
 
 import pytest
@@ -58,6 +59,31 @@ def test_noise_reaches_the_record(cli, tmp_path):
     noise = tc.Record.load(tmp_path / "run").provenance["noise"]
     assert (noise["target"], noise["readout"]) == ("H2-1", (0.02, 0.02))
     assert noise["two_qubit"] == tc.Noise.of("H2-1").two_qubit
+
+
+def test_a_trained_state_is_mitigated_saved_and_read_again(cli, tmp_path):
+    noise = ["--noise", "two_qubit=0.01,readout=0.03", "--mitigate", "zne"]
+    job = [*SMALL, "--shots", 20_000, "--prepare", "sequential", "--exact", *noise]
+    status, out, err = cli.call(*job, "--out", tmp_path / "run", "--json")
+    found = json.loads(out)
+    raw, truth = found["unmitigated"], found["exact"]["energy"]
+    assert status == 0 and "warning" not in err
+    assert raw.keys() <= found.keys() and raw["estimates"].keys() == found["estimates"].keys()
+    assert raw["energy"]["value"] - truth > 6 * raw["energy"]["error"]
+    assert abs(found["energy"]["value"] - truth) < 3.5 * found["energy"]["error"]
+    assert (found["preparation"], found["degree"], found["log_z"]["value"]) == (
+        "trained",
+        None,
+        None,
+    )
+    assert 0 < found["accuracy"] < 0.05
+    assert "readout errors" in set(raw["energy"]["leaves_out"]) - set(found["energy"]["leaves_out"])
+
+    again = cli.json("estimate", tmp_path / "run")
+    assert (again["energy"], again["unmitigated"]["energy"]) == (found["energy"], raw["energy"])
+    text = cli.text("estimate", tmp_path / "run", "--purity", "0")
+    for words in ("at noise scale 3", "unmitigated", "a trained state gives none", "estimated at"):
+        assert words in text
 
 
 @pytest.mark.parametrize(

@@ -268,10 +268,12 @@ def thermal_sweep(
     ways = list(prepare) if isinstance(prepare, list | tuple) else [prepare] * len(points)
     if len(ways) != len(points):
         raise ThermocError(f"There are {len(points)} betas, so prepare needs as many entries.")
-    options = {"shots": whole_number("shots", shots, 1), "noise": noise}
-    options |= {"workers": workers if executor is None else 1}
-    if mitigate is not None:
-        options["mitigate"] = mitigate
+    options = {
+        "shots": whole_number("shots", shots, 1),
+        "noise": noise,
+        "mitigate": mitigate,
+        "workers": workers if executor is None else 1,
+    }
     named, seed, bases = _checked(observables, h), choose_seed(seed), tuple(bases)
     device.check_width(h.num_qubits)
     programs = [

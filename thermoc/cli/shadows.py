@@ -147,7 +147,7 @@ def execute(args: Namespace) -> Report:
         "out",
         "overwrite",
         "budget",
-        *["mitigate"] * (args.mitigate is not None),
+        "mitigate",
     )
     with scheduler_executor(args.scheduler) as executor, _resume_hint(args):
         record = run(

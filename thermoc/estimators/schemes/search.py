@@ -12,6 +12,7 @@ R[p] = sum over q of K[p, q] M[p, q] / N[q], so that a change costs only the row
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,11 @@ MAX_SETTINGS = 4000
 """More shots than this repeat the settings."""
 _TRIES_PER_SETTING = 30
 _WORK = 1e10
+"""The most entries of K that the tries may visit, which keeps a large search to seconds."""
+_ROUND, _LEAST_GAIN = 2000, 1e-4
+"""The search ends when so many tries lower the variance by less than this share."""
 _JITTER = 0.7
+"""The spread of the random factors on the Paulis' gains, which make each try different."""
 _KEPT_TERMS = 3
 
 
@@ -113,7 +118,12 @@ def best_settings(table: TermTable, covariance: Floats, compatible: Flags, shots
 
     rng = np.random.default_rng(0)
     tries = min(_TRIES_PER_SETTING * count, _WORK / (terms * settings.sum() / count))
+    earlier = math.inf
     for step in range(int(tries)):
+        if step % _ROUND == 0:
+            if variance > (1 - _LEAST_GAIN) * earlier:
+                break
+            earlier = variance
         old, move = settings[step % count], rng.integers(3)
         if move == 0:  # repeat another setting
             new = settings[rng.integers(count)]
