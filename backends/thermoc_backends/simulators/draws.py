@@ -80,7 +80,7 @@ class Draws:
         def joined(arrays: Iterable[Bits], *shape: int) -> Bits:
             return np.concatenate([np.zeros((0, *shape), dtype=np.uint8), *arrays])
 
-        groups = joined(part.groups for part in parts).astype(np.int64)
+        groups = np.concatenate([np.zeros(0, dtype=np.int64), *(part.groups for part in parts)])
         order = self.rng.permutation(len(groups))
         order = order[np.argsort(groups[order], kind="stable")]
         bits = {k: joined((p.registers[k] for p in parts), n) for k, n in registers.items()}

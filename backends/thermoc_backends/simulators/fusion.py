@@ -18,7 +18,7 @@ from thermoc_ir.ops import Gate
 from thermoc_ir.record import Indices
 
 LANES = 8
-_IDENTITY = np.eye(2)
+_IDENTITY = np.eye(2, dtype=np.complex128)
 _SWAPPED = np.ix_([0, 2, 1, 3], [0, 2, 1, 3])
 
 
@@ -45,7 +45,7 @@ def _fuse(gates: Sequence[Gate]) -> tuple[list[tuple[int, ...]], list[Matrix]]:
     pairs: list[tuple[int, ...]] = []
     matrices: list[Matrix] = []
     last: dict[int, int] = {}  # the latest pair of each qubit
-    waiting: dict[int, Any] = {}  # the one-qubit gates since then
+    waiting: dict[int, Matrix] = {}  # the one-qubit gates since then
     for gate in gates:
         qubits, matrix = gate.controls + gate.qubits, _matrix(gate)
         if len(qubits) == 1:

@@ -24,7 +24,7 @@ class Readout:
     """
 
     singles: tuple[Reading, ...]
-    grouped: tuple[RandomMeasurement, ...]
+    grouped: tuple[Reading, ...]
     zeros: tuple[int, ...]
 
     @property

@@ -238,7 +238,7 @@ def schedule(program: Program, noise: Noise, narrow: bool = False) -> Schedule:
     singles = (op for op in last if not is_clifford_layer(op))
     readout = Readout(
         singles=tuple(sorted(singles, key=lambda op: isinstance(op, o.RandomMeasurement))),
-        grouped=tuple(filter(is_clifford_layer, last)),
+        grouped=tuple(op for op in last if is_clifford_layer(op)),
         zeros=() if affects_readout(noise) else selected,
     )
     width = max(qubits_of(ops), default=0) + 1

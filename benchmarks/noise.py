@@ -1,0 +1,76 @@
+"""Long chains on the simulators, and how much of a device's error the mitigation removes."""
+
+from __future__ import annotations
+
+import argparse
+import time
+from dataclasses import replace
+
+import numpy as np
+from tabulate import tabulate
+
+import thermoc as tc
+
+CHAINS = ("xxz:n=100,delta=0", "tfim:n=100,periodic=false")
+
+
+def _sequential(h: tc.PauliSum) -> tc.ir.Program:
+    return tc.thermal_shadow_program(h, 1.0, prepare="sequential", seed=1)
+
+
+def _chains(shots: int) -> None:
+    rows = []
+    for model in CHAINS:
+        program = _sequential(tc.load_hamiltonian(model))
+        for backend in ("qsim", "direct"):
+            times = []
+            for noise in (None, "H2-1"):
+                start = time.process_time()
+                tc.run(program, backend, shots=shots, seed=1, workers=1, noise=noise)
+                times.append(time.process_time() - start)
+            rows.append([model, backend, *times])
+    print(f"CPU seconds for {shots:,} shots, compiling included\n")
+    print(tabulate(rows, ["chain", "backend", "no noise", "H2-1"], floatfmt=".0f"))
+
+
+def _mitigation(shots: int, seeds: int) -> None:
+    h, labels = tc.models.xxz(10), tc.local_paulis(10)
+    program, exact = _sequential(h), tc.exact_gibbs(h, 1.0)
+    truths = np.array(exact.expectations(labels))
+
+    def misses(record: tc.Record) -> list[float]:
+        *paulis, energy = tc.estimate(record, [*labels, h]).values()
+        errors = np.abs([pauli.value for pauli in paulis] - truths)
+        return [energy.value - exact.energy, energy.error, errors.max(), np.mean(errors**2) ** 0.5]
+
+    rows = []
+    for target, mitigate in (("H2-1", "zne"), ("H2-1", "zne:1,5"), ("Helios-1", "zne")):
+        raw, mitigated, start = [], [], time.process_time()
+        for seed in range(seeds):
+            record = tc.run(
+                program, shots=shots, seed=seed, workers=1, noise=target, mitigate=mitigate
+            )
+            raw.append(misses(replace(record, folded={}, calibration=None)))
+            mitigated.append(misses(record))
+        seconds = (time.process_time() - start) / seeds
+        good = sum(abs(m[0]) <= abs(r[0]) / 3 for r, m in zip(raw, mitigated, strict=True))
+        rows.append([target, "none", *np.mean(raw, axis=0), None, None])
+        rows.append([target, mitigate, *np.mean(mitigated, axis=0), good, seconds])
+    print(f"\nxxz:n=10 at beta = 1 on qsim with {shots:,} shots: means over {seeds} seeds\n")
+    headers = ["noise", "mitigation", "energy - exact", "its error", "worst Pauli", "rms Pauli"]
+    print(tabulate(rows, [*headers, "runs within raw / 3", "CPU s"], floatfmt=".4f"))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--only", choices=["chains", "mitigation"])
+    args = parser.parse_args()
+    if args.only != "mitigation":
+        _chains(100_000)
+    if args.only != "chains":
+        _mitigation(200_000, args.seeds)
+
+
+if __name__ == "__main__":
+    main()
