@@ -3,26 +3,30 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
 from typing import Any
 
 from thermoc import models
 from thermoc.cli import compiling, options, thermal
 from thermoc.cli.report import Report
-from thermoc.comparison import DEFAULT_TARGETS, Comparison, compare, compare_sweep, output_suffix
-from thermoc.compiler.options import TOOLCHAINS
+from thermoc.comparison.compiling import DEFAULT_TARGETS, Programs, compare, compare_sweep
+from thermoc.comparison.table import SUFFIXES, Row
 from thermoc.execution.pool import scheduler_executor
-from thermoc_backends.targets import get_target
-from thermoc_ir import Program, ThermocError
+from thermoc.plots import output_suffix
+from thermoc_backends.targets import TARGETS, get_target
+from thermoc_ir import PauliSum, ThermocError
 from thermoc_ir.storage import check_writable
 
 
 def configure(parser: ArgumentParser) -> None:
-    compiling.add_costing(parser)
+    compiling.add_costing(parser, several=True)
     add = parser.add_argument
     add(
-        "--targets", default=",".join(DEFAULT_TARGETS), help="names or files (default: %(default)s)"
+        "--targets",
+        default=",".join(DEFAULT_TARGETS),
+        help="names or files, or 'all' for every built-in one (default: %(default)s)",
     )
-    add("--toolchains", default=",".join(TOOLCHAINS[1:3]), help="default: %(default)s")
+    add("--toolchains", help="default: tket,cirq, and thermoc too on a coupling graph")
     add("--sweep", metavar="KEY=A,B,...", help="repeat for values of beta, or of a model's key")
     options.add_scheduler(parser)
     add("--breakdown", action="store_true", help="also show the two-qubit gates by operation")
@@ -39,7 +43,12 @@ def _items(text: str) -> list[str]:
     return [item.strip() for item in text.split(",") if item.strip()]
 
 
-def _swept(args: Namespace) -> tuple[str, dict[float, Program]]:
+def _programs(args: Namespace, h: PauliSum, beta: float | None) -> Programs:
+    named = thermal.programs(args, h, beta, args.part)
+    return named if len(named) > 1 else next(iter(named.values()))
+
+
+def _swept(args: Namespace) -> tuple[str, dict[float, Programs]]:
     key, _, listed = (part.strip() for part in args.sweep.partition("="))
     try:
         values = {int(x) if x.isdigit() else float(x): x for x in _items(listed)}
@@ -49,47 +58,57 @@ def _swept(args: Namespace) -> tuple[str, dict[float, Program]]:
         raise ThermocError("Write --sweep like beta=0.5,1,2 or n=4,6,8.")
     if key == "beta":
         h = options.hamiltonian(args)
-        return key, {beta: thermal.program(args, h, beta, args.part) for beta in values}
+        return key, {beta: _programs(args, h, beta) for beta in values}
     name, _, given = args.hamiltonian.partition(":")
     if name.lower() not in models.MODELS:
         raise ThermocError(f"Only a model has {key!r:.40} to sweep. For a file, sweep beta.")
     kept = [item for item in _items(given) if item.partition("=")[0].strip().lower() != key.lower()]
     specs = {value: f"{name}:{','.join([*kept, f'{key}={x}'])}" for value, x in values.items()}
-    return key, {
-        v: thermal.program(args, models.parse(s), args.beta, args.part) for v, s in specs.items()
-    }
+    return key, {v: _programs(args, models.parse(s), args.beta) for v, s in specs.items()}
 
 
-def _best_per_target(comparison: Comparison) -> dict[str, dict[str, Any]]:
-    """Each target's row with the fewest two-qubit gates; in a sweep, at the last value."""
-    rows = [row for row in comparison.rows if row.get("sweep") == comparison.rows[-1].get("sweep")]
+def _best_per_target(rows: Sequence[Row], objective: str) -> dict[str, Row]:
+    """Each target's best row; in a sweep, at the last value."""
+    figure = "two_qubit_depth" if objective == "depth" else "two_qubit_gates"
+    last = [row for row in rows if row.get("sweep") == rows[-1].get("sweep")]
     return {
         name: min(
-            (row for row in rows if row["target"] == name),
-            key=lambda row: row.get("two_qubit_gates", float("inf")),
+            (row for row in last if row["target"] == name),
+            key=lambda row: row.get(figure, float("inf")),
         )
-        for name in dict.fromkeys(row["target"] for row in rows)
+        for name in dict.fromkeys(row["target"] for row in last)
     }
 
 
 def execute(args: Namespace) -> Report:
     for path in args.out:
-        output_suffix(path)
+        output_suffix(path, SUFFIXES)
         check_writable(path, args.overwrite)
-    targets = [get_target(name) for name in _items(args.targets)]
-    settings: dict[str, Any] = {"toolchains": _items(args.toolchains), "progress": True}
-    settings |= compiling.compiler_options(args)
+    names = TARGETS if args.targets == "all" else _items(args.targets)
+    targets = [get_target(name) for name in names]
+    settings = compiling.costing_options(args) | {
+        "minimise": _items(args.minimise),
+        "toolchains": None if args.toolchains is None else _items(args.toolchains),
+        "progress": True,
+    }
     with scheduler_executor(args.scheduler) as executor:
         settings["executor"] = executor
         if args.sweep:
             name, programs = _swept(args)
             comparison = compare_sweep(programs, targets, name=name, **settings)
         else:
-            program = thermal.program(args, options.hamiltonian(args), args.beta, args.part)
+            program = _programs(args, options.hamiltonian(args), args.beta)
             comparison = compare(program, targets, **settings)
     if all("refused" in row for row in comparison.rows):
         raise ThermocError(comparison.rows[0]["refused"])
     for path in args.out:
         comparison.save(path, overwrite=args.overwrite)
     text = f"{comparison}\n\n{comparison.breakdown()}" if args.breakdown else str(comparison)
-    return Report({"targets": _best_per_target(comparison), "rows": comparison.rows}, text)
+    rows, objective = comparison.rows, _items(args.minimise)[0]
+    data: dict[str, Any] = {"targets": _best_per_target(rows, objective), "rows": rows}
+    if "program" in rows[0]:
+        data["preparations"] = {
+            name: _best_per_target([row for row in rows if row["program"] == name], objective)
+            for name in thermal.preparations(args)
+        }
+    return Report(data, text)

@@ -12,6 +12,8 @@ from thermoc.cli import compiling, options, thermal
 from thermoc.cli.report import Report
 from thermoc.compiler.driver import compile
 from thermoc.compiler.options import TOOLCHAINS
+from thermoc.pictures.picture import DETAILS, SUFFIXES, draw
+from thermoc.plots import output_suffix
 from thermoc_backends.targets import TARGETS, get_target
 from thermoc_ir.storage import atomic_write, check_writable
 
@@ -20,10 +22,22 @@ def configure(parser: ArgumentParser) -> None:
     compiling.add_costing(parser)
     add = parser.add_argument
     add("--target", default="H2-1", help=f"{', '.join(TARGETS)} or a TOML file (default: H2-1)")
-    add("--toolchain", choices=TOOLCHAINS, help="who routes (default: thermoc)")
+    add(
+        "--toolchain",
+        choices=TOOLCHAINS,
+        help="who routes and resynthesises (default: tket, or thermoc on a coupling graph)",
+    )
     add("--qasm", metavar="FILE", help="write the circuit as OpenQASM 2")
-    add("--seed", type=int, default=0, help="draws the random layers that --qasm and --check use")
     add("--check", action="store_true", help="simulate the circuit and compare it with the IR")
+    add(
+        "--draw",
+        nargs="?",
+        const="block",
+        choices=DETAILS,
+        help="show the circuit by block (the default) or by gate",
+    )
+    add("--draw-limit", type=int, default=300, metavar="N", help="operations drawn (default: 300)")
+    add("--picture", metavar="FILE", help=f"save that drawing instead: {', '.join(SUFFIXES)}")
 
 
 def _signature(qasm: bytes) -> bytes:
@@ -42,11 +56,12 @@ def execute(args: Namespace) -> Report:
     again = bool(args.qasm) and _is_own_output(Path(args.qasm))
     if args.qasm:
         check_writable(args.qasm, args.overwrite or again)
+    if args.picture:
+        output_suffix(args.picture, SUFFIXES)
+        check_writable(args.picture, args.overwrite)
     target = get_target(args.target)
     program = thermal.program(args, options.hamiltonian(args), args.beta, args.part)
-    compiled = compile(
-        program, target, toolchain=args.toolchain, **compiling.compiler_options(args)
-    )
+    compiled = compile(program, target, toolchain=args.toolchain, **compiling.costing_options(args))
     data, text = compiled.to_dict(), str(compiled)
     if args.check:
         check = compiled.check(seed=args.seed)
@@ -57,4 +72,10 @@ def execute(args: Namespace) -> Report:
             file.write(qasm + _signature(qasm))
         if again:
             print(f"thermoc: replaced the earlier circuit in {args.qasm}", file=sys.stderr)
+    if args.draw or args.picture:
+        picture = draw(compiled, args.draw or "block", limit=args.draw_limit, seed=args.seed)
+        if args.picture:
+            picture.save(args.picture, overwrite=args.overwrite)
+        else:
+            data["picture"], text = str(picture), f"{text}\n\n{picture}"
     return Report(data, text)

@@ -11,13 +11,21 @@ from thermoc.compiler.options import LEVELS, OBJECTIVES, UNCOMPUTE
 from thermoc.compiler.strategies import STRATEGIES
 
 
-def add_compiler(parser: ArgumentParser) -> None:
+def add_compiler(parser: ArgumentParser, several: bool = False) -> None:
+    """With `several`, `--minimise` takes a list."""
     add = parser.add_argument_group("the compiler").add_argument
     add("--max-qubits", type=int, metavar="Q", help="use at most this many qubits")
     add("--encoding", choices=STRATEGIES, help="force a block-encoding strategy")
     add("--uncompute", choices=UNCOMPUTE, default="unitary", help="how work qubits are cleared")
     add("--optimise", type=int, choices=LEVELS, default=1, help="the effort (default: 1)")
-    add("--minimise", choices=OBJECTIVES, default="gates", help="two-qubit gates, or their depth")
+    add(
+        "--minimise",
+        choices=None if several else OBJECTIVES,
+        default="gates",
+        metavar="|".join(OBJECTIVES),
+        help="two-qubit gates (the default) or two-qubit depth"
+        + ("; gates,depth shows both" if several else ""),
+    )
 
 
 def compiler_options(args: Namespace) -> dict[str, Any]:
@@ -25,13 +33,26 @@ def compiler_options(args: Namespace) -> dict[str, Any]:
     return {key: getattr(args, key) for key in keys}
 
 
-def add_costing(parser: ArgumentParser) -> None:
+def costing_options(args: Namespace) -> dict[str, Any]:
+    return compiler_options(args) | {"synthesis_error": args.synthesis_error}
+
+
+def add_costing(parser: ArgumentParser, several: bool = False) -> None:
     """What `compile` and `compare` share."""
     options.add_hamiltonian(parser)
     parser.add_argument("--beta", type=float, help="the inverse temperature; a block needs none")
     parser.add_argument(
         "--part", choices=PARTS, default="all", help="what to compile (default: all)"
     )
-    thermal.add_program(parser)
-    add_compiler(parser)
+    thermal.add_program(parser, several)
+    add_compiler(parser, several)
+    add = parser.add_argument
+    add("--seed", type=int, default=0, help="fixes training and the random layers (default: 0)")
+    add(
+        "--synthesis-error",
+        type=float,
+        default=1e-3,
+        metavar="E",
+        help="the error of all rotations together, for the count of T gates (default: 0.001)",
+    )
     options.add_overwrite(parser)

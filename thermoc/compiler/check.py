@@ -12,6 +12,7 @@ from thermoc.compiler.context import Context
 from thermoc.compiler.cost import qubits_in_use
 from thermoc.compiler.filling import draw_layers, fill_layers
 from thermoc.compiler.lowering.measurements import UNCOMPUTE_KEY, lower_overlaps
+from thermoc.compiler.lowering.qubits import is_operator
 from thermoc.compiler.options import Options
 from thermoc_ir import ops as o
 from thermoc_ir import reference
@@ -148,6 +149,10 @@ def check(
     source = lower_overlaps(source.bind(values), options)
     written = flatten(source.ops)
     if _first_readout(written) < len(written):
+        if is_operator(source):  # its result is a mixed state, so read that in a random basis
+            qubits = tuple(range(source.num_qubits))
+            turns = [o.Gate("u3", (q,), tuple(rng.uniform(0, 3, 3))) for q in qubits]
+            source, circuit = (x.then(turns, o.Measure(qubits, "state")) for x in (source, circuit))
         rest = circuit.ops[_first_readout(circuit.ops) :]
         early = _branchings(rest[: reference.terminal_start(rest)])
         if early > _MAX_MEASURED_BITS:

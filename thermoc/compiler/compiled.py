@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 from thermoc.compiler.check import Check, check
 from thermoc.compiler.context import Context
-from thermoc.compiler.cost import Cost, cost_of
+from thermoc.compiler.cost import Cost, cost_of, qubits_in_use
+from thermoc.compiler.fault_tolerant import fault_tolerant_cost
 from thermoc.compiler.filling import draw_layers, fill_layers
 from thermoc.compiler.lowering.controls import lower_controls
 from thermoc.compiler.optimisation.passes import native_gates
@@ -40,6 +41,17 @@ def _on_any_input(source: Program) -> Program:
     return replace(source, ops=(o.RandomState(tuple(system)), *source.ops)) if system else source
 
 
+def _candidates(report: Mapping[str, Any]) -> str:
+    keys = ("qubits", "two_qubit_gates", "two_qubit_depth")
+    rows = [(name, *map(entry.get, keys)) for name, entry in report["candidates"].items()]
+    rows += [(name, needs, "too wide", None) for name, needs in report["too_wide"].items()]
+    headers = ["strategy", "qubits", "estimated two-qubit gates", "and depth"]
+    return (
+        f"Encoding: {report['strategy']} ({report['structure']}),\n"
+        f"because {report['reason']}.\n\n{text_table(headers, rows)}"
+    )
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Compiled:
     """`program` is `source` in the gates of the target, with its random layers still open."""
@@ -49,16 +61,27 @@ class Compiled:
     options: Options
     seconds: float
     context: Context = field(default_factory=lambda: Context(0))
+    bound: tuple[Mapping[str, Angle], ...] = ()  # what `bind` has been given, in turn
 
     @property
     def target(self) -> Target:
+        """What it was compiled for."""
         return self.options.target
+
+    @property
+    def logical(self) -> Program:
+        """The program in blocks of gates, before routing and optimisation."""
+        if self.context.logical is None:
+            return self.program
+        logical = self.context.logical
+        return replace(logical, ops=functools.reduce(bind, self.bound, logical.ops))
 
     def bind(self, values: Mapping[Any, Angle]) -> Compiled:
         """Give values to parameters, without compiling again."""
         source = self.source.bind(values)
-        ops = bind(self.program.ops, {str(name): value for name, value in values.items()})
-        return replace(self, source=source, program=replace(self.program, ops=ops))
+        named = {str(name): value for name, value in values.items()}
+        program = replace(self.program, ops=bind(self.program.ops, named))
+        return replace(self, source=source, program=program, bound=(*self.bound, named))
 
     def fill(self, settings: Mapping[str, Bits]) -> tuple[Program, dict[str, Bits]]:
         """The flat circuit for one setting per random layer, and the settings that it realises.
@@ -95,11 +118,13 @@ class Compiled:
         return self._flat(self._instance(seed))
 
     def to_cirq(self, seed: int = 0) -> cirq.Circuit:
+        """`circuit(seed)` on line qubits. Post-selections have the keys `reject-0` and so on."""
         from thermoc_backends.emitters.cirq import to_cirq
 
-        return to_cirq(self.circuit(seed))
+        return to_cirq(self.circuit(seed), qubits_in_use(self.program, self.context))
 
     def to_tket(self, seed: int = 0) -> pytket.Circuit:
+        """`circuit(seed)`. Post-selections are measured into the register `postselect`."""
         from thermoc_backends.emitters.tket import to_tket
 
         return to_tket(self.circuit(seed))
@@ -121,7 +146,8 @@ class Compiled:
     @functools.cached_property
     def cost(self) -> Cost:
         """The cost of `circuit(seed=0)`."""
-        return cost_of(self._instance(0), self.target, self.context)
+        counts = fault_tolerant_cost(self.logical, self.options)._asdict()
+        return replace(cost_of(self._instance(0), self.target, self.context), **counts)
 
     def check(self, *, seed: int = 0, max_qubits: int = 22) -> Check:
         """Simulate the compiled circuit, and compare it with the meaning of the source."""
@@ -151,6 +177,8 @@ class Compiled:
             "gates_per_accepted_shot": self.cost.two_qubit_gates / acceptance
             if acceptance
             else None,
+            "synthesis_error": self.options.synthesis_error,
+            "device_qubits": list(self.context.region) or None,
             "minimise": self.options.minimise,
             "compile_seconds": self.seconds,
             "encodings": self.context.encodings,
@@ -163,17 +191,13 @@ class Compiled:
     def __str__(self) -> str:
         data = self.to_dict()
         breakdown, encodings = data.pop("breakdown"), data.pop("encodings")
+        if (nodes := data.pop("device_qubits")) and nodes[-1] >= len(nodes):
+            data["device_qubits"] = " ".join(map(str, nodes))
         figures = [(key.replace("_", " "), v) for key, v in data.items() if v is not None]
         parts = [text_table([], figures)]
-        parts += [text_table(["operation", "two-qubit gates"], breakdown.items())] * bool(breakdown)
-        for report in encodings:
-            rows = [(k, v["qubits"], v["two_qubit_gates"]) for k, v in report["candidates"].items()]
-            rows += [(name, needs, "too wide") for name, needs in report["too_wide"].items()]
-            parts.append(
-                f"Encoding: {report['strategy']} ({report['structure']}),\n"
-                f"because {report['reason']}.\n\n"
-                + text_table(["strategy", "qubits", "estimated two-qubit gates"], rows)
-            )
+        if breakdown:
+            parts.append(text_table(["operation", "two-qubit gates"], breakdown.items()))
+        parts += map(_candidates, encodings)
         return "\n\n".join(parts)
 
     def _repr_html_(self) -> str:

@@ -26,7 +26,8 @@ class Cost:
     On a simulator, `two_qubit_gates` counts each multi-controlled gate as one. `one_qubit_gates`
     leaves out `rz`, which devices do in software, while `depth` counts every operation.
     `fidelity` is the chance of no gate, memory or readout error, or None without error rates.
-    `breakdown` splits `two_qubit_gates` by the block that each came from.
+    `breakdown` splits `two_qubit_gates` by the block that each came from. `toffolis`,
+    `rotations` and `t_gates` are what the same program takes on a fault-tolerant machine.
     """
 
     qubits: int
@@ -38,6 +39,9 @@ class Cost:
     depth: int
     fidelity: float | None
     breakdown: Mapping[str, int]
+    toffolis: int | None = None
+    rotations: int | None = None
+    t_gates: int | None = None
 
 
 Tally = Counter[tuple[str, str | None]]

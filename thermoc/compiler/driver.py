@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterable
-from typing import Any, cast
+from typing import cast
 
 from thermoc.compiler.compiled import Compiled
 from thermoc.compiler.context import Context
 from thermoc.compiler.cost import qubits_in_use
 from thermoc.compiler.options import Options
 from thermoc.compiler.pipeline import Pass, passes_for, run_passes
-from thermoc_backends.targets import Edge, Target, get_target
+from thermoc_backends.targets import Edge, Target, TargetLike, get_target
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.ops import Gate, Op
 from thermoc_ir.program import Program
@@ -46,7 +46,7 @@ def _check_runnable(program: Program, options: Options, context: Context) -> Non
 
 def compile(
     program: Program,
-    target: Any = "qsim",
+    target: TargetLike = "qsim",
     *,
     max_qubits: int | None = None,
     encoding: str | None = None,
@@ -54,6 +54,7 @@ def compile(
     toolchain: str | None = None,
     optimise: int = 1,
     minimise: str = "gates",
+    synthesis_error: float = 1e-3,
     passes: Iterable[Pass] | None = None,
 ) -> Compiled:
     """Lower a program for a target: a name, a Target, a TOML file, a device or a backend.
@@ -66,10 +67,18 @@ def compile(
     - `optimise`: 0 only cancels within blocks, 1 adds resynthesis of qubit pairs and cancellation
       across blocks, and 2 the toolchain's slow passes.
     - `minimise`: two-qubit `gates`, or two-qubit `depth`.
+    - `synthesis_error` is what all rotations together may be off by, for the count of T gates.
     - `passes` replaces the list from `pipeline`.
     """
     options = Options(
-        get_target(target), max_qubits, encoding, uncompute, toolchain, optimise, minimise
+        get_target(target),
+        max_qubits,
+        encoding,
+        uncompute,
+        toolchain,
+        optimise,
+        minimise,
+        synthesis_error,
     )
     started = time.perf_counter()
     verify(program)

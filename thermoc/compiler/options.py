@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, fields, replace
 
 from thermoc.compiler.strategies import STRATEGIES
 from thermoc_backends.targets import Target
-from thermoc_ir.errors import ThermocError, whole_number
+from thermoc_ir.errors import ThermocError, real_number, whole_number
+from thermoc_ir.keywords import check_keywords
 from thermoc_ir.pauli import MAX_QUBITS
 
 OWN_ROUTER = "thermoc"
@@ -27,12 +29,17 @@ class Options:
     toolchain: str | None = None
     optimise: int = 1
     minimise: str = "gates"
+    synthesis_error: float = 1e-3
 
     def __post_init__(self) -> None:
         if self.toolchain is None:
             object.__setattr__(self, "toolchain", OWN_ROUTER if self.routed else "tket")
         if self.max_qubits is not None:
-            whole_number("max_qubits", self.max_qubits, 1)
+            object.__setattr__(self, "max_qubits", whole_number("max_qubits", self.max_qubits, 1))
+        if not 0 < real_number("synthesis_error", self.synthesis_error) < 1:
+            raise ThermocError(
+                f"synthesis_error must be between 0 and 1, not {self.synthesis_error}."
+            )
         for name, allowed in (
             ("encoding", (None, *STRATEGIES)),
             ("uncompute", UNCOMPUTE),
@@ -99,3 +106,8 @@ class Options:
         else:
             reason = f"max_qubits is {self.limit}. Raise it"
         return ThermocError(f"The program needs at least {needed} qubits, but {reason}.")
+
+
+def check_option_names(owner: str, given: Iterable[str], besides: Collection[str] = ()) -> None:
+    known = [field.name for field in fields(Options)[1:] if field.name not in besides]
+    check_keywords(owner, given, known)

@@ -20,8 +20,8 @@ from thermoc.compiler.optimisation.passes import (
     resynthesise,
     schedule,
 )
-from thermoc.compiler.options import OWN_ROUTER, Options
-from thermoc_backends.targets import get_target
+from thermoc.compiler.options import OWN_ROUTER, Options, check_option_names
+from thermoc_backends.targets import TargetLike, get_target
 from thermoc_backends.targets.resets import insert_resets
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.layers import resolve_auto
@@ -58,6 +58,11 @@ class Pass:
 
 def _expand_composites(program: Program) -> Program:
     return replace(program, ops=expand_composites(program.ops))
+
+
+def _lower_controls(program: Program, options: Options, context: Context) -> Program:
+    context.logical = program
+    return lower_controls(program, options)
 
 
 def _route(program: Program, options: Options, context: Context) -> Program:
@@ -103,7 +108,7 @@ def passes_for(options: Options) -> list[Pass]:
         (step("reuse_qubits", qubits.reuse), target.mid_circuit),
         (step("lower_block_encodings", _lower_encodings, context=True), True),
         (Pass("lower_rotations", lower_rotations), True),
-        (step("lower_controls", lower_controls), True),
+        (step("lower_controls", _lower_controls, context=True), True),
         (Pass("relabel_swaps", qubits.relabel_swaps), device),
         (Pass("measure_to_uncompute", measurements.measure_to_uncompute), options.measured),
         (step("defer_measurements", measurements.defer_measurements), True),
@@ -118,8 +123,9 @@ def passes_for(options: Options) -> list[Pass]:
     return [stage for stage, wanted in steps if wanted]
 
 
-def pipeline(target: Any = "qsim", **options: Any) -> list[Pass]:
+def pipeline(target: TargetLike = "qsim", **options: Any) -> list[Pass]:
     """The passes that `compile` runs with the same arguments, as a list to print, cut or extend."""
+    check_option_names("pipeline()", options)
     return passes_for(Options(get_target(target), **options))
 
 

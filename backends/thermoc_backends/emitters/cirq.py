@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import cirq
 
@@ -115,13 +115,15 @@ def _operations(
                 )
 
 
-def to_cirq(program: Program) -> cirq.Circuit:
-    """The circuit on `cirq.LineQubit.range(n)`; an idle qubit gets an identity gate.
+def to_cirq(program: Program, in_use: Iterable[int] | None = None) -> cirq.Circuit:
+    """The circuit on `cirq.LineQubit.range(n)`; each idle one `in_use` gets an identity gate.
 
     Post-selections are measurements with the keys `reject-0`, `reject-1` and so on. A shot is
     accepted when all of their bits are 0.
     """
-    idle = sorted(set(range(program.num_qubits)) - qubits_of(program.ops))
+    idle = sorted(
+        set(range(program.num_qubits) if in_use is None else in_use) - qubits_of(program.ops)
+    )
     return cirq.Circuit(
         cirq.I.on_each(map(cirq.LineQubit, idle)),
         _operations(flatten(program.ops), {}, itertools.count()),

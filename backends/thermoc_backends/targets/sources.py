@@ -11,13 +11,17 @@ import sys
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 from thermoc_backends.targets import qiskit_backend, tket_backend
 from thermoc_backends.targets.target import TARGETS, ErrorRates, Target
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.storage import reading
 from thermoc_ir.text import printable
+
+if TYPE_CHECKING:
+    import cirq
+    from pytket.backends import Backend as TketBackend
 
 MAX_FILE_BYTES = 1 << 20
 
@@ -31,7 +35,17 @@ _MARKS = (
 )
 
 
-def get_target(source: object) -> Target:
+class _HasTarget(Protocol):
+    """A backend of thermoc's or of Qiskit's."""
+
+    @property
+    def target(self) -> Any: ...
+
+
+TargetLike: TypeAlias = "Target | str | os.PathLike[str] | _HasTarget | cirq.Device | TketBackend"
+
+
+def get_target(source: TargetLike) -> Target:
     """The target for a built-in name (in any case), a TOML file, a device or a backend."""
     if isinstance(source, Target):
         return source

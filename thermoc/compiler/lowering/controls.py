@@ -69,8 +69,9 @@ def _controlled_phase(controls: Qubits, angle: Angle) -> list[Op]:
 
 
 class _Lowering:
-    def __init__(self, program: Program, options: Options) -> None:
+    def __init__(self, program: Program, options: Options, keep_toffolis: bool) -> None:
         self.options = options
+        self.keep_toffolis = keep_toffolis
         self.width = program.num_qubits
         self.shared: dict[tuple[object, ...], tuple[Ops, Ops]] = {}
 
@@ -85,6 +86,8 @@ class _Lowering:
         # One gate, or two rz, cost no more under two controls than another AND would.
         names = [op.name if isinstance(op, Gate) else None for op in ops]
         keep = 2 if names == ["rz", "rz"] or (len(names) == 1 and names[0]) else 1
+        if self.keep_toffolis and names not in (["x"], ["z"]):
+            keep = 1  # there an AND is far cheaper than the rotations that it saves
         if on and ops and not self.options.target.simulator:
             spare = range(work, min(work + 3 - keep, self.options.limit))
             compute, left = conjunction(list(on), list(on.values()), spare, keep)
@@ -118,6 +121,11 @@ class _Lowering:
             bare = Gate(op.name, op.qubits, op.angles)
             return self.body([bare], on | dict(zip(op.controls, op.values, strict=True)), work)
         controls, values = tuple(on), tuple(on.values())
+        if self.keep_toffolis and op.name == "swap":
+            a, b = op.qubits
+            return [gate("cx", b, a), Gate("x", (b,), (), (*controls, a)), gate("cx", b, a)]
+        if self.keep_toffolis and op.name in ("x", "z"):
+            return [Gate(op.name, op.qubits, (), controls, values)]
         if simulator and op.name == "gphase":
             flip = [] if values[-1] else [Gate("x", controls[-1:])]
             return [*flip, Gate("p", controls[-1:], op.angles, controls[:-1], values[:-1]), *flip]
@@ -143,7 +151,7 @@ class _Lowering:
         return [*adjoint([basis]), *centre, basis, *phases]
 
 
-def lower_controls(program: Program, options: Options) -> Program:
-    lowering = _Lowering(program, options)
+def lower_controls(program: Program, options: Options, *, keep_toffolis: bool = False) -> Program:
+    lowering = _Lowering(program, options, keep_toffolis)
     ops = lowering.body(program.ops, {}, program.num_qubits)
     return Program(lowering.width, ops, program.metadata)

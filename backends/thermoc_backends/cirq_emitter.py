@@ -1,3 +1,0 @@
-"""Moved."""
-
-from thermoc_backends.emitters.cirq import *  # noqa: F403

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from thermoc_backends.targets import *  # noqa: F403

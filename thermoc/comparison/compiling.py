@@ -1,0 +1,125 @@
+"""Compiling every combination that a comparison asks for."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from thermoc.comparison.table import Comparison, Row
+from thermoc.compiler.driver import compile
+from thermoc.compiler.options import OWN_ROUTER, Options, check_option_names
+from thermoc.progress import progress_bar
+from thermoc_backends.targets import Target, TargetLike, get_target
+from thermoc_ir.errors import ThermocError
+from thermoc_ir.program import Program
+from thermoc_ir.verifier import verify
+
+DEFAULT_TARGETS = ("H2-1", "Helios-1", "cx-all", "cz-grid")
+
+Programs = Program | Mapping[str, Program]
+"""One program, or several by name."""
+
+
+def _row(job: tuple[Program, Target, dict[str, Any]]) -> Row:
+    program, target, settings = job
+    try:
+        return compile(program, target, **settings).to_dict()
+    except ThermocError as error:
+        labels = {key: settings[key] for key in ("toolchain", "minimise")}
+        return {"target": target.name, **labels, "refused": str(error)}
+
+
+def _listed(items: Any) -> list[Any]:
+    return list(items) if isinstance(items, Iterable) and not isinstance(items, str) else [items]
+
+
+def _named(programs: Programs) -> list[tuple[Row, Program]]:
+    if isinstance(programs, Mapping):
+        return [({"program": str(name)}, program) for name, program in programs.items()]
+    return [({}, programs)]
+
+
+def _toolchains(target: Target, asked: Sequence[str] | None) -> list[str]:
+    if asked is not None:
+        return _listed(asked)
+    return ["tket", "cirq"] if target.coupling == "all" else [OWN_ROUTER, "tket", "cirq"]
+
+
+def _rows(
+    programs: list[tuple[Row, Program]],
+    targets: Iterable[TargetLike],
+    toolchains: Sequence[str] | None,
+    minimise: str | Sequence[str],
+    executor: Executor | None,
+    progress: bool,
+    options: dict[str, Any],
+) -> tuple[Row, ...]:
+    """Each row starts with the labels that come with its program."""
+    check_option_names("compare()", options, besides=("toolchain",))
+    choices = [
+        (target, options | {"toolchain": toolchain, "minimise": objective})
+        for target in map(get_target, _listed(targets))
+        for objective in _listed(minimise)
+        for toolchain in _toolchains(target, toolchains)
+    ]
+    if not choices or not programs:
+        raise ThermocError("There is nothing to compare. Give a program, a target and a toolchain.")
+    # A target that cannot branch is refused in its own row; a misspelt value is refused here.
+    for _, settings in choices:
+        Options(get_target("cx-all"), **settings)
+    for _, program in programs:
+        verify(program)
+    pairs = list(itertools.product(programs, choices))
+    jobs = [(program, *choice) for (_, program), choice in pairs]
+    rows = []
+    with progress_bar(progress, len(jobs), "circuits") as advance:
+        results = map(_row, jobs) if executor is None else executor.map(_row, jobs)
+        for ((labels, _), _), row in zip(pairs, results, strict=True):
+            rows.append(labels | row)
+            advance()
+    return tuple(rows)
+
+
+def compare(
+    program: Programs,
+    targets: Iterable[TargetLike] = DEFAULT_TARGETS,
+    *,
+    toolchains: Sequence[str] | None = None,
+    minimise: str | Sequence[str] = "gates",
+    executor: Executor | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> Comparison:
+    """Compile a program, or several by name, for each target, objective and toolchain.
+
+    The toolchains are TKET and Cirq by default, and thermoc's own on a coupling graph. `options`
+    go to `compile`.
+    """
+    return Comparison(
+        _rows(_named(program), targets, toolchains, minimise, executor, progress, options)
+    )
+
+
+def compare_sweep(
+    programs: Mapping[float, Programs],
+    targets: Iterable[TargetLike] = DEFAULT_TARGETS,
+    *,
+    name: str = "value",
+    toolchains: Sequence[str] | None = None,
+    minimise: str | Sequence[str] = "gates",
+    executor: Executor | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> Comparison:
+    """`compare` for each of several programs, keyed by the value of what `name` names."""
+    labelled = [
+        ({"sweep": np.asarray(value).item(), **labels}, program)
+        for value, entry in programs.items()
+        for labels, program in _named(entry)
+    ]
+    rows = _rows(labelled, targets, toolchains, minimise, executor, progress, options)
+    return Comparison(rows, name)

@@ -1,0 +1,115 @@
+"""The rows of a comparison, as tables and files."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from thermoc.plots import IMAGE_SUFFIXES, output_suffix
+from thermoc.tables import csv_table, html_table, text_table
+from thermoc_ir.storage import PathLike, atomic_write
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SUFFIXES = (".csv", ".json", *IMAGE_SUFFIXES)
+
+_COLUMNS = {
+    "program": "program",
+    "target": "target",
+    "minimise": "minimise",
+    "toolchain": "toolchain",
+    "qubits": "qubits",
+    "two_qubit_gates": "2q gates",
+    "two_qubit_depth": "2q depth",
+    "depth": "depth",
+    "t_gates": "T gates",
+    "acceptance": "acceptance",
+    "gates_per_accepted_shot": "2q per shot",
+    "fidelity": "fidelity",
+    "compile_seconds": "seconds",
+}
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """One row per compilation, with the keys of `Compiled.to_dict()`.
+
+    A target that cannot run the program has `refused`, the reason, in place of the figures.
+    In a sweep, each row also has the swept value, under the key `sweep`. Where several programs
+    are compared, it has the name of its own under `program`.
+    """
+
+    rows: tuple[Row, ...]
+    swept: str | None = None
+
+    def _varied(self) -> list[str]:
+        keys = ("program", "minimise", "toolchain")
+        return [key for key in keys if len({row.get(key) for row in self.rows}) > 1]
+
+    def _keys(self) -> list[str]:
+        """The program's name and the objective only get a column where they tell rows apart."""
+        hidden = {"program", "minimise"} - set(self._varied())
+        keys = [key for key in _COLUMNS if key not in hidden]
+        return keys if self.swept is None else ["sweep", *keys]
+
+    def _table(self, render: Callable[..., str]) -> str:
+        keys = self._keys()
+        headers = [_COLUMNS.get(key, self.swept) for key in keys]
+        return render(headers, [[row.get(key) for key in keys] for row in self.rows])
+
+    def _label(self, row: Row) -> str:
+        prefix = "" if self.swept is None else f"{self.swept}={row['sweep']} "
+        details = (row[key] for key in self._keys() if key in ("program", "minimise", "toolchain"))
+        return f"{prefix}{row['target']} ({', '.join(details)})"
+
+    def _refusals(self) -> list[tuple[str, str]]:
+        return [(self._label(row), row["refused"]) for row in self.rows if "refused" in row]
+
+    def breakdown(self) -> str:
+        """A table of the two-qubit gates that each operation contributes."""
+        rows = [row for row in self.rows if "refused" not in row]
+        names = list(dict.fromkeys(name for row in rows for name in row["breakdown"]))
+        cells = [[self._label(row), *map(row["breakdown"].get, names)] for row in rows]
+        return text_table(["two-qubit gates in", *names], cells)
+
+    def __str__(self) -> str:
+        notes = [f"\n{label}: {reason}" for label, reason in self._refusals()]
+        return self._table(text_table) + "\n" * bool(notes) + "".join(notes)
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        refusals = self._refusals()
+        return self._table(html_table) + (html_table([], refusals) if refusals else "")
+
+    def to_csv(self) -> str:
+        """The table, with the encoding's figures and the fault-tolerant counts."""
+        counts = ["toffolis", "rotations", "t_gates"]
+        keys = [key for key in self._keys() if key not in counts]
+        keys += ["degree", "alpha", "shift", "refused", *counts]
+        headers = [self.swept if key == "sweep" and self.swept else key for key in keys]
+        return csv_table(headers, [[row.get(key) for key in keys] for row in self.rows])
+
+    def to_json(self) -> str:
+        """Every row in full, and the name of what was swept."""
+        return json.dumps({"swept": self.swept, "rows": self.rows}, indent=1)
+
+    def plot(self) -> Figure:
+        """Gates, depth and qubits: a bar for each row or, in a sweep, a line for each kind."""
+        from thermoc.comparison.plot import plot
+
+        return plot([row for row in self.rows if "refused" not in row], self._varied(), self.swept)
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write the table or the plot, by the suffix: .csv, .json, .png, .svg or .pdf."""
+        suffix = output_suffix(path, SUFFIXES)
+        with atomic_write(path, overwrite) as file:
+            if suffix in (".csv", ".json"):
+                file.write((self.to_csv() if suffix == ".csv" else self.to_json()).encode())
+            else:
+                self.plot().savefig(file, format=suffix[1:], dpi=130)
