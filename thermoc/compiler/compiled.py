@@ -34,8 +34,8 @@ _EXPORTED_CONTROLS = 7  # beyond this, a simulator's gates get work qubits when 
 
 
 def _on_any_input(source: Program) -> Program:
-    """A bare operator, such as a filter, is reported for the average input, not for all zeros."""
-    if not all(op.traits.heralded for op in flatten(source.ops)):
+    """A lone filter or block-encoding is reported for the average input, not for all zeros."""
+    if len(source.ops) != 1 or not source.ops[0].traits.heralded:
         return source
     system = qubits_of(source.ops).difference(*(op.borrowed for op in walk(source.ops)))
     return replace(source, ops=(o.RandomState(tuple(system)), *source.ops)) if system else source

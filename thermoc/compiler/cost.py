@@ -128,12 +128,6 @@ def depths(program: Program) -> tuple[int, int]:
     return max(two, default=0), max(total, default=0)
 
 
-def rank(program: Program, minimise: str) -> tuple[int, ...]:
-    """What to compare circuits by."""
-    gates = two_qubit_breakdown(program.ops).total()
-    return (depths(program)[0], gates) if minimise == "depth" else (gates,)
-
-
 def cost_of(program: Program, target: Target, context: Context | None = None) -> Cost:
     """`context` knows which of the device's qubits are in use, and what dissolved blocks cost."""
     context = context or Context(program.num_qubits)

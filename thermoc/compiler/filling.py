@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +10,6 @@ import numpy as np
 from thermoc.compiler.context import Context
 from thermoc.compiler.cost import LAYERS
 from thermoc.compiler.optimisation.peephole import simplify
-from thermoc.compiler.optimisation.schedule import ROTATION_FORM
 from thermoc.compiler.options import Options
 from thermoc_ir.errors import ThermocError, whole_number
 from thermoc_ir.layers import RandomLayer, draw, layer_ops, setting_shape
@@ -49,19 +48,6 @@ def _gates(layer: RandomLayer, setting: Bits, options: Options) -> tuple[list[Op
     return list(relabel(gates, layer.qubits)), setting
 
 
-def _routed(
-    gates: Sequence[Op], nodes: tuple[int, ...], options: Options, closed: bool
-) -> tuple[list[Op], dict[int, int]]:
-    """Gates on the device's qubits `nodes` with their swaps, and where each qubit goes."""
-    from thermoc.compiler.routing.placement import router_for
-    from thermoc.compiler.routing.region import Region
-
-    region = Region.of(options.target, nodes)
-    inner = simplify(relabel(gates, region.places), ROTATION_FORM)
-    ops, end = router_for(options, region).gates(inner, tuple(range(region.size)), closed)
-    return list(relabel(ops, nodes)), {q: nodes[place] for q, place in zip(nodes, end, strict=True)}
-
-
 def fill_layers(
     program: Program, settings: Mapping[str, Bits], options: Options, context: Context
 ) -> tuple[Program, dict[str, Bits]]:
@@ -85,14 +71,16 @@ def fill_layers(
             continue
         gates, used[op.key] = _gates(op, settings[op.key], options)
         if options.routed and used[op.key].ndim == 2:
+            from thermoc.compiler.routing.placement import route_gates
+
             nodes = context.region or here
             if isinstance(op, RandomState):
                 gates = list(
-                    adjoint(_routed(adjoint(gates), nodes, options, closed=position > 0)[0])
+                    adjoint(route_gates(adjoint(gates), nodes, options, closed=position > 0)[0])
                 )
             else:
                 last = all(isinstance(x, Measure | PostSelect) for x in program.ops[position + 1 :])
-                gates, moved = _routed(gates, nodes, options, closed=not last)
+                gates, moved = route_gates(gates, nodes, options, closed=not last)
                 places = tuple(moved.get(q, q) for q in here) if last else here
         if not options.target.simulator:
             gates = simplify(gates, options.target)

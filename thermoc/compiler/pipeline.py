@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from thermoc.compiler.context import Context
-from thermoc.compiler.cost import two_qubit_breakdown
+from thermoc.compiler.cost import depths, two_qubit_breakdown
 from thermoc.compiler.encodings.lowering import lower_heralded
 from thermoc.compiler.lowering import measurements, qubits
 from thermoc.compiler.lowering.controls import lower_controls
@@ -71,26 +72,49 @@ def _route(program: Program, options: Options, context: Context) -> Program:
     return route(program, options, context)
 
 
-def _lower_encodings(program: Program, options: Options, context: Context) -> Program:
-    """Swaps can change which encoding is cheapest, so the runners-up are routed as well."""
-    found = Context(context.inputs)
-    if options.routed and not options.encoding:
-        lower_heralded(program, options, found)
+@functools.lru_cache(maxsize=16)
+def _routed_candidates(program: Program, options: Options, inputs: int) -> dict[str, Any] | None:
+    """The report on a program's only encoding, with the promising candidates routed and ranked."""
+    from thermoc.compiler.routing.placement import Routing
+
+    found = Context(inputs)
+    lower_heralded(program, options, found)
     if len(found.encodings) != 1:
-        return lower_heralded(program, options, context)
+        return None
     (report,) = found.encodings
     gates = {name: entry["two_qubit_gates"] for name, entry in report["candidates"].items()}
+    promising = [name for name in gates if gates[name] <= _WORTH_ROUTING * min(gates.values())]
     routed = {}
-    for name in (name for name in gates if gates[name] <= _WORTH_ROUTING * min(gates.values())):
-        passes = passes_for(replace(options, encoding=name, optimise=0, toolchain=OWN_ROUTER))
-        trial = run_passes(program, passes, Context(context.inputs))
-        count = two_qubit_breakdown(trial.ops).total()
-        routed[name] = {"two_qubit_gates": count, "qubits": trial.num_qubits}
-    ranked = dict(sorted(routed.items(), key=lambda item: item[1]["two_qubit_gates"]))
-    lowered = lower_heralded(program, replace(options, encoding=next(iter(ranked))), context)
-    reason = "it has the fewest two-qubit gates after routing"
-    context.encodings[-1] |= {"reason": reason, "candidates": ranked}
-    context.encodings[-1]["too_wide"] = report["too_wide"]
+    for name in promising:
+        forced, context = replace(options, encoding=name), Context(inputs)
+        lowered = lower_controls(lower_rotations(lower_heralded(program, forced, context)), forced)
+        routing = Routing(lowered, forced, context)
+        trial = Program(routing.region.size, routing.ops())
+        routed[name] = {
+            "two_qubit_gates": two_qubit_breakdown(trial.ops).total(),
+            "two_qubit_depth": depths(trial)[0],
+            "qubits": trial.num_qubits,
+        }
+    figure = f"two_qubit_{options.minimise}"
+    least = "fewest two-qubit gates" if options.minimise == "gates" else "least two-qubit depth"
+    return {
+        "reason": f"it has the {least} after routing",
+        "candidates": dict(sorted(routed.items(), key=lambda item: item[1][figure])),
+        "too_wide": report["too_wide"],
+    }
+
+
+def _lower_encodings(program: Program, options: Options, context: Context) -> Program:
+    """Swaps can change which encoding is cheapest, so the runners-up are routed as well."""
+    report = None
+    if options.routed and not options.encoding:
+        quick = replace(options, optimise=0, toolchain=OWN_ROUTER)
+        report = _routed_candidates(program, quick, context.inputs)
+    if report is None:
+        return lower_heralded(program, options, context)
+    best = next(iter(report["candidates"]))
+    lowered = lower_heralded(program, replace(options, encoding=best), context)
+    context.encodings[-1] |= copy.deepcopy(report)
     return lowered
 
 

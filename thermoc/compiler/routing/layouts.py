@@ -1,14 +1,31 @@
-"""Where each qubit starts."""
+"""The search for the layout that a program starts in."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+import itertools
+import random
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from thermoc.compiler.routing.outline import Links, Outline
+from thermoc.compiler.routing.planner import Finder, Plan, plan
 from thermoc.compiler.routing.region import Layout, Region
-from thermoc.compiler.routing.search import Links, search
+from thermoc.compiler.routing.search import Route, search
 from thermoc_backends.targets import Edge
+
+_SAMPLE = 200  # how many links are routed there and back
+
+# Effort is cut in proportion above these products of links and qubits.
+_WIDE_BEAM_WORK = 40_000
+_MANY_ATTEMPTS_WORK = 10_000
+
+
+class Effort(NamedTuple):
+    starts: int  # layouts that are tried first
+    attempts: int  # and after those
+    width: int  # of the beam
 
 
 def near_partners(
@@ -33,17 +50,60 @@ def near_partners(
     )
 
 
-def refined(
-    starts: Iterable[Layout], sample: Links, region: Region, minimise: str, rounds: int
-) -> Iterator[tuple[float, Layout]]:
-    """Layouts, each with what routing `sample` from it costs.
+def finder(region: Region, minimise: str, width: int) -> Finder:
+    def find(links: Links, ahead: Links, layout: Layout) -> Route:
+        # A long run on many qubits gets a narrower beam, so that the time stays in bounds.
+        narrowed = max(min(width, width * _WIDE_BEAM_WORK // (len(links) * region.size)), 2)
+        return search(links, ahead, layout, region, minimise, narrowed)
 
-    Where routing the circuit backwards ends is a good place to start it, as in SABRE.
+    return find
+
+
+def best_plan(
+    outline: Outline,
+    region: Region,
+    starts: Sequence[Layout],
+    homes: int,
+    minimise: str,
+    effort: Effort,
+) -> Plan:
+    """The cheapest plan from `starts`, and from layouts that the cheapest so far lead to.
+
+    Where a circuit that is routed backwards ends is a good place to start it, as in SABRE. The
+    first `homes` qubits must come from the first places, and go back there.
     """
-    backwards = sample[::-1]
-    for layout in starts:
-        for left in range(rounds, -1, -1):
-            route, cost = search(sample, layout, region, minimise, 3)
-            yield cost, layout
-            if left:
-                layout = search(backwards, route.end, region, minimise, 3)[0].end
+    find = finder(region, minimise, effort.width)
+    sample = tuple(itertools.islice(outline.links(), _SAMPLE))
+    rng = random.Random(0)
+    step = 2.0 if minimise == "gates" else 0.7
+    plans: dict[Layout, tuple[float, Plan]] = {}
+
+    def attempt(start: Layout) -> None:
+        if start not in plans:
+            found = plan(outline, start, region, find)
+            away = sum(region.steps[q][x[q]] for q in range(homes) for x in (start, found.end))
+            plans[start] = found.cost + step * away, found
+
+    def there_and_back(layout: Layout) -> Layout:
+        links = sample[: rng.randint((len(sample) + 2) // 3, len(sample))]
+        for direction in (links, links[::-1]):
+            layout = search(direction, (), layout, region, minimise, 2).end
+        return layout
+
+    def shaken(layout: Layout) -> Layout:
+        for _ in range(rng.randint(1, 4)):
+            a, b = rng.choice(region.edges)
+            layout = tuple(b if place == a else a if place == b else place for place in layout)
+        return layout
+
+    for start in starts:
+        attempt(start)
+    for start in starts if effort.attempts else ():
+        attempt(there_and_back(there_and_back(start)))
+    work = outline.distinct_links() * region.size
+    for left in range(min(effort.attempts, effort.attempts * _MANY_ATTEMPTS_WORK // work), 0, -1):
+        # The choice narrows to the best layout as the attempts run out.
+        ranked = sorted(plans, key=lambda layout: plans[layout][0])
+        layout = shaken(rng.choice(ranked[: 1 + 8 * left // effort.attempts]))
+        attempt(there_and_back(layout) if left % 2 else layout)
+    return min(plans.values(), key=lambda entry: entry[0])[1]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import networkx as nx
 import numpy as np
@@ -33,6 +33,7 @@ class Region:
         self.graph.add_edges_from(self.edges)
         steps = shortest_path(nx.to_scipy_sparse_array(self.graph), unweighted=True)
         self.distance = steps.astype(np.int64, order="C")
+        self.steps: list[list[int]] = self.distance.tolist()  # quicker to index
 
     @staticmethod
     @functools.lru_cache(maxsize=32)
@@ -64,6 +65,10 @@ class Region:
             )
         return Region.of(target, tuple(sorted(nodes)))
 
+    def couples(self, pairs: Iterable[Sequence[int]], layout: Layout) -> bool:
+        """Whether each pair of qubits is on neighbouring places."""
+        return all(self.steps[layout[pair[0]]][layout[pair[1]]] == 1 for pair in pairs)
+
     def rearrange(self, layout: Layout, home: Mapping[int, int]) -> tuple[list[Edge], Layout]:
         """Swaps that bring each qubit in `home` to its place, and the layout after them."""
         holder = {place: q for q, place in enumerate(layout)}
@@ -76,7 +81,7 @@ class Region:
         def gain(a: int, b: int) -> int:
             """In squared distances, so that a qubit far from home may push a near one aside."""
             moving = [(home[holder[p]], p, q) for p, q in ((a, b), (b, a)) if holder[p] in home]
-            return sum(self.distance[h, p] ** 2 - self.distance[h, q] ** 2 for h, p, q in moving)
+            return sum(self.steps[h][p] ** 2 - self.steps[h][q] ** 2 for h, p, q in moving)
 
         before = -1
         while before < len(swaps):
@@ -85,8 +90,8 @@ class Region:
                 if gain(*edge) > 0:
                     swap(*edge)
         # What is left is settled from the outside in, so that the rest stays connected.
-        taken, left = set(home.values()), self.graph.copy()
         astray = any(holder[place] != q for q, place in home.items())
+        taken, left = set(home.values()), self.graph.copy() if astray else self.graph
         for place in reversed(list(nx.bfs_tree(self.graph, 0))) if astray else ():
             paths = nx.single_source_shortest_path(left, place)
             wanted = place if place in taken else None

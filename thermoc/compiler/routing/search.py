@@ -8,15 +8,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from thermoc.compiler.optimisation.schedule import Link
+from thermoc.compiler.routing.outline import Links
 from thermoc.compiler.routing.region import Layout, Region
 from thermoc_backends.targets import Edge
 from thermoc_backends.toolchains import toolchain
 
 if TYPE_CHECKING:
     from thermoc.compiler.routing import beam
-
-Links = tuple[Link, ...]
 
 # Fitted to spin, fermion and random block-encodings on the line, the grid and heavy-hex.
 _WEIGHTS = {
@@ -26,10 +24,14 @@ _WEIGHTS = {
 
 
 class Route(NamedTuple):
-    """Each move is a link's number, or an edge to swap. `end` is the layout that they leave."""
+    """Each move is a link's number, or an edge to swap. `end` is the layout that they leave.
+
+    `cost` is about how many two-qubit gates it takes, or layers if depth is minimised.
+    """
 
     moves: list[int | Edge]
     end: Layout
+    cost: float
 
 
 @functools.lru_cache(maxsize=32)
@@ -74,31 +76,50 @@ def _graph(region: Region) -> beam.Graph:
     return beam.Graph(np.array(region.edges, dtype=np.int64), links, edge_at, region.distance)
 
 
-@functools.lru_cache(maxsize=256)
+def _priced(moves: list[int | Edge], links: Links, layout: Layout, minimise: str) -> Route:
+    places = list(layout)
+    holder = sorted(range(len(layout)), key=layout.__getitem__)
+    times, gates = [0] * len(layout), 0
+    latest = None  # the places of the gate just before, which a swap may merge with
+    for move in moves:
+        if isinstance(move, int):
+            a, b = places[links[move].a], places[links[move].b]
+            price, latest = 1, (min(a, b), max(a, b))
+        else:
+            a, b = move
+            price, latest = 1 if latest == (min(a, b), max(a, b)) else 3, None
+            holder[a], holder[b] = holder[b], holder[a]
+            places[holder[a]], places[holder[b]] = a, b
+        gates += price
+        times[a] = times[b] = max(times[a], times[b]) + price
+    return Route(moves, tuple(places), max(times) + gates / 10 if minimise == "depth" else gates)
+
+
 def search(
-    links: Links, layout: Layout, region: Region, minimise: str, width: int
-) -> tuple[Route, float]:
-    """A route from a beam of this width, and about how many gates or layers it takes."""
+    links: Links, ahead: Links, layout: Layout, region: Region, minimise: str, width: int
+) -> Route:
+    """A route from a beam of this width. The links `ahead` steer it, but are not part of it."""
     from thermoc.compiler.routing import beam
 
-    (wires, first), graph, n = _wires(links, region.size), _graph(region), region.size
+    (wires, first), graph, n = _wires(links + ahead, region.size), _graph(region), region.size
     state = np.zeros((beam.ROWS, max(n, len(region.edges))), dtype=np.int64)
     state[beam.PLACE, :n], state[beam.HOLDER, :n] = layout, np.argsort(layout)
     state[beam.STRETCH, :n], state[beam.EDGE_GATE] = first, -1
-    room = beam.Scratch.of(state, len(links), len(region.edges), width)
+    room = beam.Scratch.of(state, len(wires.qubits), len(region.edges), width)
     found = beam.search(state, wires, graph, beam.Weights(*_WEIGHTS[minimise]), room)
-    last = {move: i for i, move in enumerate(found)}
-    moves = [
+    last = {move: i for i, move in enumerate(found) if 0 <= move < len(links)}
+    stop = max(last.values()) + 1
+    stop += found.count(found[stop - 1]) - 1  # the swap that merges with the last gate
+    moves: list[int | Edge] = [
         region.edges[-1 - move] if move < 0 else move
-        for i, move in enumerate(found)
-        if move < 0 or last[move] == i
+        for i, move in enumerate(found[:stop])
+        if move < 0 or last.get(move) == i
     ]
-    swaps, merged = len(moves) - len(links), len(found) - len(moves)
-    cost = state[beam.TIME].max() if minimise == "depth" else len(links) + 3 * swaps - 2 * merged
-    return Route(moves, tuple(state[beam.PLACE, :n].tolist())), float(cost)
+    return _priced(moves, links, layout, minimise)
 
 
-def ask_toolchain(name: str, links: Links, layout: Layout, region: Region) -> Route:
+def ask_toolchain(name: str, links: Links, ahead: Links, layout: Layout, region: Region) -> Route:
+    """A toolchain's router is not told what lies `ahead`, or which gates commute."""
     pairs = [(layout[link.a], layout[link.b]) for link in links]
     waiting: dict[frozenset[int], deque[int]] = defaultdict(deque)
     for number, link in enumerate(links):
@@ -109,4 +130,4 @@ def ask_toolchain(name: str, links: Links, layout: Layout, region: Region) -> Ro
         if is_swap:
             holder[a], holder[b] = holder[b], holder[a]
         moves.append((a, b) if is_swap else waiting[frozenset((holder[a], holder[b]))].popleft())
-    return Route(moves, tuple(sorted(holder, key=holder.__getitem__)))
+    return _priced(moves, links, layout, "gates")
