@@ -147,6 +147,15 @@ def test_the_cap_on_attempts():
         assert tc.run(likely, Rejecting(), shots=1000).total_attempts == 3030
 
 
+def test_one_cap_covers_all_the_runs_on_a_backend():
+    sampler = LineSampler()
+    backend = CirqBackend(sampler, max_total_attempts=100)
+    tc.run(COIN, backend, shots=60)
+    with pytest.raises(ThermocError, match="max_total_attempts of 100"):
+        run_many([COIN] * 3, backend, shots=30)
+    assert sum(sampler.asked) == backend.attempts_sent == 90
+
+
 def test_a_failure_is_not_retried_and_paid_batches_are_kept(tmp_path):
     class Failing(QasmDevice):
         free, calls = False, []

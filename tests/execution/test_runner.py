@@ -56,6 +56,7 @@ def test_no_accepted_shot_at_all(backend):
 
 
 WIDE = Program(200, [[gate("h", q) for q in range(200)], RandomMeasurement(range(200), "clifford")])
+COLD = tc.thermal_shadow_program(tc.models.xxz(6), 2.0)
 RARE = [gate("ry", 0, angle=np.pi - 2e-6), PostSelect([0])]
 
 
@@ -66,12 +67,8 @@ RARE = [gate("ry", 0, angle=np.pi - 2e-6), PostSelect([0])]
         (WIDE, {"backend": "direct"}, "200 qubits on direct needs .* memory"),
         (COIN, {"shots": 10**13}, "record of .* memory"),
         (Program(1, RARE), {}, "too unlikely.*direct resolves"),
-        (Program(1, RARE, {"acceptance": 1e-20}), {"backend": "direct"}, "too unlikely"),
-        (
-            Program(1, RARE, {"acceptance": 1e-8}),
-            {"noise": tc.Noise(one_qubit=0.1), "shots": 10**7},
-            "days on one core",
-        ),
+        (Program(1, RARE * 2), {"backend": "direct"}, "too unlikely"),
+        (COLD, {"noise": tc.Noise(two_qubit=0.1), "shots": 10**7}, "days on one core"),
         (COIN, {"shots": 0}, "shots must be"),
         (COIN, {"shots": 1.5}, "shots must be"),
         (COIN, {"seed": -1}, "seed must be"),

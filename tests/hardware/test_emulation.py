@@ -237,12 +237,12 @@ def test_a_wide_circuit_is_narrowed_when_that_is_quicker():
 
 def test_hopeless_runs_are_refused():
     with pytest.raises(ThermocError, match="too many"):
-        run(Program(50, [Measure(range(50))]), shots=1)
+        run(Program(50, [RandomMeasurement(range(50), "clifford")]), shots=1)
     with pytest.raises(ThermocError, match="hours"):
-        run(Program(22, [[gate("h", q) for q in range(22)], Measure(range(22))]), shots=10**6)
-    never = Program(1, [gate("x", 0), PostSelect(0)])
-    for program in (never, Program(1, never, {"acceptance": 0.5})):
-        with pytest.raises(ThermocError, match="accepted"):
-            run(program, shots=10)
+        run(Program(22, [RandomMeasurement(range(22), "clifford")]), shots=10**6)
+    with pytest.raises(ThermocError, match="accepted"):
+        run(Program(1, [gate("x", 0), PostSelect(0)]), shots=10)
+    with pytest.raises(ThermocError, match="Only 0 of"):
+        run(Program(1, [PostSelect(0)]), shots=10, noise=tc.Noise(readout=1))
     with pytest.raises(ThermocError, match="compiled for cz-line"):
         run(tc.compile(THERMAL, "cz-line"), shots=1)

@@ -64,6 +64,7 @@ def test_an_unclaimed_acceptance_is_simulated_or_asked_for():
     with pytest.raises(ThermocError, match="with attempts"):
         tc.plan(Program(30, ops), shots=10)
     assert tc.plan(Program(30, ops), attempts=10).expected_shots is None
+    assert tc.plan(Program(30, ops, {"acceptance": 0.25}), shots=10).attempts == 40
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,9 @@ from thermoc_ir import (
     reference,
 )
 from thermoc_ir.errors import real_number, whole_number
+from thermoc_ir.keywords import check_keywords
 
+_RUN_OPTIONS = ("noise", "workers", "executor", "out", "budget", "max_attempts", "progress")
 _FALSE_ALARM = 1e-7  # for each count that is compared
 
 
@@ -112,6 +114,7 @@ class Conformance:
 
     @property
     def passed(self) -> bool:
+        """Whether no case failed."""
         return not any(verdict.startswith("failed") for verdict in self.cases.values())
 
     def __bool__(self) -> bool:
@@ -145,11 +148,11 @@ def check_backend(
 ) -> Conformance:
     """Run a dozen small programs of `shots` each, and compare them with their exact outcomes.
 
-    `tolerance` is the share of wrong shots that a noisy device may give. `options` go to each
-    `run`; `out` is then a directory that gets one run per case.
+    `tolerance` is the share of wrong shots that a noisy device may give. `options` go to
+    each `run`; `out` is then a directory that gets one run per case.
     """
-    backend = get_backend(backend)
-    whole_number("shots", shots, 50)
+    backend, shots = get_backend(backend), whole_number("shots", shots, 50)
+    check_keywords("check_backend()", options, _RUN_OPTIONS)
     if real_number("tolerance", tolerance, 0) >= 1:
         raise ThermocError("tolerance is a share of the shots, so it must be below 1.")
     if (out := options.get("out")) is not None:

@@ -86,7 +86,8 @@ def share_out(
     request = make_request(program, shots_per_setting=sharing, seed=choose_seed(seed))
     request = with_acceptance(dataclasses.replace(request, compiled=backend.compiled(request)))
     if attempts is not None:
-        shots = math.ceil(whole_number("attempts", attempts, 1) * (request.acceptance or 1))
+        attempts = whole_number("attempts", attempts, 1)
+        shots = math.ceil(attempts * (request.acceptance or 1))
     elif not request.acceptance:
         raise ThermocError(
             "The program's acceptance is unknown or zero, so no number of shots can be planned "

@@ -22,10 +22,17 @@ _PILOT_SHOTS = 2000
 
 
 def with_acceptance(request: Request) -> Request:
-    """Where every attempt runs, an unknown acceptance is simulated first if that is quick."""
+    """Where every attempt runs, an unknown acceptance is simulated first if that is quick.
+
+    Failing that, the user's own figure counts, unless it was copied from a thermal program.
+    """
     source = request.source
-    if request.acceptance is not None or source.num_qubits > _MAX_PILOT_QUBITS:
+    if request.acceptance is not None:
         return request
+    if source.num_qubits > _MAX_PILOT_QUBITS:
+        stated = None if "thermal" in source.metadata else source.metadata.get("acceptance")
+        usable = isinstance(stated, int | float) and 0 < stated <= 1
+        return dataclasses.replace(request, acceptance=stated if usable else None)
     pilot = Run(get_backend("direct"), make_request(source, shots=_PILOT_SHOTS)).finish()
     return dataclasses.replace(request, acceptance=pilot.shots / pilot.total_attempts)
 

@@ -10,6 +10,7 @@ from thermoc_backends.circuits.backend import CircuitBackend
 from thermoc_backends.circuits.circuit import Circuit
 from thermoc_backends.targets import TARGETS, Target, get_target
 from thermoc_ir import ThermocError
+from thermoc_ir.keywords import checks_keywords
 
 if TYPE_CHECKING:
     import cirq
@@ -34,18 +35,20 @@ def _device_of(sampler: Any) -> Any:
 class CirqBackend(CircuitBackend):
     """A `cirq.Sampler`. `target` is by default its device's, if it names one.
 
-    `max_shots` is the most repetitions that it takes for one circuit. A `free` sampler's runs are
-    not announced or capped; by default only Cirq's and qsim's own simulators count as free.
+    The options are those of `CircuitBackend`. By default only Cirq's and qsim's own simulators
+    count as `free`.
     """
 
     libraries = ("cirq-core",)
 
+    @checks_keywords
     def __init__(
         self,
         sampler: cirq.Sampler,
         target: object = None,
         *,
         max_shots: int | None = None,
+        max_total_attempts: int | None = None,
         free: bool | None = None,
     ) -> None:
         import cirq
@@ -53,6 +56,7 @@ class CirqBackend(CircuitBackend):
         if not isinstance(sampler, cirq.Sampler):
             raise ThermocError(f"CirqBackend takes a cirq.Sampler, not {sampler!r:.40}.")
         self.sampler, self.name, self.max_shots = sampler, type(sampler).__name__, max_shots
+        self.max_total_attempts = max_total_attempts
         local = type(sampler).__module__.startswith(("cirq.sim.", "qsimcirq."))
         self.free = local if free is None else free
         self.noiseless = local and getattr(sampler, "noise", None) in (None, cirq.NO_NOISE)
@@ -80,6 +84,7 @@ class CirqBackend(CircuitBackend):
         return operation
 
     def run_circuits(self, circuits: Sequence[Circuit]) -> list[cirq.Result]:
+        """Send them as one batch."""
         import cirq
 
         programs = [circuit.to_cirq() for circuit in circuits]

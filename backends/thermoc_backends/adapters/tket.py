@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from thermoc_backends.circuits.backend import CircuitBackend
 from thermoc_backends.circuits.circuit import Circuit
 from thermoc_backends.targets import get_target
 from thermoc_ir import ThermocError
+from thermoc_ir.keywords import checks_keywords
 
 if TYPE_CHECKING:
     import pytket
@@ -20,26 +21,29 @@ _SHOT_LIMITS = ("max_shots", "max_n_shots", "n_shots")
 class TketBackend(CircuitBackend):
     """A pytket `Backend`. `target` and `max_shots` are by default what it says of itself.
 
-    A `free` backend's runs are seeded, and not announced or capped; by default only Aer counts as
-    free. `options` go to its `process_circuits`.
+    `options` are keywords for its `process_circuits`, and the rest are those of `CircuitBackend`.
+    By default only Aer counts as `free`; a free backend is also given a seed.
     """
 
     libraries = ("pytket",)
 
+    @checks_keywords
     def __init__(
         self,
         backend: pytket.backends.Backend,
         target: object = None,
         *,
         max_shots: int | None = None,
+        max_total_attempts: int | None = None,
         free: bool | None = None,
-        **options: Any,
+        options: Mapping[str, Any] | None = None,
     ) -> None:
         import pytket.backends
 
         if not isinstance(backend, pytket.backends.Backend):
             raise ThermocError(f"TketBackend takes a pytket Backend, not {backend!r:.40}.")
-        self.backend, self.options, self.name = backend, options, type(backend).__name__
+        self.backend, self.name = backend, type(backend).__name__
+        self.options, self.max_total_attempts = dict(options or {}), max_total_attempts
         if not (backend.supports_shots or backend.supports_counts):
             raise ThermocError(f"{self.name} returns no shots or counts. Use a backend that does.")
         info = backend.backend_info
@@ -66,6 +70,7 @@ class TketBackend(CircuitBackend):
         return result
 
     def run_circuits(self, circuits: Sequence[Circuit]) -> list[Any]:
+        """Send them as one batch, and wait for the results."""
         send, programs = self.backend.process_circuits, list(map(self._native, circuits))
         if self.free:  # a batch's seeds count up, and so its circuits' shots could share them
             handles = [

@@ -19,6 +19,9 @@ from thermoc_backends.emitters.classical import Layout
 from thermoc_backends.targets import TARGETS, Target, get_target
 from thermoc_ir import Program, Record, ThermocError
 from thermoc_ir.errors import whole_number
+from thermoc_ir.layers import RandomLayer
+from thermoc_ir.ops import block_size
+from thermoc_ir.rewrite import walk
 
 _NARROW = 14
 _BATCH_CIRCUITS = 300
@@ -37,6 +40,18 @@ def attempt_seconds(cost: Any) -> float:
     """A rough model of one core, not a measurement: batches must not depend on the machine."""
     steps = 10 + cost.one_qubit_gates + cost.two_qubit_gates + 3 * cost.measurements
     return float(steps * (2e-6 + 6e-9 * 2.0 ** min(cost.qubits, 200)))
+
+
+def fewest_qubits(source: Program) -> int:
+    """A bound that needs no compiling, from the operations whose qubits cannot take turns."""
+    widths = (
+        block_size(op.ensemble, len(op.qubits))
+        if isinstance(op, RandomLayer)
+        else len(op.own_qubits)
+        for op in walk(source.ops)
+        if op.traits.heralded or isinstance(op, RandomLayer)
+    )
+    return max(filter(None, widths), default=0)
 
 
 def _lacking(have: Target, want: Target, qubits: int) -> str | None:
@@ -59,12 +74,16 @@ class CircuitBackend(Backend):
     - `target`: what programs are compiled for; anything that `get_target` takes.
     - `name`: what records call it; by default the class's name.
     - `max_shots`: the most shots that one circuit may take.
+    - `max_total_attempts`: the most shots that all runs on this object may send together.
+      `attempts_sent` counts them.
     - `free`: it is a simulator that costs nothing, so its runs are not announced or capped.
     - `noiseless`: it makes no errors, so estimates need no note about them.
     """
 
     target = TARGETS["cx-all"]
     max_shots: int | None = None
+    max_total_attempts: int | None = None
+    attempts_sent = 0
     free = False
     noiseless = False
     libraries: tuple[str, ...] = ()
@@ -86,9 +105,21 @@ class CircuitBackend(Backend):
         """Check what a subclass set, and fill in the rest."""
         self.name = str(getattr(self, "name", type(self).__name__))
         self.target = get_target(self.target)
-        if self.max_shots is not None:
-            whole_number("max_shots", self.max_shots, 1)
+        for name in ("max_shots", "max_total_attempts"):
+            if (limit := getattr(self, name)) is not None:
+                setattr(self, name, whole_number(name, limit, 1))
         return self
+
+    def allowance(self, needed: float = 0) -> float:
+        """What is left of `max_total_attempts`. Refuses if that is less than `needed`."""
+        left = (self.max_total_attempts or math.inf) - self.attempts_sent
+        if needed > left:
+            raise ThermocError(
+                f"{self.name} has been sent {self.attempts_sent:,} shots, and "
+                f"{math.ceil(needed):,} more would pass its max_total_attempts of "
+                f"{self.max_total_attempts:,}. Raise that, or take fewer shots."
+            )
+        return left
 
     def lay_out(self, program: Program) -> tuple[Program, Layout]:
         """The circuit as it is sent, and where its bits will be."""
@@ -111,7 +142,7 @@ class CircuitBackend(Backend):
         options = [self.compiled(request)]
         if not self.free or request.compiled or request.noise or not self.noiseless:
             return options[0]  # errors must fall on the gates that a device would run
-        narrow = max(_NARROW, request.source.num_qubits)
+        narrow = max(_NARROW, fewest_qubits(request.source))
         with contextlib.suppress(ThermocError):  # the program fits in no fewer qubits
             while (width := options[-1].program.num_qubits) > narrow:
                 options.append(request.compile(request.source, self.target, max_qubits=width - 1))
@@ -153,6 +184,7 @@ class _CircuitSampling(Sampling):
         self.pace = backend.pace(request, self.splitter, attempts)
         self.seconds, self.fitting = self.pace.seconds, self.pace.fitting
         self.cap = request.max_attempts or self.pace.most_attempts
+        backend.allowance(attempts)
         self.sent = 0
         if attempts > self.cap:
             raise ThermocError(
@@ -180,7 +212,8 @@ class _CircuitSampling(Sampling):
             attempts = min(attempts, max(3 * tried, missing / self.acceptance))
         # Workers get whole batches, so that the seed alone fixes the record.
         unit = size if self.backend.capabilities.parallel else self.splitter.per_draw
-        count = min(unit * math.ceil(attempts / unit), math.ceil(self.cap) - self.sent)
+        room = min(self.cap - self.sent, self.backend.allowance())
+        count = math.ceil(min(unit * math.ceil(attempts / unit), room))
         self.sent += count
         firsts = enumerate(range(0, count, size), len(taken))
         return [Span(k, k * size, k * size + min(size, count - first)) for k, first in firsts]
@@ -200,6 +233,9 @@ class _CircuitSampling(Sampling):
         return self.splitter.decoder.attempts(list(zip(tasks, results, strict=True)))
 
     def _run(self, circuits: Sequence[Circuit]) -> list[Registers]:
+        asked = [circuit.shots for circuit in circuits]
+        self.backend.allowance(sum(asked))
+        self.backend.attempts_sent += sum(asked)
         name, results = self.backend.name, list(self.backend.run_circuits(circuits))
         if len(results) != len(circuits):
             raise ThermocError(
@@ -209,7 +245,6 @@ class _CircuitSampling(Sampling):
         found = [
             read_result(r, c.registers, c.seed) for c, r in zip(circuits, results, strict=True)
         ]
-        asked = [circuit.shots for circuit in circuits]
         given = [min(registers.shots, n) for registers, n in zip(found, asked, strict=True)]
         if not any(given):
             raise ThermocError(

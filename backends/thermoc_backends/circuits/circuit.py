@@ -38,6 +38,7 @@ class Circuit:
     noise: Noise | None = field(default=None, repr=False)
 
     def to_qasm(self) -> str:
+        """OpenQASM 2, with qubit i as `q[i]` and the registers declared in order."""
         return qasm.to_qasm(self.program)
 
     def to_cirq(self) -> cirq.Circuit:

@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from thermoc_backends.backend import Capabilities, Request, Template
-from thermoc_backends.circuits.backend import Pace, attempt_seconds
+from thermoc_backends.circuits.backend import Pace, attempt_seconds, fewest_qubits
 from thermoc_backends.circuits.circuit import Circuit
 from thermoc_backends.circuits.registers import Registers
 from thermoc_backends.circuits.splitting import MAX_ATTEMPTS, Splitter
@@ -44,8 +44,7 @@ class Emulator(QuantinuumBackend):
         return fitting
 
     def lower(self, request: Request) -> Template:
-        if request.compiled is None:
-            self._workers_that_fit(request.source.num_qubits)  # before compiling, which takes time
+        self._workers_that_fit(0 if request.compiled else fewest_qubits(request.source))
         if self.takes_qir and request.noise and request.noise.amplitude_damping:
             raise ThermocError("Selene has no amplitude damping. Rehearse on H2-1LE or qsim.")
         return super().lower(request)

@@ -85,6 +85,7 @@ class Plan:
         return qir.to_qir(self.circuit(number), self.leakage_detection)
 
     def to_qasm(self, number: int = 0) -> str:
+        """The program as OpenQASM 2."""
         return qasm.to_qasm(self.circuit(number))
 
     def _upload(self, number: int, name: str, max_cost: float | None) -> Upload:
@@ -112,6 +113,7 @@ class Plan:
         return round(ratio * sum(program.credits for program in work), 2)
 
     def to_dict(self) -> dict[str, Any]:
+        """The fields as plain data, as `thermoc plan --json` prints them."""
         names = (f.name for f in dataclasses.fields(self) if not f.name.startswith("_"))
         return {name: getattr(self, name) for name in names}
 

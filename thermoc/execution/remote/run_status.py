@@ -57,9 +57,11 @@ class Status:
 
     @property
     def credits(self) -> float:
+        """What the service reports spent so far."""
         return round(sum(job.credits or 0.0 for job in self.jobs), 2)
 
     def to_dict(self) -> dict[str, Any]:
+        """The fields as plain data, as `thermoc status --json` prints them."""
         summary = {"state": self.state, "finished": self.finished, "credits": self.credits}
         return summary | dataclasses.asdict(self)
 
