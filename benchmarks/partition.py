@@ -10,6 +10,7 @@ CASES = (
     ("diagonal:n=16", 4, {}),
     ("hubbard:rows=2,cols=4", 4, {}),
     ("tfim:n=6", 2, {"method": "pfcs"}),
+    ("hubbard:rows=2,cols=2", 2, {"method": "pfcs"}),
     ("diagonal:n=10", 2, {"method": "pfcs"}),
     ("tfim:n=3", 1, {"method": "pfcs", "shots": 2000}),
 )

@@ -77,13 +77,13 @@ def relative_errors(title: str, model, exact, sizes: dict[str, tuple[int, ...]])
             ("pfcs", "s--", {"exact_evolution": True}),
         ):
             options |= {"method": method, "shots": shots, "progress": True}
-            results = {
-                n: tc.partition_function(model(n), BETAS, seed=n, **options) for n in sizes[method]
-            }
+            # Measuring the powers of H takes so many circuits that the largest size is left out.
+            chosen = sizes[method][:-1] if method == "pfcs" and shots else sizes[method]
+            results = {n: tc.partition_function(model(n), BETAS, seed=n, **options) for n in chosen}
             for colour, beta in enumerate(BETAS):
                 gaps = [r.at(beta).log_z.value - exact(n, beta) for n, r in results.items()]
                 errors, label = np.abs(np.expm1(gaps)), f"{method}, beta = {beta}"
-                axes.plot(sizes[method], errors, style, color=f"C{colour}", label=label)
+                axes.plot(chosen, errors, style, color=f"C{colour}", label=label)
                 print(f"{title}, {label}, shots {shots}: at most {errors.max():.1%}")
         axes.axhline(0.05, color="grey", linewidth=0.5)
         axes.set(xlabel="qubits", title=f"{shots:,} shots" if shots else "exact expectations")
@@ -105,13 +105,18 @@ def main() -> None:
     first = overlaps(3, 4) if args.quick else overlaps(10, 20)
     first.savefig(args.out / "partition_figure_5.png", dpi=150)
     for number, title, model, exact, large, small in (
-        (6, "Diagonal model", tc.models.diagonal, exact_diagonal, (10, 12, 14, 16), (4, 6, 8, 10)),
-        (7, "Transverse-field Ising ring", tc.models.tfim, exact_tfim, (10, 12, 14, 16), (4, 6)),
-        (8, "Hubbard model", hubbard, exact_hubbard, (4, 8, 12, 16), (2, 4)),
+        (
+            6,
+            "Diagonal model",
+            tc.models.diagonal,
+            exact_diagonal,
+            (10, 12, 14, 16),
+            (4, 6, 8, 10, 12),
+        ),
+        (7, "Transverse-field Ising ring", tc.models.tfim, exact_tfim, (10, 12, 14, 16), (4, 6, 8)),
+        (8, "Hubbard model", hubbard, exact_hubbard, (4, 8, 12, 16), (2, 4, 8)),
     ):
-        sizes = (
-            {"filter": (4,), "pfcs": small[:1]} if args.quick else {"filter": large, "pfcs": small}
-        )
+        sizes = {"filter": (4,), "pfcs": (2, 4)} if args.quick else {"filter": large, "pfcs": small}
         figure = relative_errors(title, model, exact, sizes)
         figure.savefig(args.out / f"partition_figure_{number}.png", dpi=150)
 

@@ -77,8 +77,8 @@ def tomography(
 ) -> Reconstruction:
     """Run a state's preparation with the measurements that `method` needs, then `reconstruct`.
 
-    `target` is a name for `target_state`, a circuit file, a Program, or a Cirq, TKET or OpenQASM
-    circuit. The backend defaults to `stim` for a Clifford target, and to `qsim` otherwise.
+    `target` is a name for `target_state`, a circuit file, a Program, or what `from_circuit` takes.
+    The backend defaults to `stim` for a Clifford target, and to `qsim` otherwise.
 
     - `shots`: in Pauli bases. Pre-training takes 3,000, and NNQST 512 in each of its bases.
     - `shadows`: Clifford shadows to train on. The default is 200 per unknown amplitude, up to
