@@ -16,7 +16,6 @@ from thermoc_backends.purification import Generator
 from thermoc_ir import ThermocError
 
 _WORK = 1 << 35  # gates^2 x stored amplitudes, which is what one step costs
-_MOST_GATES = 1000
 _MOST_TRIED = (256, 64)  # candidates at once, from terms and from commutators
 
 
@@ -42,7 +41,7 @@ class ExactProbe:
         self._radius, self._x = spectrum.radius, spectrum.x
         self._simulator = backend.purifications(spectrum.x)
         self._pools = term_generators(self._x), nested_generators(self._x)
-        self.affordable = min(math.isqrt(_WORK // self._simulator.size), _MOST_GATES)
+        self.affordable = math.isqrt(_WORK // self._simulator.size)
         """The number of gates that keeps a step to a few seconds."""
         # A candidate costs a step as much as a gate does.
         self._tried = [min(most, self.affordable // 3) for most in _MOST_TRIED]

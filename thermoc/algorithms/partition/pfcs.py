@@ -21,6 +21,7 @@ from thermoc_backends.registry import get_backend
 from thermoc_ir import PauliSum, ThermocError
 
 _MOST_MEASURED_ROTATIONS = 400
+_MOST_EXACT_GATES = 1000  # beyond this, solving for the step is what takes the time
 _OVERHEAD = 150  # the rest of a step costs about as much as this many more gates
 _MAX_RATE = 5000  # beta times the spectrum's radius: about the number of steps
 
@@ -69,7 +70,9 @@ def _trajectory(
     if isinstance(guide, MeasuredProbe):
         rotations = max_rotations or _MOST_MEASURED_ROTATIONS
         return evolved(setup.precision / 2, rotations // start.copies)
-    gates = guide.affordable if max_rotations is None else max_rotations // start.copies
+    gates = min(guide.affordable, _MOST_EXACT_GATES)
+    if max_rotations is not None:
+        gates = max_rotations // start.copies
     guide.check_memory(gates)
     trajectory = evolved(setup.precision / 2, gates)
     small = len(trajectory.at(beta).gates) < min(gates, guide.affordable / 3)
