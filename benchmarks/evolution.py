@@ -22,7 +22,7 @@ from tabulate import tabulate
 import thermoc as tc
 from thermoc import ir
 
-MODELS = ["xxz:n=10", "tfim:n=10", "xyz:n=6", "hubbard:rows=1,cols=4", "hubbard:rows=2,cols=2"]
+MODELS = ["xxz:n=10", "tfim:n=10", "xyz:n=6", "hubbard:rows=2,cols=2"]
 TIME = 1.0
 STEPS = {1: 4, 2: 4, 4: 1}
 
@@ -32,16 +32,14 @@ def compiled(n: int, ops: object, target: str = "H2-1") -> tc.Compiled:
 
 
 def qsp_row(h: tc.PauliSum, time: float, error: float) -> list[object]:
-    """Both sides are within `error`. The sum of two sequences is accepted a quarter as often."""
+    """Both sides are within `error`, but the sum of two sequences rejects most shots."""
     n, centred = h.num_qubits, h - h.constant
     evolve = ir.Evolve(h, time, error=error, method="qsp")
-    whole = [(-h.one_norm, h.one_norm)]
     cosine, sine = (
         tc.matrix_function(
-            ir.BlockEncoding(centred),
+            centred,
             lambda x, part=part: part(time * x),
             error=error / np.sqrt(2),
-            intervals=whole,
             objective="gates",
         )
         for part in (np.cos, np.sin)
@@ -97,6 +95,7 @@ def tket_gates(h: tc.PauliSum, order: int, entangler: str) -> int:
     for first in (passes.DecomposeBoxes(), passes.GreedyPauliSimp(allow_zzphase=native)):
         circuit = start.copy()
         first.apply(circuit)
+        circuit.replace_implicit_wire_swaps()
         if native:
             passes.FullPeepholeOptimise(False, pytket.OpType.TK2).apply(circuit)
             passes.NormaliseTK2().apply(circuit)

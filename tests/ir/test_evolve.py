@@ -109,3 +109,10 @@ def test_time_can_be_a_parameter():
 def test_bad_requests(options, message):
     with pytest.raises(tc.ThermocError, match=message):
         ir.matrix(Program(3, [Evolve(H, **{"time": 1.0} | options)]))
+
+
+def test_long_terms_share_their_clifford_frames():
+    h = tc.PauliSum({"XXYY": 0.1, "XYYX": -0.1, "YXXY": -0.1, "YYXX": 0.1, "Z0": 0.3, "Z0 Z2": 0.2})
+    program = Program(4, [Evolve(h, 1.0, num_steps=3)])
+    shared, plain = (tc.compile(p, "H2-1") for p in (program, Program(4, ir.flatten(program.ops))))
+    assert shared.check() and shared.cost.two_qubit_gates < plain.cost.two_qubit_gates / 2

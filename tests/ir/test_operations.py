@@ -10,7 +10,6 @@ from thermoc.ir import PauliSum, Program, gate
 from thermoc_ir import reference
 from thermoc_ir.gates import GATES
 from thermoc_ir.overlap import expand_overlaps
-from thermoc_ir.rewrite import gate_steps
 from thermoc_ir.signal import amplification_gain
 
 
@@ -27,7 +26,7 @@ def test_a_gates_matrix_inverse_steps_and_control_agree(name):
     np.testing.assert_allclose(ir.matrix(program), u, atol=1e-14)
     np.testing.assert_allclose(ir.matrix(program.adjoint()) @ u, np.eye(len(u)), atol=1e-14)
     if GATES[name].steps:
-        steps = Program(program.num_qubits, gate_steps(op))
+        steps = Program(program.num_qubits, op.steps())
         np.testing.assert_allclose(ir.matrix(steps), u, atol=1e-14)
     controlled = np.kron(np.eye(len(u)), np.diag([1, 0])) + np.kron(u, np.diag([0, 1]))
     np.testing.assert_allclose(ir.matrix(program.controlled()), controlled, atol=1e-14)

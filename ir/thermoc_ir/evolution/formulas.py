@@ -4,10 +4,14 @@ from __future__ import annotations
 
 import functools
 from collections import defaultdict, deque
+from collections.abc import Callable, Sequence
+
+import numpy as np
 
 from thermoc_ir.pauli import Pauli, PauliSum, index_masks
 
 ORDERS = (1, 2, 4)
+_SHUFFLED_BUNDLES = 5000
 Layer = tuple[tuple[float, Pauli], ...]
 Stages = list[tuple[int, float]]
 """Layers by position, each with the fraction of a step that it is applied for."""
@@ -22,18 +26,8 @@ def _entanglers(layer: Layer) -> int:
     return sum(max(2 * len(pauli) - 3, 0) for _, pauli in layer)
 
 
-@functools.lru_cache(maxsize=16)
-def commuting_layers(h: PauliSum) -> tuple[Layer, ...]:
-    """The terms of H, without the constant, in few layers within which they commute.
-
-    Commuting terms on the same qubits, such as a bond's XX, YY and ZZ, stay together. Colouring
-    these bundles breadth first gives any chain or bipartite lattice its least number of layers.
-    """
-    masks = {pauli: index_masks(pauli, h.num_qubits) for pauli in h.paulis}
-
-    def clash(a: Layer, b: Layer) -> bool:
-        return any(anticommute(masks[p], masks[q]) for _, p in a for _, q in b)
-
+def _bundles(h: PauliSum, clash: Callable[[Layer, Layer], bool]) -> list[Layer]:
+    """Commuting terms on the same qubits, such as a bond's XX, YY and ZZ."""
     on_support: dict[tuple[int, ...], list[Layer]] = defaultdict(list)
     for term in h.items():
         if support := tuple(q for q, _ in term[1]):
@@ -43,29 +37,58 @@ def commuting_layers(h: PauliSum) -> tuple[Layer, ...]:
                 found.append((term,))
             else:
                 found[fits] += (term,)
-    bundles = [bundle for found in on_support.values() for bundle in found]
-    touching: dict[int, list[int]] = defaultdict(list)
-    for i, bundle in enumerate(bundles):
-        for q, _ in bundle[0][1]:
-            touching[q].append(i)
+    return [bundle for found in on_support.values() for bundle in found]
 
-    colours: dict[int, int] = {}
-    # One-qubit terms cost no two-qubit gates, so they take whatever room is left.
-    for seed in sorted(range(len(bundles)), key=lambda i: not _entanglers(bundles[i])):
+
+def _breadth_first(rivals: Sequence[set[int]], among: set[int]) -> list[int]:
+    order: dict[int, None] = {}
+    for seed in sorted(among):
         queue = deque([seed])
         while queue:
-            if (i := queue.popleft()) not in colours:
-                near = sorted({j for q, _ in bundles[i][0][1] for j in touching[q]})
-                rivals = [j for j in near if clash(bundles[i], bundles[j])]
-                taken = {colours.get(j) for j in rivals}
-                colours[i] = next(c for c in range(len(bundles)) if c not in taken)
-                queue += [j for j in rivals if j not in colours and _entanglers(bundles[j])]
-    layers: dict[int, Layer] = defaultdict(tuple)
+            if (i := queue.popleft()) not in order:
+                order[i] = None
+                queue += sorted(j for j in rivals[i] & among if j not in order)
+    return list(order)
+
+
+@functools.lru_cache(maxsize=16)
+def commuting_layers(h: PauliSum) -> tuple[Layer, ...]:
+    """The terms of H, without the constant, in few layers within which they commute.
+
+    Each bundle joins the first layer that it commutes with. Taking them breadth first gives a chain
+    its two layers; for denser Hamiltonians, a few seeded shuffles may do better.
+    """
+    masks = {pauli: index_masks(pauli, h.num_qubits) for pauli in h.paulis}
+
+    def clash(a: Layer, b: Layer) -> bool:
+        return any(anticommute(masks[p], masks[q]) for _, p in a for _, q in b)
+
+    bundles = _bundles(h, clash)
+    touching: dict[int, set[int]] = defaultdict(set)
     for i, bundle in enumerate(bundles):
-        layers[colours[i]] += bundle
+        for q, _ in bundle[0][1]:
+            touching[q].add(i)
+    near = ({j for q, _ in bundle[0][1] for j in touching[q]} for bundle in bundles)
+    rivals = [{j for j in js if clash(bundles[i], bundles[j])} for i, js in enumerate(near)]
+    # One-qubit terms cost no two-qubit gates, so they take whatever room is left.
+    free = [i for i, bundle in enumerate(bundles) if not _entanglers(bundle)]
+    costly = _breadth_first(rivals, set(range(len(bundles))).difference(free))
+
+    def layered(order: list[int]) -> list[Layer]:
+        members: list[set[int]] = []
+        for i in order + free:
+            if (room := next((m for m in members if m.isdisjoint(rivals[i])), None)) is None:
+                members.append(room := set())
+            room.add(i)
+        layers = [tuple(term for i in sorted(m) for term in bundles[i]) for m in members]
+        return sorted(layers, key=_entanglers, reverse=True)
+
+    rng = np.random.default_rng(0)
+    tries = min(_SHUFFLED_BUNDLES // (len(bundles) or 1), 30)
+    orders = [costly, *(rng.permutation(costly).tolist() for _ in range(tries))]
     # A symmetric step applies its first and last layers once, and the others twice.
-    ranked = sorted(layers.values(), key=_entanglers, reverse=True)
-    return (*ranked[1:], *ranked[:1])
+    best = min(map(layered, orders), key=lambda x: (sum(map(_entanglers, x[2:])), len(x)))
+    return (*best[1:], *best[:1])
 
 
 def merged(stages: Stages) -> Stages:
