@@ -15,11 +15,12 @@ from thermoc import ir
 
 BETA = 1.0
 STEP = 0.5
+TROTTER_STEP = 0.25
 
 
 def correlator(state: tc.Program, h: tc.PauliSum, site: int, time: float) -> tc.Program:
     # For a local observable, far fewer steps do than a bound on the norm would ask for.
-    evolve = ir.Evolve(h, time, num_steps=max(round(time / STEP), 1) * 2)
+    evolve = ir.Evolve(h, time, num_steps=round(time / TROTTER_STEP))
     z = ir.gate("z", site)
     states = [state.then(evolve, z), state.then(z, evolve)]
     return tc.Program(0, [ir.OverlapTest("hadamard", states)])
@@ -54,10 +55,9 @@ def main() -> None:
             )
             values.append(tc.measured_overlap(record))
         ideal, noisy = (values[-1] for values in found.values())
-        print(
-            f"{time:4.1f} {plan.cost.qubits:7} {plan.cost.two_qubit_gates:6} {plan.credits:8,.0f} "
-            f"{exact:8.3f} {ideal.value:6.3f}+-{ideal.error:.3f} {noisy.value:6.3f}+-{noisy.error:.3f}"
-        )
+        size = f"{plan.qubits:7} {plan.two_qubit_gates:6} {plan.credits:8,.0f}"
+        both = " ".join(f"{x.value:6.3f}+-{x.error:.3f}" for x in (ideal, noisy))
+        print(f"{time:4.1f} {size} {exact:8.3f} {both}", flush=True)
         if abs(ideal.value - exact) > 4 * ideal.error + 0.02:
             raise SystemExit("The noiseless correlator is off by more than its errors allow.")
 

@@ -44,7 +44,7 @@ def time_evolution(shots: int) -> None:
 
 def ground_state_filter(shots: int) -> None:
     print("The ground state, by a step between the two lowest energies")
-    step = tc.matrix_function(H, lambda e: e < -3, intervals=[(-4, -3.7), (-2.4, 4)], error=0.01)
+    step = tc.matrix_function(H, lambda e: e < -3, intervals=[(-4, -3.7), (-2.6, 4)], error=0.01)
     found = measured(NEEL.then(step.program), H, shots)
     check(f"degree {step.degree}, energy", found, np.linalg.eigvalsh(DENSE)[0], 0.01)
 

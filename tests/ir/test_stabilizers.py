@@ -10,13 +10,10 @@ from scipy.stats import chisquare
 from thermoc_ir import Program, ThermocError, reference
 from thermoc_ir.ops import Clifford
 from thermoc_ir.stabilizers import (
-    clifford_gates,
-    from_tableau,
     group_labels,
     group_tableau,
     random_clifford,
     random_groups,
-    to_tableau,
 )
 
 
@@ -37,7 +34,7 @@ def test_every_stabilizer_state_is_equally_likely(n, states):
 def test_every_one_qubit_clifford_is_equally_likely():
     rng = np.random.default_rng(0)
     counts = Counter(random_clifford([0], rng) for _ in range(1200))
-    assert set(counts) == {from_tableau(t, [0]) for t in stim.Tableau.iter_all(1)}
+    assert set(counts) == {Clifford.from_tableau(t, [0]) for t in stim.Tableau.iter_all(1)}
     assert_uniform(counts, 24)
 
 
@@ -45,7 +42,7 @@ def test_every_two_qubit_clifford_is_equally_likely():
     rng = np.random.default_rng(0)
     ops = [random_clifford([0, 1], rng) for _ in range(7200)]
     images = [op.x_images + op.z_images for op in ops]
-    assert all(len(to_tableau(op)) == 2 for op in ops)
+    assert all(len(op.tableau()) == 2 for op in ops)
     assert_uniform(Counter(tuple(label[1:] for label in row) for row in images), 720)
     assert_uniform(Counter(tuple(label[0] for label in row) for row in images), 16)
     assert_uniform(Counter(images), 720 * 16)
@@ -54,7 +51,7 @@ def test_every_two_qubit_clifford_is_equally_likely():
 @pytest.mark.parametrize("n", [63, 64, 65, 130])
 def test_wide_samples_are_valid_and_use_every_qubit(n):
     [group] = random_groups(np.random.default_rng(n), 1, n)
-    assert len(group_tableau(group)) == len(to_tableau(random_clifford(range(n), n))) == n
+    assert len(group_tableau(group)) == len(random_clifford(range(n), n).tableau()) == n
     assert np.abs(group.mean(axis=0) - 0.5).max() < 5 * 0.5 / np.sqrt(n)
 
 
@@ -84,12 +81,12 @@ def test_labels_read_x_bits_then_z_bits_then_the_sign():
 
 def test_gates_make_the_tableau():
     op = random_clifford(range(3), 2)
-    assert from_tableau(to_tableau(op), op.qubits) == op
-    matrix = reference.matrix(Program(3, clifford_gates(op)))
-    assert stim.Tableau.from_unitary_matrix(matrix, endian="big") == to_tableau(op)
+    assert Clifford.from_tableau(op.tableau(), op.qubits) == op
+    matrix = reference.matrix(Program(3, op.steps()))
+    assert stim.Tableau.from_unitary_matrix(matrix, endian="big") == op.tableau()
 
 
 @pytest.mark.parametrize("images", [("+X", "+X"), ("+XI", "+ZI"), ("+Q", "+Z")])
 def test_bad_images_are_refused(images):
     with pytest.raises(ThermocError, match="not those of a Clifford"):
-        to_tableau(Clifford((0,), images[:1], images[1:]))
+        Clifford((0,), images[:1], images[1:]).tableau()
