@@ -67,3 +67,5 @@ from .ir import PauliSum as PauliSum
 from .ir import Program as Program
 from .ir import Record as Record
 from .ir import ThermocError as ThermocError
+from .pictures import Picture as Picture
+from .pictures import draw as draw
