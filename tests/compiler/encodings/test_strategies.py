@@ -23,11 +23,25 @@ def hamiltonians(draw):
     return tc.PauliSum([(draw(values), label) for label in labels], n)
 
 
-@pytest.mark.parametrize("target", TARGETS)
+def kind_of(target):
+    """Targets that differ only in size and error rates get the same circuits."""
+    return target.entangler, target.one_qubit, target.coupling, target.simulator
+
+
+KINDS_OF_TARGET = sorted({kind_of(target): name for name, target in TARGETS.items()}.values())
+
+
+@pytest.mark.parametrize("target", KINDS_OF_TARGET)
 @pytest.mark.parametrize("strategy", STRATEGIES)
-@settings(max_examples=4)
-@given(h=hamiltonians(), degree=st.integers(0, 3), measured=st.booleans(), cirq=st.booleans())
-def test_every_strategy_on_every_target(target, strategy, h, degree, measured, cirq):
+@settings(max_examples=3)
+@given(
+    h=hamiltonians(),
+    degree=st.integers(0, 3),
+    measured=st.booleans(),
+    toolchain=st.sampled_from([None, "tket", "cirq"]),
+    minimise=st.sampled_from(["depth", "gates"]),
+)
+def test_every_strategy_on_every_target(target, strategy, h, degree, measured, toolchain, minimise):
     if strategy == "cached":
         h = tc.PauliSum(
             [(c, tuple((q, "Z") for q, _ in p)) for c, p in h.items()] + [(-2.9, "Z0 Z1")]
@@ -43,22 +57,43 @@ def test_every_strategy_on_every_target(target, strategy, h, degree, measured, c
             target,
             encoding=strategy,
             uncompute="measured" if measured and device.branching else "unitary",
-            toolchain="cirq" if cirq else "tket",
+            toolchain=toolchain,
+            minimise=minimise,
         )
     except tc.ThermocError as error:
         assert strategy in ("two-level", "factored") and "does not apply" in str(error)
         return
     assert compiled.check(), compiled.check()  # the same block, and work qubits back in 0
-    edges = set(device.edges(compiled.cost.qubits))
+    edges = set(device.edges(compiled.circuit().num_qubits))
     for op in compiled.circuit().ops:
         if isinstance(op, ir.Gate) and not device.simulator:
-            assert "c" * len(op.controls) + op.name in ("rz", device.one_qubit, device.entangler)
+            assert "c" * len(op.controls) + op.name in device.gates
             assert len(op.own_qubits) == 1 or tuple(sorted(op.own_qubits)) in edges
 
 
-def sequence_cost(h, **options):
-    program = tc.thermal_shadow_program(h, 1.0, part="filter", degree=8)
-    return tc.compile(program, "H2-1", **options)
+@pytest.mark.parametrize("minimise", ["gates", "depth"])
+@settings(max_examples=12)
+@given(st.integers(2, 3), st.integers(3, 15), st.integers(0, 999), st.integers(0, 5), st.booleans())
+def test_the_choice_at_any_width(minimise, n, terms, seed, extra, amplified):
+    h = random_sum(n, terms, seed)
+    width = n + 2 + (terms - 1).bit_length() + extra
+    op = random_sequence(h, 2 + seed % 2, seed)
+    op = ir.Amplify([ir.gate("h", 0), op], ir.grover_rounds(1)) if amplified and extra else op
+    compiled = tc.compile(tc.Program(n, [op]), "cx-all", max_qubits=width, minimise=minimise)
+    assert compiled.cost.qubits <= width
+    assert compiled.check(), compiled.check()
+
+
+@settings(max_examples=20)
+@given(st.lists(st.text("IZ", min_size=4, max_size=4), min_size=1, max_size=6))
+def test_parities_held_in_place_and_in_new_qubits(labels):
+    h = tc.PauliSum([(0.3 * i - 1, label) for i, label in enumerate(["ZZIZ", *labels])])
+    program = tc.Program(4, [ir.BlockEncoding(h)])
+    assert tc.compile(program, "cx-all", encoding="cached", max_qubits=14).check()
+
+
+def sequence_cost(h, target="H2-1", **options):
+    return tc.compile(tc.Program(h.num_qubits, [random_sequence(h, 8, 0)]), target, **options)
 
 
 # The peer's counts are those that benchmarks/compiler.py measures.
@@ -73,6 +108,36 @@ def sequence_cost(h, **options):
 )
 def test_gate_counts_against_the_peer(model, peer, share):
     assert sequence_cost(tc.models.parse(model)).cost.two_qubit_gates <= share * peer
+
+
+@pytest.mark.parametrize(
+    ("model", "qubits", "peer"),
+    [("tfim:n=10", 19, 1724), ("hubbard:rows=2,cols=2", 17, 2268), ("ising:n=16", 23, 1028)],
+)
+def test_narrow_encodings_against_the_peer(model, qubits, peer):
+    cost = sequence_cost(tc.models.parse(model), "cx-all", max_qubits=qubits + 2).cost
+    assert cost.two_qubit_gates <= peer
+
+
+@pytest.mark.parametrize(("model", "most"), [("xxz:n=10", 240), ("tfim:n=10", 200)])
+def test_least_depth_and_its_estimate(model, most):
+    compiled = sequence_cost(tc.models.parse(model), "cx-all", minimise="depth")
+    assert compiled.cost.two_qubit_depth <= most
+    (report,) = compiled.to_dict()["encodings"]
+    depths = [entry["two_qubit_depth"] for entry in report["candidates"].values()]
+    assert depths[0] == min(depths) == pytest.approx(compiled.cost.two_qubit_depth, rel=0.1)
+
+
+def test_depth_grows_with_the_logarithm_even_for_long_strings():
+    rings = (tc.models.hubbard(1, sites, periodic=True) for sites in (6, 24))
+    short, long = (sequence_cost(h, "cx-all", minimise="depth", optimise=0).cost for h in rings)
+    assert long.two_qubit_depth < 1.5 * short.two_qubit_depth
+
+
+def test_a_local_encoding_beats_the_same_index_routed_blindly():
+    h = tc.models.xxz(5)
+    local, blind = (sequence_cost(h, "cz-line", encoding=x).cost for x in ("local", "one-hot"))
+    assert local.two_qubit_gates < 0.85 * blind.two_qubit_gates
 
 
 def test_lithium_hydride_block(shared_data):

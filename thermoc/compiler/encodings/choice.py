@@ -5,13 +5,14 @@ from __future__ import annotations
 import bisect
 import functools
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from thermoc.compiler.encodings.counting import Sketch, Usage, for_target, reflection_work
 from thermoc.compiler.encodings.encoding import Encoding, linear_combination
 from thermoc.compiler.encodings.index import Index
 from thermoc.compiler.encodings.layouts import IndexLayout, layouts
+from thermoc.compiler.encodings.local import LocalIndex, best_shape
 from thermoc.compiler.encodings.monomials import MonomialIndex
 from thermoc.compiler.encodings.shallow import ShallowIndex
 from thermoc.compiler.encodings.structures import Structure, as_given, structures
@@ -21,6 +22,7 @@ from thermoc_ir.errors import ThermocError
 from thermoc_ir.ops import BlockEncoding
 
 # A quick count ranks every plan; the few that come close are then lowered and counted again.
+_WORTH_PLACING = 2.0
 _SHORTLIST = 3
 _TERMS_LOWERED = 240
 _CLOSE = 1.1
@@ -50,16 +52,18 @@ class _Outline:
         types = self.structure.qubits if self.structure.frames else 0
         return types + min(self.layout.hot, 1) + self.layout.digits
 
+    def serves(self, wanted: str | None) -> bool:
+        return wanted in (None, self.strategy) or (wanted, self.layout.strategy) == (
+            "local",
+            "one-hot",
+        )
+
     def rough_gates(self) -> float:
         """A guess at the gates of one call, made without building it."""
         layout, structure = self.layout, self.structure
         shared = 1 - layout.hot / structure.count  # the share of terms with no qubit of their own
         whole, changes = structure.letters
-        payload = (
-            whole
-            - shared * max(whole - changes, 0)
-            + 3 * sum(bool(x.turn) for x in structure.turned)
-        )
+        payload = whole - shared * max(whole - changes, 0) + structure.turn_gates
         iterated = max(layout.digits - layout.columns - 1, 0)
         per_term = (5 if layout.columns else 6.5) + 0.5 * max(iterated - layout.levels, 0)
         decoding = 8 << layout.columns if layout.columns else 0
@@ -148,15 +152,36 @@ class _Chooser:
                 index = ShallowIndex(layout, structure, self.first, count)
                 yield _Candidate(outline.strategy, index, 0, self)
 
+    def local(self, outlines: Sequence[_Outline]) -> list[_Candidate]:
+        """The best one-hot index for the coupling graph, if any fits."""
+        one_hot = [x for x in outlines if x.layout.strategy == "one-hot"]
+        one_hot.sort(key=_Outline.rough_gates, reverse=True)
+        close = (
+            x for x in one_hot if x.rough_gates() <= _WORTH_PLACING * one_hot[-1].rough_gates()
+        )
+        leaders = {(x.strategy, bool(x.structure.setup)): x.structure for x in close}
+        # The shapes are remembered, so they must not depend on options that do not matter to them.
+        options = Options(
+            self.options.target, self.options.max_qubits, minimise=self.options.minimise
+        )
+        system = self.first - self.use.signals
+        shapes = [(best_shape(x, system, self.use, options), x) for x in leaders.values()]
+        if not shapes:
+            return []
+        shape, structure = min(shapes, key=lambda entry: entry[0].cost)
+        found = _Candidate("local", LocalIndex(structure, shape, self.first), 0, self)
+        found.encoding = replace(found.encoding, places=shape.places)
+        return [found]
+
     def ranked(self, built: Sequence[_Candidate]) -> list[_Candidate]:
-        if self.options.minimise == "depth":
+        if self.options.minimise == "depth" or not built:
             return sorted(built, key=lambda x: (x.depth, x.gates, x.qubits))
         built = sorted(built, key=lambda x: (x.gates, x.qubits))
         most = max(_SHORTLIST, _TERMS_LOWERED // built[0].index.structure.count)
         close = [entry for entry in built[:most] if entry.gates <= _CLOSE * built[0].gates]
         for entry in close if len(close) > 1 else ():
             if entry.sketch.spare or entry.index.layout.strategy != "multiplexed":
-                entry.gates -= self.use.calls * entry.sketch.cancelled_per_call(entry.qubits)
+                entry.gates -= self.use.calls * entry.sketch.cancelled_per_call()
         return sorted(built, key=lambda x: (x.gates, x.qubits))
 
 
@@ -182,7 +207,7 @@ def choose(
     found = structures(terms, chooser.first, use.calls, options.target.any_angle)
     if wanted == "multiplexed":
         found = iter([as_given(terms)])
-    outlines = [x for s in found for x in chooser.outlines(s) if wanted in (None, x.strategy)]
+    outlines = [x for s in found for x in chooser.outlines(s) if x.serves(wanted)]
     if not outlines:
         raise ThermocError(
             f"The {wanted} encoding does not apply to this operator. Leave the encoding out."
@@ -191,9 +216,12 @@ def choose(
     if not fitting:
         raise options.too_wide(options.limit + min(map(chooser.short, outlines)))
 
-    ranked = chooser.ranked(
-        [x for outline in _promising(fitting) for x in chooser.candidates(outline)]
-    )
+    promising = [] if wanted == "local" else _promising(fitting)
+    ranked = chooser.ranked([x for outline in promising for x in chooser.candidates(outline)])
+    if wanted == "local" or (options.routed and not wanted):
+        # On a coupling graph, it is all but sure to beat a one-hot index that ignores the graph.
+        at = int(bool(ranked) and ranked[0].index.layout.strategy != "one-hot")
+        ranked[at:at] = chooser.local(fitting)
     best: dict[str, _Candidate] = {}
     for entry in ranked:
         best.setdefault(entry.strategy, entry)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from thermoc.compiler.cost import two_qubit_breakdown
@@ -13,10 +13,13 @@ from thermoc.compiler.lowering.controls import lower_controls
 from thermoc.compiler.lowering.measurements import measure_to_uncompute
 from thermoc.compiler.lowering.rotations import lower_rotations
 from thermoc.compiler.optimisation.passes import native_gates
+from thermoc.compiler.optimisation.peephole import simplify
+from thermoc.compiler.optimisation.schedule import ROTATION_FORM
 from thermoc.compiler.options import Options
 from thermoc_ir.operation import Op, Qubits, qubits_of
 from thermoc_ir.ops import Block, Controlled, Gate
 from thermoc_ir.program import Program
+from thermoc_ir.rewrite import flatten
 
 _CALLS_TIMED = 4
 
@@ -72,10 +75,11 @@ class Sketch:
         enter, first, self.bare, leave = encoding.unwrapped(calls)
         self.enter, self.leave = (self._pairs(ops) for ops in (enter, leave))
         self.first, self.call = (self._pairs(ops) for ops in (first, self.bare))
-        self.step = []
+        self.between: list[Op] = []
         if signals:
             phases.overall(step)  # this joins the signal qubits, which is counted apart
-            self.step = self._pairs(phases.between(step))
+            self.between = phases.between(step)
+        self.step = self._pairs(self.between)
 
     def _pairs(self, ops: Iterable[Op]) -> list[Qubits]:
         rotation = 1 if self.options.target.any_angle else 2
@@ -136,10 +140,19 @@ class Sketch:
         rest = (calls - len(ends)) * (ends[-1] - ends[-3]) // 2 if calls > len(ends) else 0
         return run(self.leave) + rest
 
-    def cancelled_per_call(self, width: int) -> int:
-        """How far `gates` overcounts a call, found by lowering one on `width` qubits."""
-        options = replace(self.options, max_qubits=width)
-        call = lower_rotations(Program(width - self.spare, self.bare))
-        call = lower_controls(call, options)
+    def _lowered(self, ops: Sequence[Op]) -> tuple[Program, Options]:
+        width = 1 + max(qubits_of(ops), default=0)
+        options = replace(self.options, max_qubits=width + self.spare)
+        program = lower_controls(lower_rotations(Program(width, ops)), options)
+        return program, options
+
+    def cancelled_per_call(self) -> int:
+        """How far `gates` overcounts a call, found by lowering one."""
+        call, options = self._lowered(self.bare)
         call = native_gates(measure_to_uncompute(call) if options.measured else call, options)
         return len(self.call) - two_qubit_breakdown(call.ops).total()
+
+    def rotations(self) -> list[Op]:
+        """A call between two reflections, in the form that the router reads."""
+        program, _ = self._lowered((*self.between, *self.bare, *self.between))
+        return simplify(flatten(program.ops), ROTATION_FORM)

@@ -21,6 +21,7 @@ class Encoding:
     - `first_call` is the call under a control, for ancillas in 0; None if there is no control.
     - With `flips`, a phase on the block is cheapest by flipping a signal qubit there.
     - With `wrapped`, the first and last operations of a call act on the system alone.
+    - `places` proposes a qubit of the device for each qubit, from 0 up.
 
     Only the block of `call` is promised, so sequences alternate it with its inverse.
     """
@@ -33,6 +34,7 @@ class Encoding:
     setup: Ops = ()
     flips: bool = False
     wrapped: bool = False
+    places: Qubits = ()
 
     def around(self, calls: list[Op]) -> list[Op]:
         return [*self.setup, *calls, *adjoint(self.setup)]
@@ -89,7 +91,7 @@ def linear_combination(index: Index, control: int | None, lent: Qubits = ()) -> 
 
     def call(flag: int | None) -> Ops:
         controls = () if flag is None else (flag,)
-        excite = [Gate("x", (q,), (), controls) for q in index.hot[:1]]
+        excite = [Gate("x", (q,), (), controls) for q in index.excited]
         signs = [Gate("z", (q,), (), controls) for q in (frames.negated_types if frames else ())]
         centre = select
         if flag is not None and not index.hot:
@@ -101,7 +103,7 @@ def linear_combination(index: Index, control: int | None, lent: Qubits = ()) -> 
         call(None),
         None if control is None else call(control),
         index.ancillas,
-        (frames.types if frames else ()) + index.flags,
+        (frames.types if frames else ()) + index.excited + index.digits,
         index.work,
         index.structure.setup,
         wrapped=bool(start),

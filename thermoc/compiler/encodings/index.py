@@ -17,7 +17,7 @@ from thermoc.compiler.encodings.prepare import (
 )
 from thermoc.compiler.encodings.structures import Structure
 from thermoc.compiler.encodings.terms import Term
-from thermoc_ir.operation import Op, adjoint
+from thermoc_ir.operation import Op, Qubits, adjoint
 from thermoc_ir.ops import Gate
 
 
@@ -34,7 +34,6 @@ class Index:
         self.ancillas, self.work = tuple(range(first, stop)), tuple(range(stop, stop + work))
         qubits = self.ancillas[structure.qubits :]
         self.hot, self.digits = qubits[: layout.hot], qubits[layout.hot :]
-        self.flags = (*self.hot[:1], *self.digits)
         self.rows: list[Sequence[Term]] = []
         terms, start = structure.ordered, 0
         for rows_after in range(max(layout.hot, 1) - 1, -1, -1):
@@ -42,11 +41,15 @@ class Index:
             self.rows.append(terms[start:stop])
             start = stop
 
+    @property
+    def excited(self) -> Qubits:
+        """The one-hot qubit that PREPARE expects to be 1, if there is any."""
+        return self.hot[:1]
+
     def splits(self) -> Splits:
         return halving(0, len(self.hot))
 
     def prepare(self) -> list[Gate]:
-        """With one-hot rows, this expects the first of them excited."""
         weights = [[term.weight for term in row] for row in self.rows]
         ops = spread(self.hot, [math.fsum(row) for row in weights], self.splits())
         ops += binary_amplitudes(self.digits, self.hot, weights)

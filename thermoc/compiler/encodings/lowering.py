@@ -68,6 +68,7 @@ class _Encoder:
         self.released: list[int] = []
         self.work: list[int] = []
         self.reports: list[dict[str, Any]] = []
+        self.layout: dict[int, int] = {}
         found = list(_occurrences(program.ops))
         self.uses = Counter(q for op in found for q in op.own_qubits)
         self.waiting = _encodings(found)
@@ -140,6 +141,7 @@ class _Encoder:
         self.waiting -= 1
         places = (*op.qubits, *(added[:1] if controlled_ends else ()), *added)
         signals = tuple(range(len(op.qubits), len(op.qubits) + use.signals))
+        self.layout = self.layout or dict(zip(places, encoding.places, strict=False))
         flags = encoding.ancillas if controlled_ends else encoding.flags
         heralds.add(move(signals + encoding.ancillas, places), move(signals + flags, places))
         return relabel(circuit(encoding, signals), places)
@@ -228,4 +230,5 @@ def lower_heralded(program: Program, options: Options, context: Context) -> Prog
     lowering = _Encoder(program, options)
     ops = lowering.body(program.ops, None)
     context.encodings += lowering.reports
+    context.layouts += [lowering.layout] if lowering.layout else []
     return Program(lowering.width, ops, program.metadata)

@@ -20,7 +20,7 @@ def split_angle(stay: float, move: float) -> float:
 
 
 Splits = list[tuple[int, int]]
-"""A tree from position 0, as the pairs (from, to) that an excitation is shared over, in order."""
+"""A tree, as the pairs (from, to) that an excitation is shared over, in order."""
 
 
 def halving(start: int, stop: int) -> Splits:
@@ -31,10 +31,10 @@ def halving(start: int, stop: int) -> Splits:
 
 
 def spread(qubits: Sequence[int], weights: Sequence[float], splits: Splits) -> list[Gate]:
-    """Spread one excitation from `qubits[0]` over all of them, by a tree of Givens rotations.
+    """Spread one excitation from the root of `splits` over the qubits, by Givens rotations.
 
-    These keep exactly one qubit excited whatever the input, so after their adjoint the first qubit
-    alone tells whether the whole register is back where it began.
+    These keep exactly one qubit excited whatever the input, so after their adjoint the root alone
+    tells whether the whole register is back where it began.
     """
     held = list(weights)
     rotations = []

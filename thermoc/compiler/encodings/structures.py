@@ -19,22 +19,24 @@ from thermoc_ir.pauli import Pauli, multiply
 _PARTNERS_TRIED = 50
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Structure:
     """The terms for an index to select, and what else they need.
 
     - `strategy` is None for the terms as given, which are named after their layout instead.
     - `turned` terms may not be Pauli strings. They come last, in their own order.
     - `qubits` are extra ancillas, and `setup` runs before a whole sequence and is undone after it.
+    - In a `layered` order, turns on disjoint qubits come first and last.
     """
 
     strategy: str | None
     summary: str
-    terms: Sequence[Term]
-    turned: Sequence[Term] = ()
+    terms: tuple[Term, ...]
+    turned: tuple[Term, ...] = ()
     qubits: int = 0
     frames: Frames | None = None
     setup: Ops = ()
+    layered: bool = False
 
     @property
     def count(self) -> int:
@@ -43,6 +45,13 @@ class Structure:
     @functools.cached_property
     def ordered(self) -> list[Term]:
         return [*chain(self.terms), *self.turned]
+
+    @functools.cached_property
+    def turn_gates(self) -> int:
+        """The two-qubit gates that the turns take in each call of a one-hot index."""
+        wide = [term for term in self.turned if term.turn and len(term.turn[-1].pauli) == 2]
+        outer = len(_disjoint_turns(wide)[0]) if self.layered else 1
+        return max(2 * len(wide) - 2 * outer, 0)
 
     @functools.cached_property
     def letters(self) -> tuple[int, int]:
@@ -114,30 +123,61 @@ def _paired(terms: Sequence[Term], any_angle: bool) -> Iterator[Structure]:
         # A pair weighs less than its parts, and the block must keep its normalisation.
         rest = padded(list(left.values()), sum(t.weight for t in terms), besides=pairs)
         summary = f"{len(pairs)} anticommuting pairs"
-        yield Structure("paired", summary, rest, pairs)
+        yield Structure("paired", summary, tuple(rest), tuple(pairs))
         first, others = _disjoint_turns(pairs)
         last, middle = _disjoint_turns(others)
         if first:
             # The padding stays first, where it is one pair of leaves whose rotations merge.
-            padding = [term for term in rest if not term.pauli]
+            padding = tuple(term for term in rest if not term.pauli)
             plain = chain([term for term in rest if term.pauli])
-            yield Structure("paired", summary, padding, [*first, *plain, *middle, *last])
+            yield Structure(
+                "paired", summary, padding, (*first, *plain, *middle, *last), layered=True
+            )
+
+
+def _holders(terms: Sequence[Term], first: int) -> dict[int, int]:
+    """For the position of each long term, the qubit that is to hold its parity.
+
+    A qubit that no later term reads can hold it in place. The other terms come before all of
+    those, and get new qubits from `first` up.
+    """
+    readers: dict[int, set[int]] = defaultdict(set)
+    for i, term in enumerate(terms):
+        for q, _ in term.pauli:
+            readers[q].add(i)
+    left = {i for i, term in enumerate(terms) if len(term.pauli) > 1}
+    stored, in_place = dict[int, int](), dict[int, int]()
+    lone = [q for q in readers if len(readers[q]) == 1]
+    while left:
+        if not lone:
+            stored[i := min(left)] = first + len(stored)
+        elif found := readers[holder := lone.pop()] & left:
+            in_place[i := found.pop()] = holder
+        else:
+            continue
+        left.remove(i)
+        for q, _ in terms[i].pauli:
+            readers[q].remove(i)
+            lone += [q] if len(readers[q]) == 1 else []
+    return stored | in_place
 
 
 def _cached(terms: Sequence[Term], first: int) -> Iterator[Structure]:
     """No call changes the parities of a diagonal sum, so they are computed once for all calls."""
-    long = [term for term in terms if len(term.pauli) > 1]
-    if long and all(letter == "Z" for term in terms for _, letter in term.pauli):
-        held = list(enumerate(long, first))
-        gates = tuple(gate("cx", q, store) for store, term in held for q, _ in term.pauli)
-        setup = (Block("parities", gates),)
-        short = [term for term in terms if len(term.pauli) < 2]
-        short += [replace(term, pauli=((store, "Z"),)) for store, term in held]
-        yield Structure("cached", f"{len(long)} parities held", short, (), len(long), setup=setup)
+    if any(letter != "Z" for term in terms for _, letter in term.pauli):
+        return
+    if held := _holders(terms, first):
+        gates = [gate("cx", q, to) for i, to in held.items() for q, _ in terms[i].pauli if q != to]
+        short = tuple(
+            replace(term, pauli=((held[i], "Z"),)) if i in held else term
+            for i, term in enumerate(terms)
+        )
+        added, setup = sum(q >= first for q in held.values()), Block("parities", tuple(gates))
+        yield Structure("cached", f"{len(held)} parities held", short, (), added, setup=(setup,))
 
 
 def as_given(terms: Sequence[Term]) -> Structure:
-    return Structure(None, "no structure used", terms)
+    return Structure(None, "no structure used", tuple(terms))
 
 
 def structures(
