@@ -8,7 +8,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from thermoc.formats.circuits.conditions import ALWAYS, Bit, Condition, Memory
+from thermoc.formats.circuits.conditions import ALWAYS, Bit, ClassicalMemory, Condition
 from thermoc_ir import Conditional, Measure, Op, Program, Reset, ThermocError, gate, verify
 from thermoc_ir.angles import Angle
 
@@ -18,7 +18,7 @@ Test = tuple[str, int, int]
 """A register's key, a position in it, and the value that this bit must have."""
 
 
-class Step(NamedTuple):
+class Instruction(NamedTuple):
     """`ops`, where each bit in `when` has its value; or a measurement of one qubit `into` a bit."""
 
     qubits: Sequence[int]
@@ -107,7 +107,9 @@ class Builder:
         return program
 
 
-def _final_registers(steps: Sequence[Step], sizes: Mapping[str, int]) -> dict[str, list[int]]:
+def _final_registers(
+    steps: Sequence[Instruction], sizes: Mapping[str, int]
+) -> dict[str, list[int]]:
     """The qubits behind each register that is written once, whole, after all else on them."""
     later: set[int] = set()
     final: dict[Bit, int] = {}
@@ -127,7 +129,10 @@ def _final_registers(steps: Sequence[Step], sizes: Mapping[str, int]) -> dict[st
 
 
 def assemble(
-    num_qubits: int, steps: Sequence[Step], sizes: Mapping[str, int], moved: Mapping[int, int]
+    num_qubits: int,
+    steps: Sequence[Instruction],
+    sizes: Mapping[str, int],
+    moved: Mapping[int, int],
 ) -> Program:
     """A program from steps that write registers, of the given `sizes`, a bit at a time.
 
@@ -152,12 +157,12 @@ def assemble(
     return builder.program()
 
 
-class StepList:
+class InstructionList:
     """Collects the steps of a circuit whose conditions are classical expressions."""
 
     def __init__(self) -> None:
-        self.steps: list[Step] = []
-        self.memory = Memory()
+        self.steps: list[Instruction] = []
+        self.memory = ClassicalMemory()
         self.size = 0
 
     def charge(self, size: int) -> None:
@@ -167,17 +172,17 @@ class StepList:
 
     def apply(self, qubits: Sequence[int], ops: Sequence[Op], where: Condition) -> None:
         self.charge(sum(map(len, where.cases)) + len(ops) * len(where.cases[1:]))
-        self.steps += [Step(qubits, ops, list(case.items())) for case in where.cases]
+        self.steps += [Instruction(qubits, ops, list(case.items())) for case in where.cases]
 
     def measure(self, qubits: Sequence[int], bits: Sequence[Bit], where: Condition) -> None:
         if self._runs("measurement", qubits, where):
             for qubit, bit in zip(qubits, bits, strict=True):
-                self.steps.append(Step([qubit], into=bit))
+                self.steps.append(Instruction([qubit], into=bit))
                 self.memory.measure(bit)
 
     def reset(self, qubits: Sequence[int], where: Condition) -> None:
         if self._runs("reset", qubits, where):
-            self.steps.append(Step(qubits, [Reset(tuple(qubits))]))
+            self.steps.append(Instruction(qubits, [Reset(tuple(qubits))]))
 
     def _runs(self, what: str, qubits: Sequence[int], where: Condition) -> bool:
         if where.cases and where != ALWAYS:

@@ -115,7 +115,7 @@ BINARY: Mapping[str, Callable[[Value, Value], Value]] = {
 }
 
 
-class Memory:
+class ClassicalMemory:
     """What each classical bit holds so far, in terms of the latest measurements."""
 
     def __init__(self) -> None:

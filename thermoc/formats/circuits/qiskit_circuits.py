@@ -9,7 +9,7 @@ import qiskit
 from qiskit.circuit.classical import expr
 
 from thermoc.formats.circuits import conditions
-from thermoc.formats.circuits.builder import StepList
+from thermoc.formats.circuits.builder import InstructionList
 from thermoc.formats.circuits.conditions import ALWAYS, NEVER, Bit, Condition, Value
 from thermoc.formats.circuits.qasm.gates import KNOWN
 from thermoc.formats.reading.source import check_nesting, library_errors, shown
@@ -53,7 +53,7 @@ def _angle(value: Any) -> Angle:
     return expression.xreplace({s: sympy.Symbol(str(s)) for s in expression.atoms(sympy.Indexed)})
 
 
-def _value(node: Any, bits: Mapping[Any, Bit], steps: StepList) -> Value:
+def _value(node: Any, bits: Mapping[Any, Bit], steps: InstructionList) -> Value:
     def inner(part: Any) -> Value:
         return _value(part, bits, steps)
 
@@ -80,7 +80,9 @@ def _value(node: Any, bits: Mapping[Any, Bit], steps: StepList) -> Value:
     raise _unsupported(node)
 
 
-def _branches(op: Any, bits: Mapping[Any, Bit], steps: StepList) -> list[tuple[Any, Condition]]:
+def _branches(
+    op: Any, bits: Mapping[Any, Bit], steps: InstructionList
+) -> list[tuple[Any, Condition]]:
     """The circuits that a control-flow operation runs in turn, and where each does."""
     if op.name == "box":
         return [(op.body, ALWAYS)]
@@ -129,7 +131,7 @@ def _add(
     circuit: Any,
     qubits: Sequence[int],
     clbits: Sequence[Bit],
-    steps: StepList,
+    steps: InstructionList,
     where: Condition,
     depth: int,
 ) -> None:
@@ -166,6 +168,6 @@ def from_qiskit(circuit: Any, places: Mapping[Any, int]) -> Program:
         name = homes[0][0].name if homes else "bits"
         clbits.append((name, homes[0][1] if homes else sizes.get(name, 0)))
         sizes[name] = sizes.get(name, 0) + 1
-    steps = StepList()
+    steps = InstructionList()
     _add(circuit, [places[q] for q in circuit.qubits], clbits, steps, ALWAYS, 0)
     return steps.program(max(places.values(), default=-1) + 1, sizes)

@@ -11,7 +11,7 @@ from pytket import Circuit, OpType
 from pytket.circuit import Conditional
 from pytket.passes import AutoRebase
 
-from thermoc.formats.circuits.builder import Step, assemble, check_gate_count, radians, swaps
+from thermoc.formats.circuits.builder import Instruction, assemble, check_gate_count, radians, swaps
 from thermoc.formats.reading.source import check_nesting
 from thermoc_ir import Controlled, Op, PauliRotation, Program, Reset, ThermocError, gate
 
@@ -85,17 +85,17 @@ def from_tket(circuit: Circuit, places: Mapping[Any, int]) -> Program:
     for bit in circuit.bits:
         bits[bit] = bit.reg_name, sizes[bit.reg_name]
         sizes[bit.reg_name] += 1
-    steps = [Step((), _phase(circuit))]
+    steps = [Instruction((), _phase(circuit))]
     for command in circuit.get_commands():
         op: Any = command.op
         args, when = command.args, []
         qubits = [places[q] for q in command.qubits]
         if op.type == OpType.Measure:
-            steps.append(Step(qubits, into=bits[args[1]]))
+            steps.append(Instruction(qubits, into=bits[args[1]]))
             continue
         while isinstance(op, Conditional):
             when += [(bits[bit], op.value >> i & 1) for i, bit in enumerate(args[: op.width])]
             op, args = op.op, args[op.width :]
         if ops := _convert(op, qubits, 0):
-            steps.append(Step(qubits, ops, when))
+            steps.append(Instruction(qubits, ops, when))
     return assemble(max(places.values(), default=-1) + 1, steps, sizes, _moved(circuit, places))

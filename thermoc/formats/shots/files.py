@@ -16,7 +16,7 @@ from thermoc.formats.reading import arrays, source
 from thermoc.formats.reading.foreign import SHOTS
 from thermoc.formats.reading.qubits import check_order
 from thermoc.formats.shots.outcomes import distinct_rows, warn_of_bit_order
-from thermoc.formats.shots.text import Shots, parse_shots, pennylane_shots
+from thermoc.formats.shots.text import ShotRows, parse_shots, pennylane_shots
 from thermoc_ir import Record, Settings, ThermocError, storage
 from thermoc_ir.record import Indices
 from thermoc_ir.stabilizers import Bits
@@ -43,7 +43,7 @@ def _looks_random(table: Bits, repeats: Indices) -> bool:
     return -3 * math.sqrt(expected) - 1 <= excess <= 6 * math.sqrt(expected) + 3
 
 
-def _in_random_order(shots: Shots) -> tuple[Bits, Bits]:
+def _in_random_order(shots: ShotRows) -> tuple[Bits, Bits]:
     """One row per shot. Counts have no order, and any run of sorted rows would be biased."""
     assert shots.counts is not None
     total, width = sum(shots.counts), shots.bits.shape[1]
@@ -60,7 +60,7 @@ def _in_random_order(shots: Shots) -> tuple[Bits, Bits]:
     return rows[order, :width], rows[order, width:]
 
 
-def _record(shots: Shots, qubit_order: str, ensemble: str | None) -> Record:
+def _record(shots: ShotRows, qubit_order: str, ensemble: str | None) -> Record:
     if ensemble not in (None, "pauli", "fixed"):
         raise ThermocError(f"ensemble must be 'pauli' or 'fixed', not {source.shown(ensemble)}.")
     bases, bits = (shots.bases, shots.bits) if shots.counts is None else _in_random_order(shots)
@@ -86,7 +86,7 @@ def from_pennylane_shadow(bits: Any, recipes: Any = None) -> Record:
     )
 
 
-def _stacked(shadow: Any) -> Shots:
+def _stacked(shadow: Any) -> ShotRows:
     if hasattr(shadow, "recipes"):
         return pennylane_shots(shadow.bits, shadow.recipes)
     try:
@@ -118,7 +118,7 @@ def _fetched_record(directory: Path) -> Path:
     raise ThermocError("this directory holds no run. Name a file of shots.")
 
 
-def _read(data: bytes) -> Shots:
+def _read(data: bytes) -> ShotRows:
     if data.startswith(source.NPY):
         return _stacked(arrays.read_npy(data))
     if data.startswith(source.ZIP) and b".npy" in data[:500]:

@@ -28,7 +28,7 @@ _NEEDED = ("basis", "outcome")
 _HUANG_SHOT = re.compile(r"(?:[XYZ]\s++[+-]?1(?:\.0)?(?:\s++|$))++")
 
 
-class Shots(NamedTuple):
+class ShotRows(NamedTuple):
     """Row i occurred `counts[i]` times; without counts, the rows are shots in their order.
 
     `guessed_order` is where qubit 0 probably is, in a form that libraries write both ways round.
@@ -43,22 +43,22 @@ class Shots(NamedTuple):
 
 def _shots(
     form: str, bases: Sequence[Line], bits: Sequence[Line], counts: list[int] | None
-) -> Shots:
+) -> ShotRows:
     rows = basis_rows(bases)
-    return Shots(form, rows, bit_rows(bits, rows.shape[1]), counts)
+    return ShotRows(form, rows, bit_rows(bits, rows.shape[1]), counts)
 
 
-def pennylane_shots(bits: Any, recipes: Any) -> Shots:
+def pennylane_shots(bits: Any, recipes: Any) -> ShotRows:
     outcomes = arrays.codes("bits", bits, 2, "0 or 1")
     bases = arrays.codes("recipes", recipes, 3, "0, 1 or 2, for X, Y or Z")
     if outcomes.shape != bases.shape:
         raise ThermocError(
             f"bits has shape {outcomes.shape} and recipes {bases.shape}. They must be equal."
         )
-    return Shots("PennyLane bits and recipes", bases, outcomes)
+    return ShotRows("PennyLane bits and recipes", bases, outcomes)
 
 
-def _from_huang(lines: Sequence[Line]) -> Shots:
+def _from_huang(lines: Sequence[Line]) -> ShotRows:
     width = qubit_count(lines[0])
     bases, bits = [], []
     for line in lines[width is not None :]:
@@ -82,7 +82,7 @@ def _from_huang(lines: Sequence[Line]) -> Shots:
     return _shots("Huang's text", bases, bits, None)
 
 
-def _from_table(lines: Sequence[Line]) -> Shots:
+def _from_table(lines: Sequence[Line]) -> ShotRows:
     table = read_table(lines, _COLUMNS, _NEEDED)
     positions, row = table.positions, table.rows[0]
     if not positions:
@@ -109,7 +109,7 @@ def _row(item: Any, place: str) -> list[Any]:
     return [*item[:2], 1 if item[2:] in ([], [None]) else item[2]]
 
 
-def _from_counts(data: Pairs) -> Shots:
+def _from_counts(data: Pairs) -> ShotRows:
     """For each basis, the counts that a library gave."""
     rows, order = [], "left"
     for basis, counts in data:
@@ -122,12 +122,12 @@ def _from_counts(data: Pairs) -> Shots:
     return _from_rows(rows)._replace(guessed_order=order)
 
 
-def _from_rows(rows: Sequence[Sequence[Any]]) -> Shots:
+def _from_rows(rows: Sequence[Sequence[Any]]) -> ShotRows:
     bases, bits, counts = map(as_cells, zip(*rows, strict=True))
     return _shots("JSON", bases, bits, numerals.counts(counts, None))
 
 
-def _from_data(data: Any) -> Shots:
+def _from_data(data: Any) -> ShotRows:
     expect(isinstance(data, list) and data, "the data", data, "a list or mapping of shots")
     try:
         if not isinstance(data, Pairs):
@@ -146,7 +146,7 @@ def _from_data(data: Any) -> Shots:
     )
 
 
-def parse_shots(text: str) -> Shots:
+def parse_shots(text: str) -> ShotRows:
     if literal := read_literal(text):
         return _from_data(literal[0])
     lines = content_lines(text)

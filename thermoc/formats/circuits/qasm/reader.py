@@ -10,13 +10,13 @@ import re
 import warnings
 from collections.abc import Callable, Sequence
 
-from thermoc.formats.circuits.builder import MAX_GATES, StepList
+from thermoc.formats.circuits.builder import MAX_GATES, InstructionList
 from thermoc.formats.circuits.conditions import ALWAYS, NEVER, Condition, Value, equal, nonzero
 from thermoc.formats.circuits.qasm.angles import evaluate, parse_angles, whole_value
 from thermoc.formats.circuits.qasm.definitions import GateTable
 from thermoc.formats.circuits.qasm.expressions import evaluate_classical
 from thermoc.formats.circuits.qasm.gates import LIBRARIES
-from thermoc.formats.circuits.qasm.registers import Registers, whole_values
+from thermoc.formats.circuits.qasm.registers import DeclaredRegisters, whole_values
 from thermoc.formats.circuits.qasm.statements import (
     NAME,
     Statement,
@@ -40,9 +40,9 @@ class _LocatedError(ThermocError):
 class _Reader:
     def __init__(self) -> None:
         self.names: dict[str, Angle] = {}
-        self.registers = Registers(self.names)
+        self.registers = DeclaredRegisters(self.names)
         self.gates = GateTable()
-        self.steps = StepList()
+        self.steps = InstructionList()
         self.variables: set[str] = set()
         self.depth = 0
 

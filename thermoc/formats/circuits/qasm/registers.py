@@ -31,7 +31,7 @@ def whole_values(text: str, names: Mapping[str, Angle]) -> Sequence[int]:
     return range(start, end + (1 if step > 0 else -1), step)
 
 
-class Registers:
+class DeclaredRegisters:
     """`names` holds the constants and loop variables that an index may use."""
 
     def __init__(self, names: Mapping[str, Angle]) -> None:
