@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import random
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -48,6 +49,23 @@ def near_partners(
     return sorted(
         dict.fromkeys(layouts), key=lambda x: (flow * region.distance[np.ix_(x, x)]).sum()
     )
+
+
+def along_the_spectrum(region: Region, traffic: Mapping[Edge, int]) -> Layout:
+    """Qubits and places, each in the order of their graph's Fiedler vector. It unfolds a chain."""
+
+    def order(weights: Mapping[Edge, float]) -> list[int]:
+        matrix = np.zeros((region.size, region.size))
+        for (a, b), weight in weights.items():
+            matrix[a, b] = matrix[b, a] = weight
+        laplacian = np.diag(matrix.sum(axis=0)) - matrix
+        return list(np.argsort(np.linalg.eigh(laplacian)[1][:, 1].round(9), kind="stable"))
+
+    # A qubit that meets many others has to travel anyway, so its pairs count for little.
+    partners = Counter(q for pair in traffic for q in pair)
+    qubits = order({(a, b): max(partners[a], partners[b]) ** -2.0 for a, b in traffic})
+    places = dict(zip(qubits, order(dict.fromkeys(region.edges, 1)), strict=True))
+    return tuple(int(places[q]) for q in range(region.size))
 
 
 def finder(region: Region, minimise: str, width: int) -> Finder:

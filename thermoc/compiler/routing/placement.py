@@ -10,7 +10,13 @@ from thermoc.compiler.lowering.qubits import is_operator
 from thermoc.compiler.optimisation.passes import note_breakdown
 from thermoc.compiler.options import OWN_ROUTER, Options
 from thermoc.compiler.routing.building import build, homeward
-from thermoc.compiler.routing.layouts import Effort, best_plan, finder, near_partners
+from thermoc.compiler.routing.layouts import (
+    Effort,
+    along_the_spectrum,
+    best_plan,
+    finder,
+    near_partners,
+)
 from thermoc.compiler.routing.outline import Outline, outline
 from thermoc.compiler.routing.planner import Finder, Plan, plan
 from thermoc.compiler.routing.region import Region
@@ -95,7 +101,7 @@ class Routing:
             if all(q < region.size and p in region.places for q, p in places.items())
         ]
         free = near_partners(region, traffic, {}, effort.starts)[: effort.starts]
-        starts = [pinned, *proposed, *free]
+        starts = [pinned, *proposed, along_the_spectrum(region, traffic), *free]
         return best_plan(steps, region, starts, self.homes, options.minimise, effort)
 
     def ops(self) -> Ops:
