@@ -3,7 +3,7 @@ import math
 import networkx as nx
 import pytest
 
-from thermoc_backends.targets import TARGETS, ErrorRates, Target
+from thermoc_backends.targets import TARGETS, ErrorRates, Target, get_target
 from thermoc_ir import ThermocError
 
 
@@ -14,6 +14,7 @@ from thermoc_ir import ThermocError
         ({"one_qubit": None}, "one_qubit must be one of"),
         ({"mid_circuit": 1}, "true or false"),
         ({"branching": True}, "must also set mid_circuit"),
+        ({"directed": True}, "a list of pairs"),
         ({"qubits": 0}, "whole number"),
         ({"qubits": 2.0}, "whole number"),
         ({"qubits": True}, "whole number"),
@@ -33,6 +34,26 @@ def test_bad_fields_are_refused(fields, cause):
 def test_bad_error_rates_are_refused(rate):
     with pytest.raises(ThermocError, match="two_qubit"):
         ErrorRates(two_qubit=rate)
+
+
+@pytest.mark.parametrize(
+    ("written", "entangler"), [("CZ", "cz"), ("Sqrt_iSWAP", "sqrt-iswap"), ("RXX", "ms")]
+)
+def test_names_are_read_in_any_case(written, entangler):
+    target = Target("mine", entangler=written, one_qubit="PhasedX", coupling="Heavy_Hex")
+    assert target == Target("mine", None, entangler, "phasedx", "heavy-hex")
+
+
+@pytest.mark.parametrize("name", ["nexus:H2-1", "h2-1LE", "nexus:H2-1SC", "nexus:H2-Emulator"])
+def test_a_backend_names_its_machine(name):
+    assert get_target(name) is TARGETS["H2-1"]
+
+
+def test_heavy_hex_is_a_honeycomb_with_a_qubit_on_each_edge():
+    graph = nx.Graph(TARGETS["cz-heavy-hex"].edges(120))
+    assert max(degree for _, degree in graph.degree) == 3 and nx.girth(graph) == 12
+    assert not any(graph.degree[a] == graph.degree[b] == 3 for a, b in graph.edges)
+    assert all(nx.is_connected(graph.subgraph(range(count))) for count in range(1, 120))
 
 
 def test_pairs_are_stored_once_and_give_the_size():

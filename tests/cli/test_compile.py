@@ -1,12 +1,13 @@
 import csv
 import json
+import os
 import subprocess
 import sys
 
 import numpy as np
 import pytest
 from qiskit import qasm2
-from qiskit.quantum_info import Operator
+from qiskit.quantum_info import DensityMatrix, Operator, partial_trace
 from scipy.linalg import expm
 
 import thermoc as tc
@@ -21,6 +22,9 @@ KEYS = {
     "acceptance",
     "alpha",
     "shift",
+    "toffolis",
+    "rotations",
+    "t_gates",
 }
 
 
@@ -66,7 +70,8 @@ def test_compare_writes_tables_and_a_plot(cli, tmp_path):
     assert all(single[key] == ions[key] for key in KEYS)
     rows = list(csv.DictReader((tmp_path / "c.csv").read_text().splitlines()))
     assert [(r["target"], r["toolchain"]) for r in rows] == [
-        (target, toolchain) for target in ("H2-1", "cz-grid") for toolchain in ("tket", "cirq")
+        *(("H2-1", toolchain) for toolchain in ("tket", "cirq")),
+        *(("cz-grid", toolchain) for toolchain in ("thermoc", "tket", "cirq")),
     ]
     assert json.loads((tmp_path / "c.json").read_text())["rows"] == report["rows"]
     assert (tmp_path / "c.png").read_bytes().startswith(b"\x89PNG")
@@ -78,6 +83,37 @@ def test_sweeps_keep_going_past_a_target_that_is_too_small(cli, tmp_path):
     assert "n=18 H1-1 (tket): The program needs at least" in text and "reflection" in text
     rows = cli.json("compare", "xxz:n=3", "--sweep", "beta=0.5,2", "--targets", "H2-1")["rows"]
     assert rows[0]["degree"] < rows[-1]["degree"] and rows[-1]["sweep"] == 2
+
+
+def test_preparations_and_objectives_side_by_side(cli, tmp_path):
+    state, qasm = tmp_path / "state.json", tmp_path / "state.qasm"
+    h = tc.models.tfim(3, periodic=False)
+    tc.thermal_shadow_program(h, 0.5, prepare="sequential", part="state", seed=0).save(state)
+    problem = ["tfim:n=3,periodic=false", "--beta", 0.5, "--prepare"]
+    flags = ["--targets", "H2-1", "--toolchains", "tket", "--minimise", "gates,depth"]
+    report = cli.json("compare", *problem, f"filter,{state}", *flags, "--out", tmp_path / "c.png")
+    assert [row["minimise"] for row in report["rows"]] == ["gates", "depth"] * 2
+    filtered, trained = (best["H2-1"] for best in report["preparations"].values())
+    assert filtered["acceptance"] < trained["acceptance"] == 1
+
+    command = ["compile", *problem, state, "--part", "state", "--qasm", qasm, "--check", "--draw"]
+    report = cli.json(*command)
+    assert report["check"]["status"] == "passed" and "q0:" in report["picture"]
+    circuit = qasm2.load(qasm)
+    assert not circuit.clbits
+    spins = partial_trace(DensityMatrix(circuit), range(3, circuit.num_qubits)).reverse_qargs()
+    gibbs = expm(-0.5 * h.to_matrix())
+    np.testing.assert_allclose(spins.data, gibbs / np.trace(gibbs), atol=0.02)
+
+
+def test_a_name_that_the_terminal_cannot_show(tmp_path):
+    (tmp_path / "t.toml").write_text('name = "Piège"\nentangler = "CZ"', encoding="utf-8")
+    command = [sys.executable, "-m", "thermoc", "compile", "xxz:n=2", "--part", "block", "--draw"]
+    plain = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    done = subprocess.run(
+        [*command, "--target", tmp_path / "t.toml"], capture_output=True, env=os.environ | plain
+    )
+    assert done.returncode == 0 and b"two qubit gates" in done.stdout
 
 
 def test_users_text_stays_text():
@@ -100,6 +136,8 @@ def test_users_text_stays_text():
         (["compare", "xxz:n=3", "--beta", 1, "--max-qubits", 4], "max_qubits is 4"),
         (["compare", "xxz:n=3", "--beta", 1, "--out", "table.doc"], "End it in .csv"),
         (["compare", "xxz:n=3", "--sweep", "beta"], "Write --sweep like"),
+        (["compare", "xxz:n=3", "--beta", 1, "--minimise", "time"], "minimise must be one of"),
+        (["compile", "xxz:n=3", "--beta", 1, "--picture", "c.doc"], "End it in .txt"),
         ([], "name a command"),
     ],
 )

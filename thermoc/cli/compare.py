@@ -26,7 +26,10 @@ def configure(parser: ArgumentParser) -> None:
         default=",".join(DEFAULT_TARGETS),
         help="names or files, or 'all' for every built-in one (default: %(default)s)",
     )
-    add("--toolchains", help="default: tket,cirq, and thermoc too on a coupling graph")
+    add(
+        "--toolchains",
+        help="any of thermoc,tket,cirq,qiskit (default: those that suit the targets)",
+    )
     add("--sweep", metavar="KEY=A,B,...", help="repeat for values of beta, or of a model's key")
     options.add_scheduler(parser)
     add("--breakdown", action="store_true", help="also show the two-qubit gates by operation")

@@ -20,6 +20,9 @@ from thermoc_ir.verifier import verify
 
 DEFAULT_TARGETS = ("H2-1", "Helios-1", "cx-all", "cz-grid")
 
+# The routers of TKET and Cirq take seconds for each graph, and seldom give the best row.
+_MOST_GRAPHS_FOR_EVERY_ROUTER = 2
+
 Programs = Program | Mapping[str, Program]
 """One program, or several by name."""
 
@@ -43,10 +46,12 @@ def _named(programs: Programs) -> list[tuple[Row, Program]]:
     return [({}, programs)]
 
 
-def _toolchains(target: Target, asked: Sequence[str] | None) -> list[str]:
-    if asked is not None:
-        return _listed(asked)
-    return ["tket", "cirq"] if target.coupling == "all" else [OWN_ROUTER, "tket", "cirq"]
+def _toolchains(target: Target, among: Sequence[Target]) -> list[str]:
+    """The default ones."""
+    if target.coupling == "all":
+        return ["tket", "cirq"]
+    few = sum(other.coupling != "all" for other in among) <= _MOST_GRAPHS_FOR_EVERY_ROUTER
+    return [OWN_ROUTER, "tket", "cirq"] if few else [OWN_ROUTER]
 
 
 def _rows(
@@ -60,11 +65,14 @@ def _rows(
 ) -> tuple[Row, ...]:
     """Each row starts with the labels that come with its program."""
     check_option_names("compare()", options, besides=("toolchain",))
+    chosen = [get_target(target) for target in _listed(targets)]
     choices = [
         (target, options | {"toolchain": toolchain, "minimise": objective})
-        for target in map(get_target, _listed(targets))
+        for target in chosen
         for objective in _listed(minimise)
-        for toolchain in _toolchains(target, toolchains)
+        for toolchain in (
+            _toolchains(target, chosen) if toolchains is None else _listed(toolchains)
+        )
     ]
     if not choices or not programs:
         raise ThermocError("There is nothing to compare. Give a program, a target and a toolchain.")
@@ -96,8 +104,8 @@ def compare(
 ) -> Comparison:
     """Compile a program, or several by name, for each target, objective and toolchain.
 
-    The toolchains are TKET and Cirq by default, and thermoc's own on a coupling graph. `options`
-    go to `compile`.
+    The default toolchains are TKET and Cirq, and on a coupling graph thermoc's own too. With more
+    than two such graphs, each gets thermoc's alone. `options` go to `compile`.
     """
     return Comparison(
         _rows(_named(program), targets, toolchains, minimise, executor, progress, options)
