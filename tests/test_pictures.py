@@ -18,15 +18,15 @@ def lines(picture):
 
 def test_by_block_and_by_gate():
     by_block = """
-    q0: ───bell──measure a
-           │
-    q1: ───┼─────rz(0.5)
-           │     │
-    q2: ───#─────(0)
+    q0: ──bell──measure a
+          │
+    q1: ──┼─────rz(0.5)
+          │     │
+    q2: ──#─────(0)
     """
     assert lines(draw(PROGRAM)) == textwrap.dedent(by_block).strip().splitlines()
     assert lines(draw(PROGRAM, "gate")) == lines(draw(PROGRAM, levels=1))
-    assert lines(draw(PROGRAM, "gate"))[0] == "q0: ───H──@──measure a"
+    assert lines(draw(PROGRAM, "gate"))[0] == "q0: ──H──@──measure a"
 
 
 def test_a_compiled_circuit_folds_and_says_when_it_is_cut(monkeypatch):

@@ -16,7 +16,7 @@ from thermoc_ir import ThermocError
         ({"branching": True}, "must also set mid_circuit"),
         ({"directed": True}, "a list of pairs"),
         ({"qubits": 0}, "whole number"),
-        ({"qubits": 2.0}, "whole number"),
+        ({"qubits": 2.5}, "whole number"),
         ({"qubits": True}, "whole number"),
         ({"qubits": 2, "coupling": [(0, 1), (1, 2)]}, "uses qubit 2"),
         *(

@@ -21,7 +21,7 @@ def counts(ops, target="cx-all", **options):
         ([gate("t", 0), gate("ry", 1, angle=3 * math.pi / 4), gate("ch", 0, 1)], (0, 0, 4)),
         ([gate("ccx", 0, 1, 2), gate("cswap", 0, 1, 2)], (2, 0, 8)),
         ([gate("ccccx", 0, 1, 2, 3, 4)], (5, 0, 20)),
-        ([ir.PauliRotation("XYZ", 0.3)], (0, 1, 30)),  # 3 log2(1000) is 29.9
+        ([ir.PauliRotation("X0 Y1 Z2", 0.3)], (0, 1, 30)),  # 3 log2(1000) is 29.9
         ([gate("ccry", 0, 1, 2, angle="a")], (2, 2, 8 + 2 * 33)),
     ],
 )

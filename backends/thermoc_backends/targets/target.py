@@ -79,7 +79,7 @@ class Target:
         if self.branching and not self.mid_circuit:
             raise ThermocError("A target that branches must also set mid_circuit.")
         if self.qubits is not None:
-            whole_number("qubits", self.qubits, 1)
+            object.__setattr__(self, "qubits", whole_number("qubits", self.qubits, 1))
         lattice = _spelled(self.coupling, LATTICES)
         if self.directed and (lattice or self.entangler not in ("cx", "ecr")):
             raise ThermocError("directed needs the entangler cx or ecr, and a list of pairs.")
