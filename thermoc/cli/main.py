@@ -11,6 +11,7 @@ import contextlib
 import decimal
 import difflib
 import importlib
+import io
 import os
 import re
 import sys
@@ -134,6 +135,9 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):  # a terminal may show only ASCII
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     args = _parse(sys.argv[1:] if argv is None else argv)
     from thermoc_ir import ThermocError
 
