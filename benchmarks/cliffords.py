@@ -19,7 +19,6 @@ from thermoc_ir.stabilizers import (
     group_tableau,
     random_clifford,
     random_groups,
-    to_tableau,
 )
 
 # A graph state starts with RX, a reset to |+>.
@@ -58,14 +57,10 @@ STATE_METHODS: dict[str, Callable[[Any], int]] = {
 UNITARY_METHODS: dict[str, Callable[[Any], int]] = {
     "thermoc, whole unitary": lambda op: _count(clifford_circuit(op)),
     "GreedyPauliSimp, whole unitary": lambda op: _greedy(
-        _tket(to_tableau(op), "elimination"), swaps=True
+        _tket(op.tableau(), "elimination"), swaps=True
     ),
-    "GreedyPauliSimp, up to a permutation": lambda op: _greedy(
-        _tket(to_tableau(op), "elimination")
-    ),
-    "Stim elimination, whole unitary": lambda op: _tket(
-        to_tableau(op), "elimination"
-    ).n_2qb_gates(),
+    "GreedyPauliSimp, up to a permutation": lambda op: _greedy(_tket(op.tableau(), "elimination")),
+    "Stim elimination, whole unitary": lambda op: _tket(op.tableau(), "elimination").n_2qb_gates(),
 }
 
 

@@ -11,12 +11,10 @@ from thermoc.compiler.cliffords.state import disentangling_moves
 from thermoc_ir import Program, ThermocError, reference
 from thermoc_ir.ops import Clifford, gate
 from thermoc_ir.stabilizers import (
-    from_tableau,
     group_labels,
     group_tableau,
     random_clifford,
     random_groups,
-    to_tableau,
 )
 
 STIM_NAMES = {"sdg": "S_DAG", "sx": "SQRT_X", "sxdg": "SQRT_X_DAG"}
@@ -177,13 +175,13 @@ def test_conjugation_agrees_with_stim(name):
 def test_whole_cliffords_agree_with_stim(n):
     for seed in range(max(1, 50 // n)):
         op = random_clifford(range(n), seed)
-        assert tableau(clifford_circuit(op), n) == to_tableau(op)
+        assert tableau(clifford_circuit(op), n) == op.tableau()
 
 
 def test_a_clifford_acts_on_its_own_qubits():
     op = random_clifford((4, 0, 2), 1)
     expected = stim.Tableau(5)
-    expected.append(to_tableau(op), op.qubits)
+    expected.append(op.tableau(), op.qubits)
     assert tableau(clifford_circuit(op), 5) == expected
 
 
@@ -193,7 +191,7 @@ def test_a_clifford_acts_on_its_own_qubits():
 )
 def test_simple_cliffords_take_the_least_possible(text, least):
     clifford = stim.Tableau.from_circuit(stim.Circuit(text))
-    gates = clifford_circuit(from_tableau(clifford, range(len(clifford))))
+    gates = clifford_circuit(Clifford.from_tableau(clifford, range(len(clifford))))
     assert tableau(gates, len(clifford)) == clifford
     assert two_qubit(gates) == least
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from thermoc.compiler.context import Context
 from thermoc_backends.noise import fidelity
 from thermoc_backends.targets import Target
-from thermoc_ir.ops import Block, Conditional, Gate, Measure, Op, PostSelect, Reset
+from thermoc_ir.ops import Block, Conditional, Gate, Measure, Op
 from thermoc_ir.program import Program
 from thermoc_ir.rewrite import qubits_of
 
@@ -63,8 +63,8 @@ def _tally(ops: Iterable[Op], shared: dict[int, Tally]) -> Tally:
                 tally[kind, name or op.name] += count
         elif isinstance(op, Conditional):
             tally += _tally(op.body, shared)
-        elif isinstance(op, Measure | PostSelect | Reset):
-            tally["reset" if isinstance(op, Reset) else "measure", None] += len(op.qubits)
+        elif op.traits.measures:
+            tally["reset" if op.traits.resets else "measure", None] += len(op.own_qubits)
     return tally
 
 
@@ -105,8 +105,8 @@ def depths(program: Program) -> tuple[int, int]:
                     ((q, bit(op.key, b)), False)
                     for b, q in zip(op.positions, op.qubits, strict=True)
                 ]
-            elif isinstance(op, PostSelect | Reset):
-                out += [((q,), False) for q in op.qubits]
+            elif op.traits.measures:
+                out += [((q,), False) for q in op.own_qubits]
         return out
 
     def advance(body: Sequence[Op], inverse: bool) -> None:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 
 from thermoc_backends.emitters.classical import Layout, exportable_ops, lay_out, not_exportable
+from thermoc_backends.emitters.steps import controlled_steps
 from thermoc_ir import (
     Barrier,
     Conditional,
@@ -66,13 +67,9 @@ def _library_gates(op: Gate) -> Iterator[Gate]:
         yield from flips
     elif "c" * len(op.controls) + op.name in _NAMES:
         yield op
-    elif op.name == "gphase":
-        if op.controls:
-            yield from _library_gates(Gate("p", op.controls[-1:], op.angles, op.controls[:-1]))
-    else:
-        for step in _steps(op):
-            controls = op.controls + step.controls
-            yield from _library_gates(Gate(step.name, step.qubits, step.angles, controls))
+    elif op.qubits or op.controls:  # a bare global phase is dropped
+        for step in controlled_steps(op, _steps):
+            yield from _library_gates(step)
 
 
 def _real(value: float) -> str:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from thermoc_backends.emitters.classical import Layout, exportable_ops, lay_out, not_exportable
+from thermoc_backends.emitters.steps import controlled_steps
 from thermoc_ir import Barrier, Conditional, Gate, Measure, Op, PostSelect, Program, Reset
 from thermoc_ir.angles import Angle, is_symbolic
 
@@ -71,22 +72,13 @@ def _add_gate(circuit: Circuit, op: Gate, condition: dict[str, Any]) -> None:
     elif name == "gphase":
         if not condition:  # a phase on one classical branch has no effect
             circuit.add_phase(angles[0])
-    elif op.name == "gphase":
-        *controls, last = op.controls
-        flips = [] if op.values[-1] else [Gate("x", (last,))]
-        phase = Gate("p", (last,), op.angles, tuple(controls), op.values[:-1])
-        for step in (*flips, phase, *flips):
-            _add_gate(circuit, step, condition)
     elif op.name in _OP_TYPES:
         base = tk.Op.create(getattr(tk.OpType, _OP_TYPES[op.name]), angles)
         box = tk.QControlBox(base, len(op.controls), [bool(value) for value in op.values])
         circuit.add_gate(box, qubits, **condition)
     else:
-        for step in op.steps():
-            controls_, values = op.controls + step.controls, op.values + step.values
-            _add_gate(
-                circuit, Gate(step.name, step.qubits, step.angles, controls_, values), condition
-            )
+        for step in controlled_steps(op):
+            _add_gate(circuit, step, condition)
 
 
 def tket_layout(ops: Sequence[Op]) -> Layout:

@@ -36,7 +36,7 @@ def _restore(op: o.Measure | o.PostSelect, needed: set[int], target: Target) -> 
 
 def insert_resets(program: Program, target: Target) -> Program:
     """The same gate-level program, keeping the target's rule. Shared blocks stay shared."""
-    if not target.reset_after_measure:
+    if not target.reset_after_measure or not any(op.traits.measures for op in walk(program.ops)):
         return program
     bodies: dict[int, tuple[set[int], set[int]]] = {}
     rewritten: dict[tuple[int, frozenset[int]], tuple[tuple[o.Op, ...], set[int]]] = {}
@@ -61,8 +61,8 @@ def insert_resets(program: Program, target: Target) -> Program:
         for op in reversed(ops):
             if isinstance(op, o.Block):
                 op = block(op, needed)
-            elif isinstance(op, o.Reset):
-                needed.difference_update(op.qubits)
+            elif op.traits.resets:
+                needed.difference_update(op.own_qubits)
             elif not isinstance(op, o.Barrier):
                 if isinstance(op, o.Measure | o.PostSelect):
                     out += reversed(_restore(op, needed, target))
@@ -70,8 +70,6 @@ def insert_resets(program: Program, target: Target) -> Program:
             out.append(op)
         return tuple(reversed(out))
 
-    if not any(isinstance(op, o.Measure | o.PostSelect) for op in walk(program.ops)):
-        return program
     return replace(program, ops=backwards(program.ops, set()))
 
 
@@ -79,8 +77,8 @@ def check_resets(program: Program, target: Target) -> None:
     """Refuse a circuit that breaks the target's rule."""
     measured: set[int] = set()
     for op in flatten(program.ops) if target.reset_after_measure else ():
-        if isinstance(op, o.Reset):
-            measured.difference_update(op.qubits)
+        if op.traits.resets:
+            measured.difference_update(op.own_qubits)
         elif isinstance(op, o.Barrier):
             continue
         elif measured and (again := measured & qubits_of([op])):
@@ -89,5 +87,5 @@ def check_resets(program: Program, target: Target) -> None:
                 f"{target.name} needs a reset between the two. Compile with the pass "
                 "insert_resets after any pass of your own."
             )
-        elif isinstance(op, o.Measure | o.PostSelect | o.RandomMeasurement):
-            measured.update(op.qubits)
+        elif op.traits.measures:
+            measured.update(op.own_qubits)

@@ -16,6 +16,7 @@ import numpy as np
 
 from thermoc.compiler.conjunction import conjunction
 from thermoc.compiler.options import Options
+from thermoc_backends.emitters.steps import controlled_steps
 from thermoc_ir.angles import Angle, is_symbolic
 from thermoc_ir.gates import GATES
 from thermoc_ir.ops import Block, Controlled, Gate, Op, Qubits, gate
@@ -127,8 +128,7 @@ class _Lowering:
         if self.keep_toffolis and op.name in ("x", "z"):
             return [Gate(op.name, op.qubits, (), controls, values)]
         if simulator and op.name == "gphase":
-            flip = [] if values[-1] else [Gate("x", controls[-1:])]
-            return [*flip, Gate("p", controls[-1:], op.angles, controls[:-1], values[:-1]), *flip]
+            return list(controlled_steps(Gate(op.name, (), op.angles, controls, values)))
         if simulator and len(op.qubits) <= 2:
             return [Gate(op.name, op.qubits, op.angles, controls, values)]
         return self.decompose(op, on, work)

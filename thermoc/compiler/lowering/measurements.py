@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 
 from thermoc.compiler.options import Options
 from thermoc_ir import ops as o
@@ -27,28 +28,39 @@ def lower_overlaps(program: Program, options: Options) -> Program:
     return expand_overlaps(program, reuse=True)
 
 
+def map_forwards(ops: Ops, rewrite: Callable[[Ops], Iterable[o.Op]], branches: bool = True) -> Ops:
+    """Like `map_bodies`, for a rewrite that has no adjoint: inverse blocks are written out.
+
+    Without `branches`, the bodies of conditionals stay as they are.
+    """
+    done: dict[tuple[int, bool], tuple[Ops, Ops]] = {}
+
+    def forwards(op: o.Op) -> o.Op:
+        if not isinstance(op, o.Block):
+            return op.map_bodies(body) if branches else op
+        if (key := (id(op.body), op.inverse)) not in done:
+            done[key] = op.body, body(adjoint(op.body) if op.inverse else op.body)
+        return o.Block(op.name, done[key][1])
+
+    def body(ops: Ops) -> Ops:
+        return tuple(rewrite(tuple(map(forwards, ops))))
+
+    return body(ops)
+
+
 def measure_to_uncompute(program: Program) -> Program:
     """Replace each `unand` (three entanglers) by a measurement and at most one."""
-    shared: dict[tuple[int, bool], tuple[Ops, Ops]] = {}
 
-    def lower(body: Sequence[o.Op]) -> Ops:
-        ops: list[o.Op] = []
+    def lower(body: Ops) -> Iterator[o.Op]:
         for op in body:
             if isinstance(op, o.Gate) and op.name == "unand":
                 a, b, work = op.qubits
-                repair = o.Conditional(UNCOMPUTE_KEY, (o.gate("cz", a, b),))
-                ops += [o.gate("h", work), o.Measure((work,), UNCOMPUTE_KEY)]
-                ops += [o.Reset((work,)), repair]
-            elif isinstance(op, o.Block):
-                key = (id(op.body), op.inverse)
-                if key not in shared:
-                    shared[key] = op.body, lower(adjoint(op.body) if op.inverse else op.body)
-                ops.append(o.Block(op.name, shared[key][1]))
+                yield from (o.gate("h", work), o.Measure((work,), UNCOMPUTE_KEY), o.Reset((work,)))
+                yield o.Conditional(UNCOMPUTE_KEY, (o.gate("cz", a, b),))
             else:
-                ops.append(op)
-        return tuple(ops)
+                yield op
 
-    return Program(program.num_qubits, lower(program.ops), program.metadata)
+    return replace(program, ops=map_forwards(program.ops, lower, branches=False))
 
 
 def defer_measurements(program: Program, options: Options) -> Program:

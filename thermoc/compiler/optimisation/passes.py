@@ -10,6 +10,7 @@ from typing import cast
 
 from thermoc.compiler.context import Context
 from thermoc.compiler.cost import depths, two_qubit_breakdown
+from thermoc.compiler.lowering.measurements import map_forwards
 from thermoc.compiler.optimisation.pairs import entanglers, shorten_pairs, to_sqrt_iswaps
 from thermoc.compiler.optimisation.peephole import simplify
 from thermoc.compiler.optimisation.schedule import ROTATION_FORM, is_link, shallowest
@@ -17,9 +18,9 @@ from thermoc.compiler.options import Options
 from thermoc_backends.targets import Target
 from thermoc_backends.toolchains import toolchain
 from thermoc_ir.angles import is_symbolic
-from thermoc_ir.ops import Block, Gate, Op
+from thermoc_ir.ops import Gate, Op
 from thermoc_ir.program import Program
-from thermoc_ir.rewrite import Ops, adjoint, flatten, map_bodies
+from thermoc_ir.rewrite import Ops, flatten, map_bodies
 
 MAX_FLAT_GATES = {"gates": 5000, "depth": 20_000}
 """Above this many two-qubit gates, blocks stay apart so that compiling does not expand them."""
@@ -100,27 +101,14 @@ def schedule(program: Program, options: Options) -> Program:
 
 
 def device_gates(program: Program, options: Options) -> Program:
-    """From the optimiser's gates to the target's. Their inverses may not be gates of the target, so
-    a block that runs backwards is written out."""
+    """From the optimiser's gates to the target's, whose inverses it may not have."""
     target = options.target
-    done: dict[tuple[int, bool], tuple[Ops, Ops]] = {}
 
-    def body(ops: Ops) -> Ops:
-        inner = [block(op) if isinstance(op, Block) else op.map_bodies(body) for op in ops]
-        if target.entangler != "sqrt-iswap":
-            return tuple(simplify(inner, target))
-        return tuple(
-            _map_runs(
-                inner,
-                lambda gates: to_sqrt_iswaps(gates, target),
-                rest=lambda others: simplify(others, target),
-            )
-        )
+    def plainly(ops: Iterable[Op]) -> list[Op]:
+        return simplify(ops, target)
 
-    def block(op: Block) -> Block:
-        key = (id(op.body), op.inverse)
-        if key not in done:
-            done[key] = op.body, body(adjoint(op.body) if op.inverse else op.body)
-        return Block(op.name, done[key][1])
+    def in_pairs(ops: Ops) -> Iterator[Op]:
+        return _map_runs(ops, lambda gates: to_sqrt_iswaps(gates, target), rest=plainly)
 
-    return replace(program, ops=body(program.ops))
+    rewrite = in_pairs if target.entangler == "sqrt-iswap" else plainly
+    return replace(program, ops=map_forwards(program.ops, rewrite))

@@ -7,8 +7,8 @@ import math
 from dataclasses import replace
 
 from thermoc.compiler.optimisation.schedule import Singles, is_link
-from thermoc.compiler.routing.outline import Nested, Run
-from thermoc.compiler.routing.planner import Plan, Visit
+from thermoc.compiler.routing.outline import GateRun, Nested
+from thermoc.compiler.routing.planner import SwapPlan, Visit
 from thermoc.compiler.routing.region import Layout, Region
 from thermoc.compiler.routing.search import Route
 from thermoc_ir.angles import is_symbolic
@@ -31,7 +31,7 @@ def _add_swap(ops: list[Op], a: int, b: int) -> None:
         ops += [gate("cx", a, b), gate("cx", b, a), gate("cx", a, b)]
 
 
-def _run(run: Run, layout: Layout, route: Route) -> list[Op]:
+def _run(run: GateRun, layout: Layout, route: Route) -> list[Op]:
     places = list(layout)
     holder = {place: q for q, place in enumerate(places)}
     singles = Singles(run.ops)
@@ -47,15 +47,15 @@ def _run(run: Run, layout: Layout, route: Route) -> list[Op]:
     return ops + [op.moved(places) for op in singles.rest()]
 
 
-def build(plan: Plan) -> Ops:
+def build(plan: SwapPlan) -> Ops:
     """The operations on places. Blocks that share a plan share a body."""
 
     @functools.cache
-    def body(plan: Plan) -> Ops:
+    def body(plan: SwapPlan) -> Ops:
         ops: list[Op] = []
         for step, (layout, choice) in zip(plan.outline.steps, plan.choices, strict=True):
             match step, choice:
-                case Run(), Route():
+                case GateRun(), Route():
                     ops += _run(step, layout, choice)
                 case Nested(op=Block(name=name)), Visit():
                     ops.append(Block(name, body(choice.plan), choice.backwards))

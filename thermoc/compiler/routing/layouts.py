@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from thermoc.compiler.routing.outline import Links, Outline
-from thermoc.compiler.routing.planner import Finder, Plan, plan
+from thermoc.compiler.routing.planner import Finder, SwapPlan, plan
 from thermoc.compiler.routing.region import Layout, Region
 from thermoc.compiler.routing.search import Route, search
 from thermoc_backends.targets import Edge
@@ -84,7 +84,7 @@ def best_plan(
     homes: int,
     minimise: str,
     effort: Effort,
-) -> Plan:
+) -> SwapPlan:
     """The cheapest plan from `starts`, and from layouts that the cheapest so far lead to.
 
     Where a circuit that is routed backwards ends is a good place to start it, as in SABRE. The
@@ -94,7 +94,7 @@ def best_plan(
     sample = tuple(itertools.islice(outline.links(), _SAMPLE))
     rng = random.Random(0)
     step = 2.0 if minimise == "gates" else 0.7
-    plans: dict[Layout, tuple[float, Plan]] = {}
+    plans: dict[Layout, tuple[float, SwapPlan]] = {}
 
     def attempt(start: Layout) -> None:
         if start not in plans:

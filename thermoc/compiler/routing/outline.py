@@ -22,7 +22,7 @@ _LOOKAHEAD = 24  # links
 
 
 @dataclass(eq=False)
-class Run:
+class GateRun:
     """Gates in rotation form, with any resets among them."""
 
     ops: list[Op]
@@ -52,7 +52,7 @@ class Nested:
         return outline
 
 
-Step = Run | Nested | Op
+Step = GateRun | Nested | Op
 
 
 @dataclass(eq=False)
@@ -66,16 +66,16 @@ class Outline:
             for a, b, stretch_a, stretch_b in run.links:
                 yield Link(a, b, stretch_a + offset, stretch_b + offset)
 
-    def _runs(self, start: int = 0) -> Iterator[Run]:
+    def _runs(self, start: int = 0) -> Iterator[GateRun]:
         for i in range(start, len(self.steps)):
-            if isinstance(step := self.steps[i], Run):
+            if isinstance(step := self.steps[i], GateRun):
                 yield step
             elif isinstance(step, Nested):
                 yield from step.outline._runs()
 
     def distinct_links(self) -> int:
         """About how many links a plan has to search through."""
-        runs = {step.links for step in self.steps if isinstance(step, Run)}
+        runs = {step.links for step in self.steps if isinstance(step, GateRun)}
         nested = {step.outlines[0] for step in self.steps if isinstance(step, Nested)}
         return sum(map(len, runs)) + sum(outline.distinct_links() for outline in nested)
 
@@ -98,7 +98,7 @@ class Outline:
         """How often each pair of qubits interacts."""
         total: Counter[Edge] = Counter()
         for step in self.steps:
-            if isinstance(step, Run):
+            if isinstance(step, GateRun):
                 total.update(link[:2] for link in step.links)
             elif isinstance(step, Nested):
                 total.update(step.outline.traffic)
@@ -145,10 +145,10 @@ def outline(ops: Sequence[Op]) -> Outline:
             part = list(group)
             for op in part if are_blocks else simplify(part, ROTATION_FORM):
                 joins = isinstance(op, Gate) or (op.traits.resets and len(op.own_qubits) == 1)
-                if joins and steps and isinstance(steps[-1], Run):
+                if joins and steps and isinstance(steps[-1], GateRun):
                     steps[-1].ops.append(op)
                 elif isinstance(op, Gate):
-                    steps.append(Run([op]))
+                    steps.append(GateRun([op]))
                 elif isinstance(op, Block):
                     steps.append(Nested(op, both_ways(op), uses[id(op.body)]))
                 elif isinstance(op, Conditional):

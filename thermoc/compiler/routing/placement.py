@@ -18,7 +18,7 @@ from thermoc.compiler.routing.layouts import (
     near_partners,
 )
 from thermoc.compiler.routing.outline import Outline, outline
-from thermoc.compiler.routing.planner import Finder, Plan, plan
+from thermoc.compiler.routing.planner import Finder, SwapPlan, plan
 from thermoc.compiler.routing.region import Region
 from thermoc.compiler.routing.search import ask_toolchain
 from thermoc_backends.targets.patches import embedding
@@ -88,7 +88,7 @@ class Routing:
             start = self.plan.choices[0][0]
             self.plan = plan(steps, start, self.region, _finder(options, self.region))
 
-    def _own_plan(self, steps: Outline, options: Options, context: Context) -> Plan:
+    def _own_plan(self, steps: Outline, options: Options, context: Context) -> SwapPlan:
         region, traffic = self.region, steps.traffic
         effort = EFFORTS[options.optimise if options.toolchain == OWN_ROUTER else 0]
         home = {q: q for q in range(self.homes)}

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from thermoc.compiler.routing.outline import Links, Nested, Outline, Run
+from thermoc.compiler.routing.outline import GateRun, Links, Nested, Outline
 from thermoc.compiler.routing.region import Layout, Region
 from thermoc.compiler.routing.search import Route
 from thermoc_ir.ops import Block
@@ -25,12 +25,12 @@ _MOST_LAYOUTS = 8  # a block that has been routed from this many returns to its 
 class Visit(NamedTuple):
     """One use of a block or a conditional: a plan for its body, which it may run backwards."""
 
-    plan: Plan
+    plan: SwapPlan
     backwards: bool
 
 
 @dataclass(eq=False)
-class Plan:
+class SwapPlan:
     """For each step of an outline, the layout before it and how it is routed."""
 
     outline: Outline
@@ -76,13 +76,13 @@ class _Planner:
                 self.visits.setdefault((mirror, plan.end), (Visit(plan, True), layout))
         return self.visits[key]
 
-    def body(self, outline: Outline, ahead: Links, layout: Layout, closed: bool) -> Plan:
+    def body(self, outline: Outline, ahead: Links, layout: Layout, closed: bool) -> SwapPlan:
         choices: list[tuple[Layout, Route | Visit | None]] = []
         cost, last = 0.0, len(outline.steps) - 1
         for i, step in enumerate(outline.steps):
             stays = closed or i in outline.between_repeats
             following = ahead if i == last else outline.ahead[i]
-            if isinstance(step, Run):
+            if isinstance(step, GateRun):
                 route = self.run(step.links, following, layout, stays)
                 choices.append((layout, route))
                 layout, cost = route.end, cost + route.cost
@@ -92,11 +92,11 @@ class _Planner:
                 layout, cost = after, cost + visit.plan.cost
             else:
                 choices.append((layout, None))
-        return Plan(outline, choices, layout, cost)
+        return SwapPlan(outline, choices, layout, cost)
 
 
 def plan(
     outline: Outline, start: Layout, region: Region, find: Finder, closed: bool = False
-) -> Plan:
+) -> SwapPlan:
     """With `closed`, it ends in the layout that it starts in."""
     return _Planner(region, find).body(outline, (), start, closed)

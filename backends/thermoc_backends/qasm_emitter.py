@@ -1,3 +1,0 @@
-"""Moved."""
-
-from thermoc_backends.emitters.qasm import *  # noqa: F403

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from thermoc_backends.emitters.qir import *  # noqa: F403

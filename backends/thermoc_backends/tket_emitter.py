@@ -1,3 +1,0 @@
-"""Moved."""
-
-from thermoc_backends.emitters.tket import *  # noqa: F403
