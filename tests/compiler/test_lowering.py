@@ -259,11 +259,11 @@ def test_pipelines_can_be_read_cut_and_extended():
     passes = tc.pipeline("H2-1")
     assert "lower_controls" in str(passes)
     half = program
-    for stage in passes[:5]:
+    for stage in passes[:6]:
         half = stage(half)
     assert "block select" in str(half)
     with pytest.raises(tc.ThermocError, match="which H2-1 cannot run"):
-        tc.compile(program, "H2-1", passes=passes[:5])
+        tc.compile(program, "H2-1", passes=passes[:6])
     drop = tc.Pass("drop_t", lambda p: Program(p.num_qubits, p.ops[1:], p.metadata))
     assert tc.compile(program, "H2-1", passes=[drop, *passes]).check().status == "failed"
     broken = tc.Pass("broken", lambda p: p.then(gate("x", 99)))
