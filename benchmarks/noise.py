@@ -11,7 +11,7 @@ from tabulate import tabulate
 
 import thermoc as tc
 
-CHAINS = ("xxz:n=100,delta=0", "tfim:n=100,periodic=false")
+CHAIN = "xxz:n=100,delta=0"
 
 
 def _sequential(h: tc.PauliSum) -> tc.ir.Program:
@@ -19,18 +19,16 @@ def _sequential(h: tc.PauliSum) -> tc.ir.Program:
 
 
 def _chains(shots: int) -> None:
-    rows = []
-    for model in CHAINS:
-        program = _sequential(tc.load_hamiltonian(model))
-        for backend in ("qsim", "direct"):
-            times = []
-            for noise in (None, "H2-1"):
-                start = time.process_time()
-                tc.run(program, backend, shots=shots, seed=1, workers=1, noise=noise)
-                times.append(time.process_time() - start)
-            rows.append([model, backend, *times])
-    print(f"CPU seconds for {shots:,} shots, compiling included\n")
-    print(tabulate(rows, ["chain", "backend", "no noise", "H2-1"], floatfmt=".0f"))
+    program, rows = _sequential(tc.load_hamiltonian(CHAIN)), []
+    for backend in ("qsim", "direct"):
+        times = []
+        for noise in (None, "H2-1"):
+            start = time.process_time()
+            tc.run(program, backend, shots=shots, seed=1, workers=1, noise=noise)
+            times.append(time.process_time() - start)
+        rows.append([backend, *times])
+    print(f"{CHAIN}: CPU seconds for {shots:,} shots, compiling included\n")
+    print(tabulate(rows, ["backend", "no noise", "H2-1"], floatfmt=".0f"))
 
 
 def _mitigation(shots: int, seeds: int) -> None:

@@ -14,7 +14,7 @@ from thermoc_ir import (
     gate,
     random_clifford,
 )
-from thermoc_ir.stabilizers import group_labels, to_tableau
+from thermoc_ir.stabilizers import group_labels
 from thermoc_ir.tableaus import stabilizer_group
 
 
@@ -40,7 +40,7 @@ def test_wide_shadows_are_possible_according_to_stim(ensemble):
     layer = record.settings["shadow"]
     for setting, bits in zip(layer.table[layer.index], record.bits["shadow"], strict=True):
         simulator = stim.TableauSimulator()
-        simulator.do_tableau(to_tableau(clifford), range(n))
+        simulator.do_tableau(clifford.tableau(), range(n))
         pauli = setting.ndim == 1
         labels = (
             [f"{'XYZ'[c]}{q}" for q, c in enumerate(setting)] if pauli else group_labels(setting)
