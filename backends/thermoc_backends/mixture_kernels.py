@@ -18,7 +18,7 @@ from thermoc_backends.rotation_kernels import Integers, Reals
 from thermoc_ir.popcount import popcount
 
 Numbers = NDArray[Any]
-TILE = 32
+TILE = 64
 
 
 def rotation_factors(masks: Integers, angles: Reals, phases: Reals) -> Numbers:
@@ -35,12 +35,13 @@ def _rotate(tile: Numbers, mask: Integers, stay: Any, move: Any) -> None:
     x, z, controls, values = mask[0], mask[1], mask[2], mask[3]
     for j in range(len(tile)):
         if j & controls == values and j <= j ^ x:
-            first, second = tile[j], tile[j ^ x]
+            first, second = np.uint64(j), np.uint64(j ^ x)  # unsigned indices never wrap round
             forth = -move if popcount(j & z) & 1 else move
             back = -forth if popcount(x & z) & 1 else forth
-            for column in range(tile.shape[1]):
-                a, b = first[column], second[column]
-                first[column], second[column] = stay * a + back * b, stay * b + forth * a
+            for column in range(np.uint64(tile.shape[1])):
+                a, b = tile[first, column], tile[second, column]
+                tile[first, column] = stay * a + back * b
+                tile[second, column] = stay * b + forth * a
 
 
 @njit(cache=True, nogil=True, fastmath=True)
@@ -58,9 +59,9 @@ def pull_back(kets: Numbers, bras: Numbers, masks: Integers, factors: Numbers, o
         sums[:] = 0
         for j in range(len(kets)):
             if j & controls == values:
-                ket, bra, sign = kets[j], bras[j ^ x], 1.0 - 2.0 * (popcount(j & z) & 1)
-                for column in range(len(sums)):
-                    sums[column] += sign * bra[column].conjugate() * ket[column]
+                ket, bra, sign = np.uint64(j), np.uint64(j ^ x), 1.0 - 2.0 * (popcount(j & z) & 1)
+                for column in range(np.uint64(len(sums))):
+                    sums[column] += sign * bras[bra, column].conjugate() * kets[ket, column]
         out[g] += 2 * (factors[g, 2] * sums.sum()).real
         stay, move = factors[g, 0].conjugate(), factors[g, 1].conjugate()
         if popcount(x & z) & 1:  # Q is then antisymmetric
