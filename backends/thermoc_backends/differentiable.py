@@ -1,4 +1,4 @@
-"""Exact states and derivatives of a parametrised unitary program."""
+"""Exact states and gradients of a parametrised unitary program."""
 
 from __future__ import annotations
 
@@ -94,19 +94,3 @@ class DifferentiableProgram:
             bras *= weights[columns]
             mixture_kernels.pull_back(kets, bras, self._masks, factors, by_angle[0])
         return energies, self._angles.chain(values[None], by_angle)[0]
-
-    def derivatives(self, values: ArrayLike, along: Reals | None = None) -> tuple[States, States]:
-        """The state, and d state / d theta_k in row k.
-
-        Given a vector `along`, the one row is the derivative in that direction.
-        """
-        stack = np.atleast_2d(values)
-        columns, slopes = self._angles.columns, self._angles.slopes(stack)[0]
-        if along is not None:
-            columns, slopes = np.zeros_like(columns), slopes * along[columns]
-        out = self._zeros(len(self.parameters) if along is None else 1)
-        state = self._zeros(1)[0]
-        state[0] = 1
-        circuit = self._masks, self._angles(stack)[0], self._phases
-        kernels.push_forward(state, *circuit, self._angles.starts, columns, slopes, out)
-        return state, out

@@ -2,8 +2,7 @@
 
 Row g of `masks` is (x, z, controls, values) as index masks. Where an index has those control
 values, rotation g applies exp(i phases[g]) exp(-i angles[g] P / 2), with P as in `index_masks`.
-The angles depend on the parameters through a sparse Jacobian in CSR form: `starts`, `columns`
-and `slopes`.
+Angle g depends on a parameter if `starts[g + 1] > starts[g]`.
 """
 
 from __future__ import annotations
@@ -96,31 +95,3 @@ def pull_back(
                 out[row, g] = 2 * total
             rotate(state, masks[g], -angles[row, g], -phases[g])
             rotate(cotangent, masks[g], -angles[row, g], -phases[g])
-
-
-@njit(cache=True, nogil=True, fastmath=True)
-def push_forward(
-    state: States,
-    masks: Integers,
-    angles: Reals,
-    phases: Reals,
-    starts: Integers,
-    columns: Integers,
-    slopes: Reals,
-    out: States,
-) -> None:
-    """Apply the circuit to `state`, and leave d state / d parameter k in the zeroed out[k]."""
-    turned = np.empty_like(state)
-    begun = np.zeros(len(out), dtype=np.bool_)
-    for g in range(len(masks)):
-        rotate(state, masks[g], angles[g], phases[g])
-        for k in range(len(out)):
-            if begun[k]:
-                rotate(out[k], masks[g], angles[g], phases[g])
-        if starts[g + 1] > starts[g]:
-            _generate(state, masks[g], turned)
-        for entry in range(starts[g], starts[g + 1]):
-            begun[columns[entry]] = True
-            target = out[columns[entry]]
-            for j in range(len(state)):
-                target[j] += slopes[entry] * turned[j]

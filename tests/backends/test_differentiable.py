@@ -53,18 +53,17 @@ def test_every_gate_and_its_derivatives_match_the_reference(name, controls):
     kind = GATES[name]
     op = Gate(name, (3, 0, 2)[: kind.qubits], (A, B, C)[: kind.angles], controls)
     program = Program(4, [START, op])
-    state, derivatives = DifferentiableProgram(program, "abc").derivatives(VALUES)
+    circuit = DifferentiableProgram(program, "abc")
+    state, cotangent = circuit.state(VALUES), np.random.default_rng(0).normal(size=32).view(complex)
     assert np.allclose(state, reference(program, VALUES), atol=1e-12)
-    assert np.allclose(derivatives, differences(program), atol=1e-8)
+    expected = 2 * (differences(program) @ cotangent.conj()).real
+    assert np.allclose(circuit.gradient(VALUES, state, cotangent), expected, atol=1e-7)
 
 
 def test_shared_parameters_and_expressions_follow_the_chain_rule():
     circuit, expected = DifferentiableProgram(MIXED), differences(MIXED)
     state = circuit.state(VALUES)
     assert np.allclose(state, reference(MIXED, VALUES))
-    assert np.allclose(circuit.derivatives(VALUES)[1], expected, atol=1e-8)
-    along = np.array([1.0, 2.0, -0.5])
-    assert np.allclose(circuit.derivatives(VALUES, along)[1][0], along @ expected, atol=1e-8)
     cotangent = np.random.default_rng(0).normal(size=32).view(complex)
     gradient = circuit.gradient(VALUES, state, cotangent)
     assert np.allclose(gradient, 2 * (expected @ cotangent.conj()).real, atol=1e-7)
