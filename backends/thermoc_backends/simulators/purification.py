@@ -63,7 +63,7 @@ class PurificationSimulator:
         return self._pairs(pauli), kernels.swapped(_code(sign, self._n), self._n) | NEGATIVE
 
     def _start(self) -> Reals:
-        return np.eye(1, self.size)[0]
+        return np.eye(1, self.size).ravel()
 
     def state(self, gates: Sequence[Generator], angles: Reals) -> Reals:
         state = self._start()

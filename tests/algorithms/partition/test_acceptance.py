@@ -6,7 +6,6 @@ import pytest
 from numpy.polynomial.chebyshev import chebval
 
 import thermoc as tc
-from thermoc_ir.signal import sequence_polynomial
 
 
 def exact(h, beta):
@@ -28,7 +27,7 @@ def test_the_answer_is_that_of_the_polynomial_and_not_of_the_exponential():
     h = tc.models.tfim(3)
     plan = tc.thermal_filter(h, 1, error=0.3, objective="depth")
     x = np.linalg.eigvalsh(h.to_matrix()) / h.one_norm
-    rate = np.mean(chebval(x, sequence_polynomial(plan.sequence)) ** 2)
+    rate = np.mean(chebval(x, plan.sequence.polynomial()) ** 2)
     result = tc.partition_function(h, [1], error=0.3, precision=0.1)
     assert result.at(1).acceptance == pytest.approx(rate)
     assert result.attempts == pytest.approx((1 - rate) / rate / 0.1**2, abs=1)

@@ -68,6 +68,11 @@ def test_a_failing_ansatz_is_reported():
     assert "bias" in repr(result.log_z) and "bias estimate" in str(result)
 
 
+def test_too_few_rotations_for_one_gate_are_reported_too():
+    with pytest.warns(UserWarning, match="ansatz is failing"):
+        assert pfcs(tc.models.tfim(2), 1, max_rotations=1).at(1).rotations == 0
+
+
 def test_a_small_evolution_that_misses_its_aim_is_repeated():
     h = tc.models.ising(6)  # the first pass ends 0.04 off
     assert abs(pfcs(h, 2).log_z.value - exact(h, 2)) < 0.02

@@ -9,7 +9,7 @@ from thermoc.algorithms.partition.ansatz import Ansatz, nested_generators, term_
 from thermoc.algorithms.partition.exact_probe import ExactProbe
 from thermoc.algorithms.partition.measured_probe import MeasuredProbe
 from thermoc.algorithms.partition.ratios import Spectrum
-from thermoc.algorithms.partition.run_setup import Setup
+from thermoc.algorithms.partition.run_setup import RunSetup
 from thermoc.ir import state_vector
 from thermoc_backends.registry import get_backend
 
@@ -35,7 +35,7 @@ def on_system(matrix, ansatz):
 
 
 def measured(h, shots, overlap="uncompute", backend="direct"):
-    setup = Setup(get_backend(backend), shots, 0.01, np.random.default_rng(1), 1, None, False)
+    setup = RunSetup(get_backend(backend), shots, 0.01, np.random.default_rng(1), 1, None, False)
     return MeasuredProbe(Spectrum(h), setup, overlap)
 
 

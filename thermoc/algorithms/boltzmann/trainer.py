@@ -184,7 +184,7 @@ def train_boltzmann(
         measure = PureStates(terms, filter_options, simulator, count)
     elif kind == "shadows":
         check_unmetered(backend)
-        sampling = {"shots": shots, "states": states, "noise": noise}
+        sampling: dict[str, Any] = {"shots": shots, "states": states, "noise": noise}
         sampling |= {"workers": workers, "executor": executor}
         measure = Shadows(terms, filter_options, ensemble, backend, sampling)
     objective = RelativeEntropy(machine, data.expectations(terms), data.entropy, measure)

@@ -16,7 +16,7 @@ import numpy as np
 
 from thermoc.algorithms.partition.ansatz import Vector, is_diagonal
 from thermoc.algorithms.partition.result import Point
-from thermoc.algorithms.partition.run_setup import Setup
+from thermoc.algorithms.partition.run_setup import RunSetup
 from thermoc.algorithms.thermal_filter import ThermalFilter, thermal_filter
 from thermoc.estimators import Estimate, log_partition
 from thermoc.execution import preparation
@@ -33,7 +33,7 @@ _TASK_STATES = 32
 _CHEAP_AMPLITUDES = 1 << 24
 
 
-def _chances(plan: ThermalFilter, ensemble: str, setup: Setup) -> Callable[[Bits], Vector]:
+def _chances(plan: ThermalFilter, ensemble: str, setup: RunSetup) -> Callable[[Bits], Vector]:
     """The exact acceptance of each initial state, as the backend simulates it."""
     compiled = preparation.compile_for(_filtered(plan, ensemble), setup.backend)
     task = functools.partial(preparation.acceptances, compiled, setup.backend)
@@ -55,7 +55,7 @@ def _chances(plan: ThermalFilter, ensemble: str, setup: Setup) -> Callable[[Bits
     return chances
 
 
-def _mean_acceptance(plan: ThermalFilter, setup: Setup) -> tuple[float, float, int]:
+def _mean_acceptance(plan: ThermalFilter, setup: RunSetup) -> tuple[float, float, int]:
     """The mean over initial states, its relative standard error, and the number of states.
 
     A Clifford state's acceptance has a relative variance near the Gibbs state's purity, so the
@@ -85,7 +85,7 @@ def _filtered(plan: ThermalFilter, ensemble: str) -> Program:
     return Program(n, [RandomState(tuple(range(n)), ensemble), plan.sequence])
 
 
-def _exact_point(plan: ThermalFilter, bias: float, setup: Setup) -> Point:
+def _exact_point(plan: ThermalFilter, bias: float, setup: RunSetup) -> Point:
     rate, spread, states = _mean_acceptance(plan, setup)
     setup.backend.check_acceptance(rate)
     log_z = Estimate(math.log(rate) + plan.log_z_offset, spread, 0, bias_bound=bias)
@@ -94,7 +94,7 @@ def _exact_point(plan: ThermalFilter, bias: float, setup: Setup) -> Point:
     return Point(plan.beta, log_z, bias, plan.degree, rate, states, attempts)
 
 
-def _initial_states(n: int, shots: int, setup: Setup) -> tuple[str, int | None]:
+def _initial_states(n: int, shots: int, setup: RunSetup) -> tuple[str, int | None]:
     """Up to one state for each shot where that is cheap, since the choice of states adds to the
     error of ln Z as much as the shots do. A device draws a state for each attempt anyway."""
     can = setup.backend.capabilities
@@ -106,7 +106,7 @@ def _initial_states(n: int, shots: int, setup: Setup) -> tuple[str, int | None]:
     return "auto", None
 
 
-def _sampled_point(plan: ThermalFilter, bias: float, setup: Setup) -> Point:
+def _sampled_point(plan: ThermalFilter, bias: float, setup: RunSetup) -> Point:
     assert setup.shots is not None
     n = plan.hamiltonian.num_qubits
     initial, states = _initial_states(n, setup.shots, setup)
@@ -129,7 +129,7 @@ def _sampled_point(plan: ThermalFilter, bias: float, setup: Setup) -> Point:
 
 
 def filter_points(
-    h: PauliSum, betas: Sequence[float], setup: Setup, error: float, objective: str | None
+    h: PauliSum, betas: Sequence[float], setup: RunSetup, error: float, objective: str | None
 ) -> list[Point]:
     """One filter for each beta. The coldest goes first, since it is the one that can fail."""
     point, usual = (_exact_point, "depth") if setup.shots is None else (_sampled_point, "gates")

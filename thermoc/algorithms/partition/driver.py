@@ -12,7 +12,7 @@ import numpy as np
 from thermoc.algorithms.partition.acceptance import filter_points
 from thermoc.algorithms.partition.pfcs import pfcs_points
 from thermoc.algorithms.partition.result import PartitionFunction, Point
-from thermoc.algorithms.partition.run_setup import Setup
+from thermoc.algorithms.partition.run_setup import RunSetup
 from thermoc.estimators import Estimate
 from thermoc.execution.pool import worker_count
 from thermoc.seeds import choose_seed
@@ -76,7 +76,7 @@ def _check_overlap(overlap: str, shots: int | None) -> None:
         )
 
 
-def _sampling(method: str, setup: Setup, exact_evolution: bool) -> str:
+def _sampling(method: str, setup: RunSetup, exact_evolution: bool) -> str:
     if method == "filter" and setup.shots is None:
         return (
             "exact acceptance probabilities from a simulator, with the error over initial states; "
@@ -157,7 +157,7 @@ def partition_function(
     backend, seed = get_backend(backend), choose_seed(seed)
     _check_backend(backend, method, shots)
     workers = None if workers is None else worker_count(workers)
-    setup = Setup(
+    setup = RunSetup(
         backend, shots, precision, np.random.default_rng(seed), workers, executor, progress
     )
 

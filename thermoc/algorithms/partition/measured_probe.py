@@ -13,7 +13,7 @@ from thermoc.algorithms.measurements import shadow_program
 from thermoc.algorithms.partition.ansatz import Ansatz, Vector, term_generators
 from thermoc.algorithms.partition.evolution import Geometry
 from thermoc.algorithms.partition.ratios import Spectrum
-from thermoc.algorithms.partition.run_setup import Setup
+from thermoc.algorithms.partition.run_setup import RunSetup
 from thermoc.estimators import estimate, grouped_bases, measured_overlap, overlap
 from thermoc.estimators.results import left_out
 from thermoc.execution.runner import run_many
@@ -78,7 +78,7 @@ def _product(axis: Pauli, other: PauliSum, imaginary: bool = False) -> PauliSum:
 class MeasuredProbe:
     """Every circuit gets `shots` shots; each measurement basis counts as a circuit."""
 
-    def __init__(self, spectrum: Spectrum, setup: Setup, overlap_kind: str) -> None:
+    def __init__(self, spectrum: Spectrum, setup: RunSetup, overlap_kind: str) -> None:
         assert setup.shots is not None
         self._radius, self._x = spectrum.radius, spectrum.x
         self._request, self._shots, self._overlap = setup, setup.shots, overlap_kind

@@ -13,7 +13,7 @@ from thermoc.algorithms.partition.exact_probe import ExactProbe
 from thermoc.algorithms.partition.measured_probe import MeasuredProbe
 from thermoc.algorithms.partition.ratios import Spectrum, cooling_schedule, log_ratios, longest_step
 from thermoc.algorithms.partition.result import Point
-from thermoc.algorithms.partition.run_setup import Setup
+from thermoc.algorithms.partition.run_setup import RunSetup
 from thermoc.algorithms.training import Forecast
 from thermoc.estimators import Estimate
 from thermoc.progress import progress_bar
@@ -56,7 +56,7 @@ def _trajectory(
     spectrum: Spectrum,
     guide: ExactProbe | MeasuredProbe,
     beta: float,
-    setup: Setup,
+    setup: RunSetup,
     max_rotations: int | None,
 ) -> Trajectory:
     """The evolution. A small exact one that misses its aim by far is repeated more finely."""
@@ -109,7 +109,7 @@ def _points(
 def pfcs_points(
     h: PauliSum,
     stops: Sequence[float],
-    setup: Setup,
+    setup: RunSetup,
     *,
     overlap: str,
     exact_evolution: bool,

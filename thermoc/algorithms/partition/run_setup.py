@@ -11,7 +11,7 @@ from thermoc_backends.backend import Backend
 
 
 @dataclass(frozen=True)
-class Setup:
+class RunSetup:
     """`shots` is None for exact expectation values. Every random choice comes from `rng`."""
 
     backend: Backend
