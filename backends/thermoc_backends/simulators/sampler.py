@@ -22,11 +22,11 @@ from thermoc_backends.simulators.readout import Z_BASIS
 from thermoc_backends.simulators.schedule import (
     FLAGS,
     Draw,
-    Run,
     Schedule,
     Select,
     Split,
     Step,
+    Stretch,
     setting_key,
 )
 from thermoc_ir import RandomState
@@ -106,7 +106,7 @@ class Sampler:
 
     def _action(self, step: Step) -> _Action | Draw:
         match step:
-            case Run():
+            case Stretch():
                 segment = self.engine.segment(step.ops)
                 self.state_seconds += segment.seconds
                 self._errors += step.errors
@@ -142,19 +142,24 @@ class Sampler:
         return replace(branches, states=self.engine.prepare(branches.states, layer.qubits, groups))
 
     def _evolve(
-        self, run: Run, segment: Segment, span: tuple[int, int], branches: Branches, source: _Source
+        self,
+        stretch: Stretch,
+        segment: Segment,
+        span: tuple[int, int],
+        branches: Branches,
+        source: _Source,
     ) -> Branches:
         def apply(rows: Any) -> States:
-            codes = branches.notes.get(_FAULTS) if run.errors else None
+            codes = branches.notes.get(_FAULTS) if stretch.errors else None
             struck = [] if codes is None else self.faults.within(codes[rows], *span)
             states = branches.states[rows]
-            return _apply(segment, states, struck) if run.ops or struck else states
+            return _apply(segment, states, struck) if stretch.ops or struck else states
 
-        if run.condition is None:
+        if stretch.condition is None:
             return replace(branches, states=apply(slice(None)))
         # Where only acceptances are wanted, no basis has been drawn, and any one will do.
-        if (register := branches.notes.get(run.condition.key)) is not None:
-            rows = (register[:, run.condition.bits] == run.condition.values).all(axis=1)
+        if (register := branches.notes.get(stretch.condition.key)) is not None:
+            rows = (register[:, stretch.condition.bits] == stretch.condition.values).all(axis=1)
             if rows.any():
                 branches.states[rows] = apply(rows)
         return branches

@@ -1,4 +1,4 @@
-"""A program in the order that a simulator wants: linear runs, splits, and a last readout."""
+"""A program in the order that a simulator wants: linear stretches, splits, and a last readout."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ FLAGS = "#flags"
 _WIDE_QUBITS = 9
 
 
-class Run(NamedTuple):
+class Stretch(NamedTuple):
     """Operations that act linearly, and are simulated in one piece where `condition` holds.
 
     Each error comes with the number of operations before it.
@@ -55,7 +55,7 @@ class Draw:
     """Give each attempt a state of its own, and draw its measurement settings."""
 
 
-Step = Run | Split | Select | Draw | o.RandomState
+Step = Stretch | Split | Select | Draw | o.RandomState
 
 
 @dataclass(frozen=True)
@@ -131,7 +131,7 @@ def _parts(ops: Sequence[o.Op]) -> _Parts:
     return _Parts(body[::-1], tuple(selected), last)
 
 
-def _run(ops: Iterable[o.Op], condition: o.Conditional | None = None) -> Run:
+def _stretch(ops: Iterable[o.Op], condition: o.Conditional | None = None) -> Stretch:
     linear: list[o.Op] = []
     errors = []
     for op in ops:
@@ -139,7 +139,7 @@ def _run(ops: Iterable[o.Op], condition: o.Conditional | None = None) -> Run:
             errors.append((len(linear), op))
         elif not isinstance(op, o.Barrier):
             linear.append(op)
-    return Run(tuple(linear), tuple(errors), condition)
+    return Stretch(tuple(linear), tuple(errors), condition)
 
 
 def _is_linear(op: o.Op) -> bool:
@@ -160,7 +160,7 @@ class _Steps:
                 for op, resets in together:
                     yield from self.of(op, resets)
                 continue
-            # A qubit is reset before its next use, which may be within the same run.
+            # A qubit is reset before its next use, which may be within the same stretch.
             ops: list[o.Op] = []
             pending: set[int] = set()
             for op, resets in together:
@@ -172,19 +172,19 @@ class _Steps:
             yield from self._linear(ops, pending)
 
     def _linear(self, ops: list[o.Op], resets: set[int]) -> Iterator[Step]:
-        yield (run := _run(ops))
-        if is_heralded(run.ops):
+        yield (stretch := _stretch(ops))
+        if is_heralded(stretch.ops):
             yield Select(())
         yield from _resets(resets)
 
-    def _if_setting(self, layer: RandomLayer, bit: int, value: int, gates: list[o.Gate]) -> Run:
+    def _if_setting(self, layer: RandomLayer, bit: int, value: int, gates: list[o.Gate]) -> Stretch:
         condition = o.Conditional(setting_key(layer.key), (), (bit,), (value,))
-        return _run(with_gate_errors(gates, self.noise), condition)
+        return _stretch(with_gate_errors(gates, self.noise), condition)
 
     def of(self, op: o.Op, resets: set[int]) -> Iterator[Step]:
         match op:
             case o.Conditional():
-                yield _run(op.body, op)
+                yield _stretch(op.body, op)
                 yield from _resets(resets)
             case o.RandomState():
                 if is_clifford_layer(op) or not (op.bits or self.noise.one_qubit):
