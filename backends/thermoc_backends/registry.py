@@ -8,7 +8,7 @@ from thermoc_backends.adapters import CirqBackend, TketBackend
 from thermoc_backends.backend import Backend
 from thermoc_backends.circuits.backend import CircuitBackend
 from thermoc_backends.circuits.circuit import is_instance
-from thermoc_backends.quantinuum.devices import LOCAL_EMULATORS, NexusBackend
+from thermoc_backends.quantinuum.devices import LOCAL_EMULATORS, NEXUS_DEVICES, NexusBackend
 from thermoc_backends.quantinuum.emulators import Emulator
 from thermoc_backends.simulators.backend import Simulator
 from thermoc_backends.simulators.engine import ENGINES
@@ -35,6 +35,11 @@ def get_backend(backend: BackendLike) -> Backend:
             return Emulator(backend)
         if backend.startswith("nexus:"):
             return NexusBackend(backend)
+        if backend in NEXUS_DEVICES:
+            raise ThermocError(
+                f"{backend} is billed, so name it as nexus:{backend}. To rehearse for it, give it "
+                f"as the noise of a simulator, or use one of {', '.join(LOCAL_EMULATORS)}."
+            )
     raise ThermocError(
         f"Unknown backend {backend!r:.40}. The backends are "
         f"{', '.join([*ENGINES, *LOCAL_EMULATORS])} and nexus:DEVICE. In Python, give any "

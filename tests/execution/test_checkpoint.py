@@ -4,6 +4,7 @@ import errno
 import itertools
 import json
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -111,7 +112,10 @@ def test_an_unreadable_manifest(text, message):
     assert go(overwrite=True).shots == 2000
 
 
-def test_the_stored_format_still_opens():
-    checkpoint = Checkpoint(Path(__file__).parents[1] / "fixtures" / "run_v1", overwrite=False)
-    assert checkpoint.seed == 5
-    assert [batch.shots for batch in checkpoint.batches()] == [8]
+def test_the_stored_format_still_resumes():
+    shutil.copytree(Path(__file__).parents[1] / "fixtures" / "run_v1.partial", "run.partial")
+    (stored,) = Checkpoint("run", overwrite=False).batches()
+    program = tc.shadow_program(tc.Program(2, [tc.ir.gate("h", 0)]))
+    record = tc.run(program, "direct", shots=8, out="run")
+    assert record.provenance["seed"] == 5 and record.settings == stored.settings
+    assert (record.bits["shadow"] == stored.bits["shadow"]).all() and os.listdir() == ["run"]

@@ -14,6 +14,7 @@ from tests.hardware.loopback_nexus import ACCESS_TOKEN, REFRESH_TOKEN, Fault
 from thermoc.ir import Measure, PostSelect, Program, RandomMeasurement, ThermocError, gate
 
 H = tc.models.xxz(2)
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
 def test_more_than_ten_thousand_shots_give_the_gibbs_state(service, run):
@@ -203,10 +204,19 @@ def test_tokens_reach_no_file_and_no_message(service, run, tagged_plan, capfd, c
     assert not any(token in text for text in seen for token in (ACCESS_TOKEN, REFRESH_TOKEN))
 
 
-def test_the_stored_run_still_opens(service, run):
-    shutil.copytree(Path(__file__).parents[1] / "fixtures" / "nexus-run-v1", run)
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_stored_run_still_opens(service, run, version):
+    shutil.copytree(FIXTURES / f"nexus-run-v{version}", run)
     assert_tagged(tc.fetch(run), 200)
     assert not service.requests
+
+
+def test_a_released_run_that_was_cut_short_is_sent_by_the_same_call(service, run, tagged_plan):
+    shutil.copytree(
+        FIXTURES / "nexus-run-v1", run, ignore=shutil.ignore_patterns("jobs", "results")
+    )
+    tc.submit(run, tagged_plan, budget=20)
+    assert_tagged(tc.fetch(run), 200)
 
 
 def test_the_commands_take_a_run_from_plan_to_estimates(service, run, cli):

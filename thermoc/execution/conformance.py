@@ -51,8 +51,8 @@ def _cases() -> dict[str, _Case]:
     flips, every = RandomState((0, 1), "flips"), Measure(range(3))
     encoding = BlockEncoding(PauliSum({"XX": 0.5, "ZI": -0.4, "YZ": 0.3, "II": 0.6}), shift=0.0)
     scattered = [gate("x", 0), gate("x", 3), Measure((3, 1), "b"), Measure((2, 0), "a")]
-    reuse = [bell, Measure(0, "a"), Reset(0), gate("x", 0), Measure((0, 1), "b")]
-    branch = [bell, Measure((0, 1)), Conditional("m", gate("x", 2), (1,)), Measure(2, "copy")]
+    reuse = [*bell, Measure(0, "a"), Reset(0), gate("x", 0), Measure((0, 1), "b")]
+    branch = [*bell, Measure((0, 1)), Conditional("m", gate("x", 2), (1,)), Measure(2, "copy")]
     return {
         "bit order": _Case(Program(3, [gate("x", 0), every])),
         "several registers": _Case(Program(4, scattered)),

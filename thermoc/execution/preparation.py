@@ -74,7 +74,7 @@ def make_request(program: Program | Compiled, **options: Any) -> Request:
         )
     if source.parameters:
         raise ThermocError(f"The parameter {source.parameters[0]!r} has no value. Call bind first.")
-    defaults = {"workers": Dispatcher(), "acceptance": claims(source).acceptance}
+    defaults: dict[str, Any] = {"workers": Dispatcher(), "acceptance": claims(source).acceptance}
     return Request(source, compiled, compile, **defaults | options)
 
 

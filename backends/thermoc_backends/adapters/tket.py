@@ -13,7 +13,7 @@ from thermoc_ir.keywords import checks_keywords
 
 if TYPE_CHECKING:
     import pytket
-    import pytket.backends
+    import pytket.backends.backend
 
 _SHOT_LIMITS = ("max_shots", "max_n_shots", "n_shots")
 
@@ -30,7 +30,7 @@ class TketBackend(CircuitBackend):
     @checks_keywords
     def __init__(
         self,
-        backend: pytket.backends.Backend,
+        backend: pytket.backends.backend.Backend,
         target: object = None,
         *,
         max_shots: int | None = None,
@@ -38,9 +38,9 @@ class TketBackend(CircuitBackend):
         free: bool | None = None,
         options: Mapping[str, Any] | None = None,
     ) -> None:
-        import pytket.backends
+        from pytket.backends.backend import Backend
 
-        if not isinstance(backend, pytket.backends.Backend):
+        if not isinstance(backend, Backend):
             raise ThermocError(f"TketBackend takes a pytket Backend, not {backend!r:.40}.")
         self.backend, self.name = backend, type(backend).__name__
         self.options, self.max_total_attempts = dict(options or {}), max_total_attempts
@@ -53,8 +53,8 @@ class TketBackend(CircuitBackend):
         self.any_target = target is None and (info is None or self.noiseless)
         self.target = get_target(backend if target is None else target)
         stated = [info.misc.get(key) for key in _SHOT_LIMITS] if info else []
-        stated = [limit for limit in stated if isinstance(limit, int) and limit > 0]
-        self.max_shots = min(stated, default=None) if max_shots is None else max_shots
+        limits = [limit for limit in stated if isinstance(limit, int) and limit > 0]
+        self.max_shots = min(limits, default=None) if max_shots is None else max_shots
         self.settle()
 
     def _native(self, circuit: Circuit) -> pytket.Circuit:
@@ -73,10 +73,10 @@ class TketBackend(CircuitBackend):
         """Send them as one batch, and wait for the results."""
         send, programs = self.backend.process_circuits, list(map(self._native, circuits))
         if self.free:  # a batch's seeds count up, and so its circuits' shots could share them
-            handles = [
-                send([program], circuit.shots, **{"seed": circuit.seed >> 32} | self.options)[0]
-                for program, circuit in zip(programs, circuits, strict=True)
-            ]
+            handles = []
+            for program, circuit in zip(programs, circuits, strict=True):
+                seeded: dict[str, Any] = {"seed": circuit.seed >> 32, **self.options}
+                handles += send([program], circuit.shots, **seeded)
         else:
             handles = list(send(programs, [circuit.shots for circuit in circuits], **self.options))
         results = self.backend.get_results(handles)

@@ -25,7 +25,8 @@ def emulate(program: Program, shots: int, seed: int, noise: Noise | None) -> Reg
     rates = noise.readout if noise else (0.0, 0.0)
     excess, worse = abs(rates[0] - rates[1]), int(rates[1] > rates[0])
     if noise is not None:
-        noise = replace(noise, readout=min(rates) / (1 - excess) if excess < 1 else 0.0)
+        both = min(rates) / (1 - excess) if excess < 1 else 0.0
+        noise = replace(noise, readout=(both, both))
     tagged = run_selene(qir_bitcode(to_qir(program)), program.num_qubits, shots, seed, noise)
     found = Registers.from_tagged(tagged, layout.registers)
     conditionals = [op for op in program.ops if isinstance(op, Conditional)]

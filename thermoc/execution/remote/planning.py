@@ -119,12 +119,12 @@ class Plan:
 
     def _rows(self) -> list[tuple[str, object]]:
         shown = self.to_dict() | {"seed": str(self.seed)}
-        del shown["warnings"]
+        del shown["warnings"], shown["parts"]
         if self.cpu_seconds is None:
             del shown["cpu_seconds"]
         if not self.leakage_detection:
             del shown["leakage_detection"]
-        for label, part in (shown.pop("parts") or {}).items():
+        for label, part in (self.parts or {}).items():
             shown[f"credits for {label}"] = part["credits"]
         return [
             (name.replace("_", " "), f"{value:,.2f}" if name.startswith("credits") else value)
