@@ -71,7 +71,6 @@ class Differentiable(Protocol):
     def mixture(
         self, values: Array, starts: Array, weights: Array, matrix: Any
     ) -> tuple[Array, Array]: ...
-    def derivatives(self, values: ArrayLike, along: Array | None = None) -> tuple[Array, Array]: ...
 
 
 class Workers(Protocol):

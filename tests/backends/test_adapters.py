@@ -27,6 +27,12 @@ def google():
     return engine.get_processor("weber").get_sampler()
 
 
+def quantinuum():
+    from pytket.extensions.quantinuum import QuantinuumAPIOffline, QuantinuumBackend
+
+    return QuantinuumBackend("H2-1LE", api_handler=QuantinuumAPIOffline())
+
+
 def qsim():
     import qsimcirq
 
@@ -35,7 +41,7 @@ def qsim():
 
 @pytest.mark.parametrize(
     "make",
-    ["qsim", "direct", "stim", "H2-1LE", *THEIRS.values(), QasmDevice, qsim, google],
+    ["qsim", "direct", "stim", "H2-1LE", *THEIRS.values(), QasmDevice, qsim, google, quantinuum],
     ids=lambda make: getattr(make, "__name__", make),
 )
 def test_conformance(make):

@@ -47,18 +47,34 @@ class Circuit:
 
         from thermoc_backends.emitters.cirq import to_cirq
 
-        operations = to_cirq(self.program).all_operations()
-        circuit = cirq.Circuit(op for op in operations if op.qubits and op.gate != cirq.I)
-        if places := getattr(self.target, "device_qubits", ()):
-            circuit = circuit.transform_qubits(lambda qubit: places[qubit.x])
-        return cirq.synchronize_terminal_measurements(circuit)
+        places = getattr(self.target, "device_qubits", ())
+        moments, last, busy = [], [], set[Any]()
+        for moment in reversed(to_cirq(self.program).moments):
+            kept = []
+            for op in moment:
+                if op.qubits and not isinstance(op.gate, cirq.IdentityGate):
+                    op = op.transform_qubits(lambda qubit: places[qubit.x]) if places else op
+                    final = isinstance(op.gate, cirq.MeasurementGate) and busy.isdisjoint(op.qubits)
+                    (last if final and op.gate.key not in busy else kept).append(op)
+                    busy.update(
+                        op.qubits, (key.name for c in op.classical_controls for key in c.keys)
+                    )
+            moments += [cirq.Moment.from_ops(*kept)] if kept else []
+        return cirq.Circuit.from_moments(*reversed(moments), cirq.Moment(last))
 
     def to_tket(self) -> pytket.Circuit:
-        """On a device's own nodes, with no idle qubit."""
-        circuit = tket.to_tket(self.program)
-        circuit.remove_blank_wires(keep_blank_classical_wires=True)
-        if places := getattr(self.target, "device_qubits", ()):
-            circuit.rename_units({qubit: places[qubit.index[0]] for qubit in circuit.qubits})
+        """On a device's own nodes. Idle qubits are dropped, unless numbers would lose meaning."""
+        from pytket.circuit import Qubit
+
+        circuit, places = tket.to_tket(self.program), getattr(self.target, "device_qubits", ())
+        if places or self.target.coupling == "all":
+            circuit.remove_blank_wires(keep_blank_classical_wires=True)
+            # Some backends take only registers without gaps.
+            names = {}
+            for rank, qubit in enumerate(circuit.qubits):
+                number = rank if self.target.coupling == "all" else qubit.index[0]
+                names[qubit] = places[number] if places else Qubit(number)
+            circuit.rename_units(names)
         return circuit
 
 

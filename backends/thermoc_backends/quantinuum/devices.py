@@ -18,7 +18,7 @@ MAX_PROGRAMS_PER_JOB = 300
 LOCAL_EMULATORS = ("H2-1LE", "H2-2LE", "H1-1LE", "Helios-1LE")
 
 
-class Terms(NamedTuple):
+class Offer(NamedTuple):
     """What Nexus offers under one name.
 
     - `qubits`: a hosted emulator's width, where that is less than its machine's.
@@ -36,21 +36,21 @@ class Terms(NamedTuple):
     retired: bool = False
 
 
-_H2_1, _H2_2 = (Terms(checker=name, shot_credits=50) for name in ("H2-1SC", "H2-2SC"))
-_HELIOS = Terms(checker="Helios-1SC", slack=1.1)
+_H2_1, _H2_2 = (Offer(checker=name, shot_credits=50) for name in ("H2-1SC", "H2-2SC"))
+_HELIOS = Offer(checker="Helios-1SC", slack=1.1)
 # The widths of H2-2E and Helios-1E-lite are assumed to be those of H2-1E and H2-Emulator.
 NEXUS_DEVICES = {
     "H2-1": _H2_1,
     "H2-2": _H2_2,
     "Helios-1": _HELIOS,
-    "H1-1": Terms(retired=True),
+    "H1-1": Offer(retired=True),
     "H2-1E": _H2_1._replace(qubits=32),
     "H2-2E": _H2_2._replace(qubits=32),
     "Helios-1E": _HELIOS._replace(qubits=32),
-    "H1-1E": Terms(),
-    "H2-Emulator": Terms(qubits=26, credits=False),
-    "H1-Emulator": Terms(credits=False),
-    "Helios-1E-lite": Terms(qubits=26, credits=False, slack=_HELIOS.slack),
+    "H1-1E": Offer(),
+    "H2-Emulator": Offer(qubits=26, credits=False),
+    "H1-Emulator": Offer(credits=False),
+    "Helios-1E-lite": Offer(qubits=26, credits=False, slack=_HELIOS.slack),
 }
 _OTHER_NAMES = {"H2-1LE": "H2-Emulator", "H2-2LE": "H2-Emulator", "H1-1LE": "H1-Emulator"}
 
@@ -64,7 +64,7 @@ class QuantinuumBackend(CircuitBackend):
         self.name, self.device = name, name.removeprefix("nexus:")
         self.target = get_target(self.device)
         self.takes_qir = self.device.startswith("Helios")
-        self.terms = Terms()
+        self.terms = Offer()
 
     def lay_out(self, program: Program) -> tuple[Program, Layout]:
         return program, tket_layout(program.ops)

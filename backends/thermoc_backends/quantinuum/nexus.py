@@ -58,7 +58,7 @@ class Upload:
     max_cost: float | None
 
 
-class Setup(NamedTuple):
+class JobSetup(NamedTuple):
     """Where and how a job runs. `qubits` is the width of its programs."""
 
     device: str
@@ -235,7 +235,7 @@ class Nexus:
         self,
         project: Any,
         name: str,
-        setup: Setup,
+        setup: JobSetup,
         programs: Sequence[Upload],
         refs: Sequence[Any],
     ) -> RemoteJob:

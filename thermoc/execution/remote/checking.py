@@ -11,7 +11,7 @@ import time
 from collections.abc import Sequence
 
 from thermoc_backends.quantinuum.devices import QuantinuumBackend
-from thermoc_backends.quantinuum.nexus import ENDED, Nexus, ServiceError, Setup, Upload
+from thermoc_backends.quantinuum.nexus import ENDED, JobSetup, Nexus, ServiceError, Upload
 from thermoc_ir import ThermocError
 
 WAIT = 60.0
@@ -20,7 +20,7 @@ WAIT = 60.0
 def checked_cost(
     nexus: Nexus,
     backend: QuantinuumBackend,
-    setup: Setup,
+    setup: JobSetup,
     project_name: str,
     uploads: Sequence[Upload],
     wait: float,

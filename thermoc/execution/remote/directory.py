@@ -25,7 +25,7 @@ from thermoc.execution.deferred import Recipe
 from thermoc_backends.circuits.decoder import Task
 from thermoc_backends.circuits.registers import Registers
 from thermoc_backends.emitters.qir import LEAKED
-from thermoc_backends.quantinuum.nexus import Setup, Upload
+from thermoc_backends.quantinuum.nexus import JobSetup, Upload
 from thermoc_ir import ThermocError, storage
 
 VERSION, RUN_VERSION = 1, 2
@@ -171,7 +171,7 @@ class RunDirectory:
             self.project = str(data["project"])
             leakage = bool(self.identity.get("leakage_detection"))
             device = self.backend.removeprefix("nexus:")
-            self.setup = Setup(device, int(data["plan"]["qubits"]), leakage)
+            self.setup = JobSetup(device, int(data["plan"]["qubits"]), leakage)
             self.planned_credits = float(data["plan"]["credits"])
             self.budget = float(data["budget"])
             self.checked_credits: float | None = data["checked_credits"]

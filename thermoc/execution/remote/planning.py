@@ -24,7 +24,7 @@ from thermoc_backends.quantinuum.devices import (
     NEXUS_DEVICES,
     QuantinuumBackend,
 )
-from thermoc_backends.quantinuum.nexus import Setup, Upload
+from thermoc_backends.quantinuum.nexus import JobSetup, Upload
 from thermoc_backends.registry import BackendLike, get_backend
 from thermoc_ir import Program, ThermocError
 from thermoc_ir.errors import real_number, whole_number
@@ -107,7 +107,7 @@ class Plan:
         # Helios needs a cap even here, and one that is too low would hide the true cost.
         caps = {n: 10 * work[n].credits if self._backend.takes_qir else None for n in chosen}
         uploads = [self._upload(number, f"check-p{number}", cap) for number, cap in caps.items()]
-        setup = Setup(self._backend.device, self.qubits, self.leakage_detection)
+        setup = JobSetup(self._backend.device, self.qubits, self.leakage_detection)
         cost = checking.checked_cost(connect(timeout), self._backend, setup, project, uploads, wait)
         ratio = cost / sum(work[number].credits for number in chosen)
         return round(ratio * sum(program.credits for program in work), 2)
