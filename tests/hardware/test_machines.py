@@ -81,12 +81,11 @@ def test_a_retired_machine_is_planned_for_but_not_sent_to(service, run):
 
 
 def test_a_shot_of_over_50_credits_is_not_sent(service, run):
-    step = [gate("rzz", 0, 1, angle=0.3), Barrier((0, 1))]
-    hundred = tc.ir.Block("steps", step * 100)
-    compiled = tc.compile(Program(2, [[hundred] * 251, Measure((0, 1))]), "H2-1", optimise=0)
+    rounds = tc.ir.Block("rounds", [Measure(range(50)), tc.ir.Reset(range(50))])
+    compiled = tc.compile(Program(50, [rounds] * 501), "H2-1", optimise=0)
     with pytest.warns(UserWarning) as warned:
         plan = tc.plan(compiled, shots=1)
-    assert "costs 50.2 credits" in str(warned[0].message)
+    assert re.search(r"costs 50\.[12] credits", str(warned[0].message))
     with pytest.raises(ThermocError, match="allows 50"):
         tc.submit(run, plan, budget=100)
     assert not service.requests

@@ -47,7 +47,8 @@ def test_the_example_is_one_small_circuit_priced_by_the_published_formula():
     assert plan.qubits == tc.compile(EXAMPLE, "H2-1").cost.qubits
     assert plan.credits == pytest.approx(5 + plan.attempts * price(circuit) / 5000, abs=0.01)
     assert 5 * plan.attempts < plan.credits_one_circuit_per_shot < 5 * plan.attempts + plan.credits
-    assert plan.expected_shots == 1000 and 0.7 < plan.fidelity < 0.9
+    assert plan.expected_shots == 1000
+    assert plan.fidelity == pytest.approx(tc.compile(EXAMPLE, "H2-1").cost.fidelity)
 
 
 def test_a_target_that_cannot_branch_gets_a_program_per_setting():

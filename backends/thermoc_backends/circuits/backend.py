@@ -103,11 +103,13 @@ class CircuitBackend(Backend):
 
     def settle(self) -> CircuitBackend:
         """Check what a subclass set, and fill in the rest."""
-        self.name = str(getattr(self, "name", type(self).__name__))
-        self.target = get_target(self.target)
+        if not hasattr(self, "name"):
+            self.name = type(self).__name__
+        if not isinstance(self.target, Target):
+            self.target = get_target(self.target)
         for name in ("max_shots", "max_total_attempts"):
             if (limit := getattr(self, name)) is not None:
-                setattr(self, name, whole_number(name, limit, 1))
+                vars(self)[name] = whole_number(name, limit, 1)
         return self
 
     def allowance(self, needed: float = 0) -> float:

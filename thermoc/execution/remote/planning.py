@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from thermoc.compiler.compiled import Compiled
-from thermoc.compiler.cost import cost_of
+from thermoc.compiler.cost import Cost, cost_of
 from thermoc.execution.deferred import Share, share_out
 from thermoc.execution.remote import checking, pricing
 from thermoc.execution.remote.pricing import Work
@@ -147,15 +147,18 @@ def planned_backend(backend: BackendLike) -> QuantinuumBackend:
     return found
 
 
-def _singly(share: Share) -> float:
-    """The credits of a part if each attempt were a program of its own, without coins."""
+def _without_coins(share: Share, device: QuantinuumBackend, seed: int) -> Cost:
     compiled = share.request.compiled
     assert compiled is not None
+    return cost_of(compiled.fill(compiled.draw(seed))[0], device.target)
+
+
+def _singly(share: Share, device: QuantinuumBackend) -> float:
+    """The credits of a part if each attempt were a program of its own."""
     # In a long circuit, the settings hardly change the price.
     count = max(1, min(_SAMPLED_SETTINGS, 5000 // (len(share.splitter.example.ops) + 1)))
-    circuits = (compiled.fill(compiled.draw(i))[0] for i in range(count))
-    each = statistics.fmean(pricing.shot_credits(cost_of(c, compiled.target)) for c in circuits)
-    return share.attempts * (5 + each)
+    costs = (_without_coins(share, device, seed) for seed in range(count))
+    return share.attempts * (5 + statistics.fmean(map(pricing.shot_credits, costs)))
 
 
 def plan(
@@ -184,7 +187,8 @@ def plan(
     by_part = [[program for program in work if program.part == n] for n in range(len(shares))]
     main, billed = shares[0], device.terms.credits
     acceptance = main.request.acceptance
-    fidelity = sum((p.cost.fidelity or 0.0) * p.shots for p in by_part[0]) / main.attempts
+    # A misread coin does no harm, so the fidelity is that of the circuit without them.
+    fidelity = _without_coins(main, device, 0).fidelity or 0.0
 
     def credits(programs: Sequence[Work]) -> float:
         return sum(p.cents(device.terms.slack) for p in programs) / 100 if billed else 0.0
@@ -212,7 +216,9 @@ def plan(
         two_qubit_gates=max(program.cost.two_qubit_gates for program in work),
         fidelity=fidelity,
         credits=credits(work),
-        credits_one_circuit_per_shot=round(sum(map(_singly, shares)), 2) if billed else 0.0,
+        credits_one_circuit_per_shot=round(sum(_singly(share, device) for share in shares), 2)
+        if billed
+        else 0.0,
         cpu_seconds=None if billed else float(f"{seconds:.2g}"),
         parts=parts if mitigate else None,
         leakage_detection=bool(leakage_detection),
