@@ -23,6 +23,7 @@ from thermoc_ir import Record, ThermocError
 from thermoc_ir.layers import BASES
 from thermoc_ir.record import Indices
 from thermoc_ir.stabilizers import Bits
+from thermoc_ir.thermal import thermal_state
 
 SCALE, OFFSET, GAIN = range(3)
 _LEAST_SIGNAL = 4.0
@@ -75,12 +76,12 @@ def _known_states(shadow: Shadow) -> tuple[Bits, Indices]:
     record = shadow.record
     layers = [layer for layer in record.settings.values() if layer.role == "state"]
     n = shadow.width
+    wanted = ("flips" if shadow.block is None else "block:1", shadow.layer.qubits)
+    if thermal_state(record) or [(s.ensemble, s.qubits) for s in layers] not in ([], [wanted]):
+        raise ThermocError("This record is not a calibration run. Run calibration_program().")
     if not layers:
         zeros = np.zeros(n) if shadow.block is None else np.eye(n, 2 * n + 1, n)
         return zeros[None].astype(np.uint8), np.zeros(record.shots, dtype=np.int64)
-    wanted = ("flips" if shadow.block is None else "block:1", shadow.layer.qubits)
-    if "thermal" in record.metadata or [(s.ensemble, s.qubits) for s in layers] != [wanted]:
-        raise ThermocError("This record is not a calibration run. Run calibration_program().")
     return layers[0].table, layers[0].index
 
 

@@ -135,4 +135,7 @@ def best_settings(table: TermTable, covariance: Floats, compatible: Flags, shots
             variance, old[:] = found, new
         else:
             _swap(design, new, old)
-    return settings[rng.permutation(count)]
+    # A run with fewer shots, such as a folded one, should still measure every Pauli.
+    settings = settings[rng.permutation(count)]
+    needed = np.isin(np.arange(count), settings.argmax(axis=0))
+    return np.vstack([settings[needed], settings[~needed]])
