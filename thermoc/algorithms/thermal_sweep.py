@@ -265,7 +265,11 @@ def thermal_sweep(
     points = tuple(real_number("beta", beta, 0) for beta in given)
     if not points:
         raise ThermocError("The list of betas is empty. Give at least one.")
-    ways = list(prepare) if isinstance(prepare, list | tuple) else [prepare] * len(points)
+    ways: Sequence[Preparation]
+    if isinstance(prepare, str) or not isinstance(prepare, Sequence):
+        ways = [prepare] * len(points)
+    else:
+        ways = prepare
     if len(ways) != len(points):
         raise ThermocError(f"There are {len(points)} betas, so prepare needs as many entries.")
     options = {

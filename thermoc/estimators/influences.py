@@ -44,7 +44,8 @@ def source_of(record: Record) -> Source:
     """The same for every copy of a record. One that is derived from another names its own."""
     if "source" in record.provenance:
         return Source(*record.provenance["source"])
-    checks = [zlib.crc32(array.tobytes()) for array in (record.attempts, *record.bits.values())]
+    checks = [zlib.crc32(bits.tobytes()) for bits in record.bits.values()]
+    checks.append(zlib.crc32(record.attempts.tobytes()))
     name = f"{checks} {record.provenance.get('program')}"
     seed = record.provenance.get("seed")
     return Source(name if seed is None else f"seed {seed}", name)

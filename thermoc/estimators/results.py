@@ -166,7 +166,7 @@ class Estimate:
             half = self ** (power // 2) if power > 1 else _operand(1)
             return half * half * self if power % 2 else half * half
         if self.value < 0 and power.is_integer():
-            return (-self) ** power * (-1.0) ** power
+            return (-self) ** power * (-1 if power % 2 else 1)
         return self._of_positive(
             f"power {power:g}", lambda x: x**power, lambda x: power * x ** (power - 1)
         )

@@ -211,8 +211,8 @@ def _half(record: Record, second: bool) -> Record:
 
     def kept(part: Record) -> NDArray[np.bool_]:
         if len(record.attempts) > 1:
-            return (2 * part.groups >= len(record.attempts)) == second
-        return (2 * np.arange(part.shots) >= part.shots) == second
+            return np.equal(2 * part.groups >= len(record.attempts), second)
+        return np.equal(2 * np.arange(part.shots) >= part.shots, second)
 
     rejected = record.rejected
     return replace(

@@ -66,7 +66,7 @@ def _log_partition(state: ThermalState, level: Level) -> Estimate:
 
     units = independent_units(record, None, given_settings=True)
     influence = np.zeros(units.count)
-    binomial = max(weights @ weights / passed - rate, 0) / passed
+    binomial = max(float(weights @ weights) / passed - rate, 0) / passed
     extra = unseen_variance(2 * rate - 1, attempts) / (2 * rate) ** 2
     if units.ids is record.groups:
         influence = residuals(totals_by(units.ids, weights, units.count), record.attempts) / rate

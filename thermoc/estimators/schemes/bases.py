@@ -9,7 +9,7 @@ from numba import njit
 
 from thermoc.estimators.observables import Observables
 from thermoc.estimators.results import Floats
-from thermoc.estimators.schemes.references import Reference, covariances
+from thermoc.estimators.schemes.references import MAX_TERMS, Reference, covariances
 from thermoc.estimators.schemes.search import best_settings
 from thermoc.estimators.schemes.terms import IDLE, TermTable, Z, shared_bits
 from thermoc_ir import ThermocError
@@ -109,10 +109,12 @@ def derandomised_bases(
     codes, covariance = table.codes, covariances(table, reference)
     if not table.paulis:
         return ["Z" * table.width] * shots
-    if covariance is None:
+    # With no guess, voting qubit by qubit is quicker, and as good for a list of short Paulis.
+    sums = len(table.paulis) > len(table.observables)
+    if covariance is None and not (sums and len(table.paulis) <= MAX_TERMS):
         return _labels(_derandomise(codes, table.weights, (codes != IDLE).sum(axis=1), shots))
     agreeing = sum(shared_bits(codes == code, codes == code) for code in range(IDLE))
-    compatible = agreeing == shared_bits(codes != IDLE, codes != IDLE)
+    compatible = np.equal(agreeing, shared_bits(codes != IDLE, codes != IDLE))
     settings = best_settings(table, covariance, compatible, shots)
     labels = _labels(np.array([codes[setting].min(axis=0) for setting in settings]))
     return list(itertools.islice(itertools.cycle(labels), shots))

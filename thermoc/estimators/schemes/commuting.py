@@ -56,12 +56,7 @@ def commuting_groups(
     if not table.paulis:
         return [_generators(table.codes)] * shots
     clashes = shared_bits(table.x, table.z)
-    settings = best_settings(
-        table,
-        np.eye(len(clashes)) if covariance is None else covariance,
-        (clashes + clashes.T) % 2 == 0,
-        shots,
-    )
+    settings = best_settings(table, covariance, (clashes + clashes.T) % 2 == 0, shots)
     distinct, which = np.unique(settings, axis=0, return_inverse=True)
     labels = [_generators(table.codes[setting]) for setting in distinct]
     return [labels[i] for i in itertools.islice(itertools.cycle(which.ravel()), shots)]

@@ -35,7 +35,7 @@ def _signs(z: Flags, states: Flags) -> Floats:
 
 def _phases(table: TermTable) -> Matrix:
     """A Pauli is its phase times X^x Z^z."""
-    return np.array([1, 1j, -1, -1j])[(table.x & table.z).sum(axis=1) % 4]
+    return np.take(np.array([1, 1j, -1, -1j]), (table.x & table.z).sum(axis=1) % 4)
 
 
 def _near_ground_state(table: TermTable) -> tuple[Flags, Matrix] | None:
@@ -60,15 +60,19 @@ def _near_ground_state(table: TermTable) -> tuple[Flags, Matrix] | None:
         if not (best := reached.argmin(axis=1)).any():
             break
         states ^= moves[best]
-    lowest = states[energies(states).argmin()][None]
 
-    couplings = np.zeros(len(flips), dtype=np.complex128)
-    elements = coefficients * _phases(table) * _signs(z, lowest)[:, 0]
-    np.add.at(couplings, which.ravel(), elements[~diagonal])
-    coupled = abs(couplings) > 1e-9
-    others = lowest ^ flips[coupled]
-    gaps = np.maximum(energies(others) - energies(lowest), 1e-12)
-    amplitudes = -couplings[coupled] / gaps
+    def corrected(state: Flags) -> tuple[float, Flags, Flags, Matrix]:
+        """The second-order energy, the state, those coupled to it, and their amplitudes."""
+        couplings = np.zeros(len(flips), dtype=np.complex128)
+        elements = coefficients * _phases(table) * _signs(z, state)[:, 0]
+        np.add.at(couplings, which.ravel(), elements[~diagonal])
+        coupled = abs(couplings) > 1e-9
+        others, energy = state ^ flips[coupled], float(energies(state)[0])
+        amplitudes = -couplings[coupled] / np.maximum(energies(others) - energy, 1e-12)
+        return energy + np.vdot(couplings[coupled], amplitudes).real, state, others, amplitudes
+
+    minima = (corrected(state[None]) for state in np.unique(states, axis=0))
+    _, lowest, others, amplitudes = min(minima, key=lambda minimum: minimum[0])
     if np.linalg.norm(amplitudes) > 1 or not diagonal.any():
         return None
     largest = np.argsort(-abs(amplitudes))[: MAX_ENTRIES // 16 // len(x)]

@@ -55,8 +55,8 @@ def _swap(design: _Design, old: Flags, new: Flags) -> float:
         before = 1 / hits[q] if hits[q] else 0.0
         hits[q] += 1 if new[q] else -1
         change = (1 / hits[q] if hits[q] else 0.0) - before
-        for p in range(len(hits)):
-            row_sums[p] += change * costs[q, p] * together[q, p]
+        for r in range(len(hits)):
+            row_sums[r] += change * costs[q, r] * together[q, r]
     for setting, step in ((old, -1), (new, 1)):
         members = np.flatnonzero(setting)
         for q in members:
@@ -65,8 +65,8 @@ def _swap(design: _Design, old: Flags, new: Flags) -> float:
                 together[q, p] += step
                 row_sums[p] += share * costs[q, p]
     variance = 0.0
-    for p in range(len(hits)):
-        variance += row_sums[p] / hits[p] if hits[p] else penalties[p]
+    for r in range(len(hits)):
+        variance += row_sums[r] / hits[r] if hits[r] else penalties[r]
     return variance
 
 
@@ -98,12 +98,14 @@ def _grow(design: _Design, compatible: Flags, first: Indices, jitter: Floats) ->
     return setting
 
 
-def best_settings(table: TermTable, covariance: Floats, compatible: Flags, shots: int) -> Flags:
+def best_settings(
+    table: TermTable, covariance: Floats | None, compatible: Flags, shots: int
+) -> Flags:
     """For up to MAX_SETTINGS of the shots, which of the table's Paulis each is to measure."""
     terms, count = len(table.paulis), min(shots, MAX_SETTINGS)
     coefficients = table.coefficients()
     design = _Design(
-        coefficients.T @ coefficients * covariance,
+        coefficients.T @ coefficients * (np.eye(terms) if covariance is None else covariance),
         np.zeros((terms, terms), dtype=np.int16),
         np.zeros(terms),
         np.zeros(terms),

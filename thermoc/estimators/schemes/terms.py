@@ -67,7 +67,7 @@ class TermTable:
 
 
 def _shares(terms: Terms) -> Floats:
-    return np.array(terms.coefficients) / (terms.one_norm or 1)
+    return np.array(terms.coefficients, dtype=np.float64) / (terms.one_norm or 1)
 
 
 def shared_bits(a: NDArray[np.bool_], b: NDArray[np.bool_]) -> NDArray[np.int32]:
