@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from thermoc.estimators.influences import Floats as Floats
-from thermoc.estimators.influences import Influences, chain, new_source, spread
+from thermoc.estimators.influences import Influences, Source, chain, new_source, spread
 from thermoc.estimators.observables import Observable, label_of
 from thermoc.tables import csv_table, html_table, text_table
 from thermoc_ir import ThermocError, storage
@@ -90,17 +90,20 @@ class Estimate:
         vars(self)["influences"] = influences
 
     @functools.cached_property
+    def _own_source(self) -> Source:
+        return new_source()
+
     def _known(self) -> Influences:
         given: Influences | Callable[[], Estimate] | None = vars(self)["influences"]
-        return given()._known if callable(given) else given or {}
+        return given()._known() if callable(given) else given or {}
 
-    @functools.cached_property
     def _complete(self) -> Influences:
         """The influences, with one more for the part of the error that they do not explain."""
-        rest = self.error**2 - spread(self._known) ** 2
+        known = self._known()
+        rest = self.error**2 - spread(known) ** 2
         if not rest > 1e-12 * self.error**2:
-            return self._known
-        return {**self._known, new_source(): np.array([math.sqrt(rest)])}
+            return known
+        return {**known, self._own_source: np.array([math.sqrt(rest)])}
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A pickle holds no record. It loses its covariances, so later errors add in full."""
@@ -252,7 +255,7 @@ def combined(value: float, terms: Sequence[tuple[float, Estimate]], extra: float
     parts = [part for _, part in terms]
     if math.isnan(value):
         return missing(joined(part.note for part in parts if math.isnan(part.value)))
-    influences = chain((slope, part._complete) for slope, part in terms)
+    influences = chain((slope, part._complete()) for slope, part in terms)
     bounds = [
         abs(slope) * p.bias_bound if slope else 0.0
         for slope, p in terms

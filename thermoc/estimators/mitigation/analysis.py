@@ -85,6 +85,7 @@ class Analysis:
             accuracy = self.thermal.accuracy
             size = "" if accuracy is None else f", estimated at {accuracy:.2g} per local Pauli"
             left.append(f"the trained state's distance from the Gibbs state{size}")
+            self.note = joined([self.note, *self.thermal.warnings])
         self.leaves_out = tuple(left)
 
     def estimate(self, estimator: Callable[[Level], Estimate], mixed: float | None) -> Estimate:

@@ -15,7 +15,6 @@ from thermoc.estimators.mitigation.calibration import Calibration
 from thermoc.estimators.observables import Observables, Terms, labelled
 from thermoc.estimators.quantities.sums import UNMEASURED, pauli_sum, tally
 from thermoc.estimators.results import Estimate, Estimates, all_announced, missing
-from thermoc.estimators.schemes.planning import batch_count
 from thermoc.estimators.shots.shadow import Shadow
 from thermoc.estimators.uncertainty import FEW_UNITS, Linear, scaled, standard_error
 from thermoc_ir import Record, ThermocError
@@ -55,6 +54,11 @@ def _single_paulis(level: Level, observables: Sequence[Terms]) -> list[Estimate]
         else missing(UNMEASURED)
         for terms, value, error, count, influences in rows
     ]
+
+
+def batch_count(observables: int, failure: float = 0.05) -> int:
+    """The batches with which every median of means is near its value, but for `failure`."""
+    return math.ceil(4.5 * math.log(max(observables, 1) / failure))
 
 
 def _median_of_means(shadow: Shadow, mean: Linear, batches: int) -> Estimate:

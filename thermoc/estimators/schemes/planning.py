@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from thermoc.estimators.observables import Observables, Terms, labelled
+from thermoc.estimators.quantities.paulis import batch_count
 from thermoc.estimators.results import Tabulated
 from thermoc_ir import ThermocError
 from thermoc_ir.errors import real_number, whole_number
@@ -27,10 +28,6 @@ class ShotPlan(Tabulated):
 
     def _table(self) -> tuple[list[str], list[list[object]]]:
         return [], [list(item) for item in self.to_dict().items()]
-
-
-def batch_count(observables: int, failure: float = 0.05) -> int:
-    return math.ceil(4.5 * math.log(max(observables, 1) / failure))
 
 
 def _variance_bound(terms: Terms, n: int, block: int) -> float:
