@@ -87,3 +87,14 @@ def test_trained_states_give_the_energy_and_no_log_z():
 def test_bad_options(options, message):
     with pytest.raises(tc.ThermocError, match=message):
         tc.thermal_sweep(H, BETAS, shots=10**9, **options)
+
+
+def test_a_noisy_filter_is_mitigated():
+    h, noise = tc.PauliSum({"Z0": 1, "X0 X1": 0.5}), tc.Noise(two_qubit=0.001, readout=(0.02, 0.1))
+    found = tc.thermal_sweep(h, [1], shots=20_000, noise=noise, mitigate="zne", seed=1, workers=1)
+    point, exact = found.quantities[0], tc.exact_gibbs(h, 1)
+    for name in ("energy", "log_z"):
+        assert_close(point[name], getattr(exact, name))
+    raw = tc.thermal_quantities(found.records[0].unmitigated)["energy"]
+    assert raw.value - exact.energy > 8 * raw.error
+    assert found.joint == () and "Not in the error: gate noise that folding" in repr(found)
