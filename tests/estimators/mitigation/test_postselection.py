@@ -60,7 +60,7 @@ def calibrations(count, shots):
     return [tc.calibrate(piece) for piece in dense.pieces(known, count)]
 
 
-@pytest.mark.parametrize("keep", [1, 0.2])
+@pytest.mark.parametrize("keep", [pytest.param(1, marks=pytest.mark.slow), 0.2])
 def test_every_estimator_is_unbiased_and_covers(keep):
     found = []
     for seed, calibration in enumerate(calibrations(100, 3000)):

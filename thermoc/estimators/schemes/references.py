@@ -35,7 +35,7 @@ def _signs(z: Flags, states: Flags) -> Floats:
 
 def _phases(table: TermTable) -> Matrix:
     """A Pauli is its phase times X^x Z^z."""
-    return np.take(np.array([1, 1j, -1, -1j]), (table.x & table.z).sum(axis=1) % 4)
+    return np.asarray(np.array([1, 1j, -1, -1j])[(table.x & table.z).sum(axis=1) % 4])
 
 
 def _near_ground_state(table: TermTable) -> tuple[Flags, Matrix] | None:
