@@ -42,3 +42,13 @@ def test_infinite_temperature_has_no_finite_free_energy(cli):
 @pytest.mark.parametrize("option", [("--order", "2.5"), ("--beta", -1), ("--ansatz", "none.json")])
 def test_bad_options_exit_2(cli, option):
     assert option[0][2:] in cli.error("gibbs", "ising:n=2", "--beta", 1, *option)
+
+
+def test_a_sequential_state_is_saved_for_prepare(cli, tmp_path):
+    out, problem = tmp_path / "state.json", ("xxz:n=3", "--beta", 1, "--seed", 0)
+    data = cli.json("gibbs", *problem, "--ansatz", "sequential", "--accuracy", 0.01, "--out", out)
+    assert (data["accuracy_kind"], data["warnings"]) == ("estimate", [])
+    assert data["accuracy"] <= 0.01
+    exact = tc.exact_gibbs(tc.models.xxz(3), 1).free_energy
+    assert exact <= data["free_energy"] < exact + 0.005
+    assert tc.thermal_shadow_program(tc.models.xxz(3), 1, prepare=out).num_qubits == 5

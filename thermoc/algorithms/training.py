@@ -142,13 +142,19 @@ class _State:
         return {name: np.array([row.get(name, math.nan) for row in rows]) for name in names}
 
 
-def resumed_seed(seed: int | None, checkpoint: storage.PathLike | None) -> int:
-    """The given seed, or else that of the run being resumed, or else a new one."""
-    if seed is not None or checkpoint is None or not os.path.isfile(checkpoint):
-        return choose_seed(seed)
+def stored_problem(checkpoint: storage.PathLike | None) -> dict[str, Any]:
+    """The `problem` of the run being resumed, with its seed. Empty for a new run."""
+    if checkpoint is None or not os.path.isfile(checkpoint):
+        return {}
     with storage.reading(checkpoint, "checkpoint"):
         description, _ = storage.read_archive(checkpoint, "checkpoint", CHECKPOINT_VERSION)
-        return whole_number("seed", description["problem"]["seed"])
+        whole_number("seed", description["problem"]["seed"])
+        return dict(description["problem"])
+
+
+def resumed_seed(seed: int | None, checkpoint: storage.PathLike | None) -> int:
+    """The given seed, or else that of the run being resumed, or else a new one."""
+    return choose_seed(stored_problem(checkpoint).get("seed") if seed is None else seed)
 
 
 def start_vector(values: ArrayLike, size: int) -> Vector:

@@ -32,7 +32,8 @@ def configure(parser: ArgumentParser) -> None:
         "--ansatz",
         metavar="KIND|FILE",
         help=f"{SEQUENTIAL} (for chains of any length), {', '.join(KINDS)}, or a saved program "
-        "with parameters (default: coupled; with --order exact, distribution)",
+        "with parameters (default: coupled; with --order exact, distribution, or eigenbasis from 8 "
+        "qubits)",
     )
     parser.add_argument(
         "--accuracy",

@@ -7,6 +7,9 @@ from scipy.linalg import expm
 import thermoc as tc
 from thermoc.algorithms.gibbs import measured
 from thermoc_ir import Program, ThermocError, gate, state_vector
+from thermoc_ir.claims import claims
+
+pytestmark = pytest.mark.filterwarnings("ignore:The (rank|ansatz|entropy)")
 
 ISING = tc.models.ising(3)
 TARGETS = [
@@ -126,8 +129,69 @@ def test_noise_raises_the_measured_loss():
         ({"shots": 10, "order": 99}, "multiplies the shot noise"),
         ({"shots": 10, "backend": "nexus:H2-1"}, "cannot spend credits"),
         ({"rate": -1}, "rate must be"),
+        ({"backend": "nonsense"}, "Unknown backend"),
+        ({"accuracy": 0.01}, "Only the sequential"),
     ],
 )
 def test_bad_input_is_refused(options, message):
     with pytest.raises(ThermocError, match=message):
         tc.train_gibbs(ISING, 1, **options)
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "causes"),
+    [
+        ("ising:n=4", {}, ["rank is a limit"]),
+        ("ising:n=2", {"ancillas": 2, "order": 1}, ["truncation at order 1 is a limit"]),
+        ("xy:n=3", {"order": "exact", "steps": 1}, ["ansatz or its training"]),
+        ("ising:n=2", {"order": "exact"}, []),
+        ("ising:n=13", {"ansatz": "single"}, ["rank may be a limit"]),
+    ],
+)
+def test_a_warning_names_what_limits_the_state(model, options, causes, recwarn):
+    options = {"steps": 60, "restarts": 1, "seed": 0} | options
+    result = tc.train_gibbs(tc.models.parse(model), 0.5, **options)
+    assert len(result.warnings) == len(causes)
+    for cause, message in zip(causes, result.warnings, strict=True):
+        assert cause in message
+        assert message in repr(result)
+        assert message in [str(caught.message) for caught in recwarn]
+
+
+def test_the_program_records_its_state_and_true_accuracy():
+    h = tc.models.xyz(2, seed=3)
+    result = tc.train_gibbs(h, 1.5, order="exact", steps=5, seed=0)
+    m = state_vector(result.program).reshape(4, 4)
+    error = m @ m.conj().T - tc.exact_gibbs(h, 1.5).density_matrix
+    paulis = [tc.PauliSum({a + b: 1}).to_matrix() for a in "IXYZ" for b in "IXYZ"]
+    assert result.accuracy == pytest.approx(max(abs(np.vdot(p, error)) for p in paulis))
+    assert "fidelity (root)" in repr(result)
+    state = claims(tc.thermal_shadow_program(h, 1.5, prepare=result)).thermal
+    assert state.accuracy == result.accuracy
+
+
+def test_shots_train_on_a_backend_object(capsys):
+    import cirq
+
+    h, sampler = tc.PauliSum({"Z0": 1}), cirq.Simulator(seed=1)
+    own = Program(2, [gate("ry", 1, angle="t"), gate("cx", 1, 0)])
+    options = {"order": "exact", "initial": [1.0], "steps": 20, "shots": 400, "seed": 1}
+    assert tc.train_gibbs(h, 0.5, ansatz=own, backend=sampler, **options).fidelity > 0.995
+    assert "124 runs, and 49,600 shots" in capsys.readouterr().err
+
+
+def test_a_backend_without_gradients_is_not_silently_ignored():
+    with pytest.warns(UserWarning, match="Give shots to train on stim"):
+        tc.train_gibbs(ISING, 2, backend="stim", steps=1)
+
+
+def test_eight_qubits_default_to_the_eigenbasis_unless_a_checkpoint_says_otherwise(tmp_path):
+    h, options = tc.models.xxz(8), {"order": "exact", "steps": 1, "restarts": 1}
+    assert tc.train_gibbs(h, 1, **options).ansatz == tc.gibbs_ansatz(8, "eigenbasis", layers=9)
+    first = tc.train_gibbs(h, 1, ansatz="distribution", checkpoint=tmp_path / "run", **options)
+    assert tc.train_gibbs(h, 1, checkpoint=tmp_path / "run", **options).ansatz == first.ansatz
+
+
+@pytest.mark.slow
+def test_the_exact_order_reaches_eight_spins():
+    assert tc.train_gibbs(tc.models.xxz(8), 1, order="exact", seed=0).fidelity >= 0.97

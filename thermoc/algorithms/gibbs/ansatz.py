@@ -10,8 +10,9 @@ from thermoc_ir import Op, PauliRotation, PauliSum, Program, ThermocError, flatt
 from thermoc_ir.errors import whole_number
 from thermoc_ir.rewrite import qubits_of
 
-KINDS = ("coupled", "distribution", "chain", "single", "layered")
+KINDS = ("coupled", "distribution", "eigenbasis", "chain", "single", "layered")
 MAX_QUBIT_LAYERS = 20_000
+_EIGENBASIS_DISTRIBUTION_LAYERS = 3
 
 
 def _turns(qubits: Sequence[int], real: bool, names: Iterator[str]) -> list[Op]:
@@ -23,10 +24,13 @@ def _ladder(qubits: Sequence[int]) -> list[Op]:
     return [gate("cx", a, b) for a, b in itertools.pairwise(qubits)]
 
 
-def _couplings(qubits: Sequence[int], letters: Sequence[str], names: Iterator[str]) -> list[Op]:
+def _couplings(
+    qubits: Sequence[int], letters: Sequence[str], reach: int, names: Iterator[str]
+) -> list[Op]:
     return [
         PauliRotation(f"{pair[0]}{a} {pair[1]}{b}", next(names))
-        for a, b in itertools.pairwise(qubits)
+        for distance in range(1, reach + 1)
+        for a, b in zip(qubits, qubits[distance:], strict=False)
         for pair in letters
     ]
 
@@ -48,8 +52,9 @@ def gibbs_ansatz(
     | `layered` | Ry on all qubits, then `layers` times the ladder and Ry on all qubits |
     | `coupled` | H on the ancillas, `chain`, then `layers` times XY, YX and Y rotations |
     | `distribution` | a distribution on the ancillas, copied to the system, which is then rotated |
+    | `eigenbasis` | `distribution` with next neighbours coupled too, and 3 layers on the ancillas |
 
-    There is one ancilla by default, or one per system qubit for `distribution`. With
+    There is one ancilla by default, or one per system qubit for the last two. With
     `real=False`, Rz follows each Ry, as a Hamiltonian with complex entries needs.
     """
     n = whole_number("num_qubits", num_qubits, 1)
@@ -59,8 +64,9 @@ def gibbs_ansatz(
             f"Unknown ansatz {kind!r:.40}. The ansatzes are {', '.join(KINDS)}, and for "
             "train_gibbs also sequential."
         )
+    copied, reach = kind in ("distribution", "eigenbasis"), 2 if kind == "eigenbasis" else 1
     if ancillas is None:
-        ancillas = n if kind == "distribution" else 1
+        ancillas = n if copied else 1
     if (n + whole_number("ancillas", ancillas)) * layers > MAX_QUBIT_LAYERS:
         raise ThermocError(
             f"Qubits times layers must be at most {MAX_QUBIT_LAYERS:,}. Use fewer of either."
@@ -74,18 +80,18 @@ def gibbs_ansatz(
         """Layers that do nothing at zero angles, so a deep circuit starts as a shallow one."""
         ops: list[Op] = []
         for _ in range(layers):
-            ops += _couplings(qubits, ["XY", "YX"], names) + _turns(qubits, real, names)
+            ops += _couplings(qubits, ["XY", "YX"], reach, names) + _turns(qubits, real, names)
         return ops
 
-    if kind == "distribution":
+    if copied:
         if ancillas > n:
             raise ThermocError(
-                f"The distribution ansatz copies each ancilla to a system qubit, so {n} qubits "
+                f"The {kind} ansatz copies each ancilla to a system qubit, so {n} qubits "
                 f"take at most {n} ancillas, not {ancillas}."
             )
         # On |+>, a ZY rotation makes a bit's probability depend on its neighbour's value.
-        for _ in range(layers):
-            mixed += _turns(extra, True, names) + _couplings(extra, ["ZY"], names)
+        for _ in range(_EIGENBASIS_DISTRIBUTION_LAYERS if kind == "eigenbasis" else layers):
+            mixed += _turns(extra, True, names) + _couplings(extra, ["ZY"], reach, names)
         copies = [gate("cx", a, q) for a, q in zip(extra, system, strict=False)]
         return Program(len(line), [mixed, copies, rotations(system)])
     ops = _turns(extra if kind == "single" else line, real, names)
@@ -99,7 +105,7 @@ def gibbs_ansatz(
 
 def chosen_ansatz(
     h: PauliSum,
-    ansatz: Program | str | None,
+    ansatz: Program | str,
     order: int | None,
     ancillas: int | None,
     layers: int | None,
@@ -107,8 +113,6 @@ def chosen_ansatz(
 ) -> Program:
     """The circuit that `train_gibbs`'s options name, checked. `shallow` defaults to one layer."""
     n = h.num_qubits
-    if ansatz is None:
-        ansatz = "coupled" if order else "distribution"
     if isinstance(ansatz, str):
         if layers is None:
             extra = whole_number("ancillas", 1 if ancillas is None else ancillas)

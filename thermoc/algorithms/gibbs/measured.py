@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import sys
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -18,7 +19,7 @@ from thermoc.algorithms.training import check_unmetered
 from thermoc.estimators import Estimate, estimate, grouped_bases, measured_overlap
 from thermoc.execution.preparation import compile_for
 from thermoc.execution.runner import run_many
-from thermoc_backends.registry import BackendLike
+from thermoc_backends.registry import BackendLike, get_backend
 from thermoc_backends.rotations import AngleMap, as_rotations
 from thermoc_ir import Measure, Op, OverlapTest, PauliRotation, PauliSum, Program, Record, flatten
 from thermoc_ir.angles import Angle, is_symbolic
@@ -160,6 +161,14 @@ class MeasuredLoss:
             kind = "destructive" if copies == 2 else "swap"
             test = Program(0, [OverlapTest(kind, (first, *[other] * (copies - 1)), keep)])
             self._probes.append(self._probe(test, lambda _: measured_overlap, copies))
+
+    def announce(self, restarts: int, steps: int) -> None:
+        """Say what a whole training sends to a backend that runs each shot, and so may bill it."""
+        if not get_backend(self._backend).capabilities.pools:
+            per_step = sum(1 + 2 * len(probe.shiftable) for probe in self._probes)
+            runs = restarts * steps * per_step + (restarts + 1) * len(self._probes)
+            shots = runs * self._sampling["shots"]
+            print(f"Training takes {runs:,} runs, and {shots:,} shots in all.", file=sys.stderr)
 
     def _measure(self, stack: Vector, seed: int, shifted: bool) -> list[list[list[Estimate]]]:
         """Per vector and probe, what each of its circuits gave. All run as one batch."""

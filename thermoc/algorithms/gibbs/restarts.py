@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,6 @@ from thermoc.algorithms.gibbs.assessment import Assessor
 from thermoc.algorithms.optimisers import Vector
 from thermoc.algorithms.training import Callback, Step, digest, free_energy, start_vector
 from thermoc.estimators.results import Estimate
-from thermoc_ir.errors import ThermocError, whole_number
 
 
 class Loss(Protocol):
@@ -22,36 +21,45 @@ class Loss(Protocol):
     def __call__(self, stack: Vector, beta: float, seed: int) -> tuple[Vector, Vector]: ...
 
 
+class Tuning(NamedTuple):
+    """The starts' spreads go from 0.3 to `widest`, and beta rises at most `cooling`-fold."""
+
+    steps: int
+    rate: float
+    restarts: int
+    widest: float = math.pi
+    cooling: float = math.inf
+
+
 class Restarts:
-    """`count` random `starts`, or one run from `initial`, which is not cooled."""
+    """Random `starts`, or one run from `initial`, which is not cooled."""
 
     def __init__(
         self,
         loss: Loss,
         assessor: Assessor,
-        steps: int,
+        tuning: Tuning,
         seed: int,
-        count: int | None,
         initial: ArrayLike | None,
     ) -> None:
-        self._loss, self._assessor, self._steps = loss, assessor, steps
+        self._loss, self._assessor, self._steps = loss, assessor, tuning.steps
         self._beta, self._rng = assessor.beta, np.random.default_rng(seed)
         size = len(assessor.ansatz.parameters)
         if initial is None:
             # Starts near zero suit some problems, and starts all round the circle others.
-            spreads = np.geomspace(0.3, math.pi, whole_number("restarts", count, 1))
+            spreads = np.geomspace(0.3, tuning.widest, tuning.restarts)
             self.starts = spreads[:, None] * self._rng.uniform(-1, 1, (len(spreads), size))
-            self._cooling = max(2 * self._beta * assessor.hamiltonian.one_norm, 1.0)
-        elif count is None:
-            self.starts, self._cooling = start_vector(initial, size)[None], 1.0
+            self._cooling = min(
+                max(2 * self._beta * assessor.hamiltonian.one_norm, 1), tuning.cooling
+            )
         else:
-            raise ThermocError("Give initial parameters or a number of restarts, not both.")
-        self.identity = count if initial is None else digest(self.starts)
+            self.starts, self._cooling = start_vector(initial, size)[None], 1.0
+        self.identity = len(self.starts) if initial is None else digest(self.starts)
 
     def objective(
         self, flat: Vector, number: int, rng: np.random.Generator
     ) -> tuple[Vector, dict[str, float]]:
-        """Beta rises geometrically from 0.5 / one-norm, over three quarters of the steps.
+        """Beta rises geometrically from at least 0.5 / one-norm, over three quarters of the steps.
 
         A circuit that starts cold drops its entropy first, and sticks at one ground state.
         """

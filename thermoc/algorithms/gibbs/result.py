@@ -50,15 +50,18 @@ class GibbsResult(Summary):
 
     @property
     def ancillas(self) -> int:
+        """How many qubits the program has besides the system's."""
         return self.program.num_qubits - self.qubits
 
     @property
     def free_energy(self) -> float | None:
+        """E - S / beta. It is minus infinity at beta = 0."""
         if self.energy is None or self.entropy is None:
             return None
         return self.energy + free_energy(-self.entropy, self.beta)
 
     def to_dict(self) -> dict[str, Any]:
+        """The figures, as `gibbs --json` prints them."""
         names = "fidelity rank_ceiling accuracy free_energy exact_free_energy loss energy entropy"
         names += " beta order qubits ancillas two_qubit_gates window memory steps restarts shots"
         data = {name: getattr(self, name) for name in f"{names} backend seed".split()}

@@ -6,7 +6,6 @@ import dataclasses
 import warnings
 from collections.abc import Iterable
 from concurrent.futures import Executor
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +16,9 @@ from thermoc.algorithms.optimisers import Schedule
 from thermoc.algorithms.sequential.trainer import train_sequential
 from thermoc.algorithms.training import Callback, free_energy, resumed_seed
 from thermoc.estimators.results import Estimate
+from thermoc_backends.noise import Noise
 from thermoc_backends.registry import BackendLike, get_backend
+from thermoc_backends.targets import Target
 from thermoc_ir import PauliSum, Program, ThermocError
 from thermoc_ir.errors import real_number
 from thermoc_ir.pauli import Hamiltonian, as_hamiltonian
@@ -83,7 +84,7 @@ def train_gibbs(
     initial: ArrayLike | None = None,
     shots: int | None = None,
     backend: BackendLike = "qsim",
-    noise: Any = None,
+    noise: Noise | Target | str | None = None,
     seed: int | None = None,
     workers: int | None = None,
     executor: Executor | None = None,

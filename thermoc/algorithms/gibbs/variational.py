@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from thermoc.algorithms.gibbs.ansatz import chosen_ansatz
 from thermoc.algorithms.gibbs.assessment import Assessment, Assessor
 from thermoc.algorithms.gibbs.measured import MeasuredLoss
-from thermoc.algorithms.gibbs.restarts import Loss, Restarts
+from thermoc.algorithms.gibbs.restarts import Loss, Restarts, Tuning
 from thermoc.algorithms.gibbs.result import GibbsResult
 from thermoc.algorithms.gibbs.simulated import exact_loss
 from thermoc.algorithms.optimisers import Adam, Schedule, Vector, cosine_decay
-from thermoc.algorithms.training import Callback, train
+from thermoc.algorithms.training import Callback, stored_problem, train
 from thermoc_backends.backend import Backend
 from thermoc_ir import PauliSum, Program, ThermocError, gate
 from thermoc_ir.claims import trained_state
@@ -24,6 +24,8 @@ from thermoc_ir.rewrite import qubits_of
 from thermoc_ir.storage import PathLike
 
 MAX_ORDER = 1000
+_EIGENBASIS_QUBITS = 8
+"""From this size on, the exact order defaults to the `eigenbasis` ansatz."""
 
 
 @dataclass(frozen=True)
@@ -41,17 +43,38 @@ class VariationalOptions:
     noise: Any
     checkpoint: PathLike | None
 
-    def with_defaults(self) -> VariationalOptions:
-        """Shots are dear, so they get fewer and longer steps, and one start."""
+    def __post_init__(self) -> None:
         if self.noise is not None and self.shots is None:
             raise ThermocError("Noise acts on sampled circuits. Give shots too, or leave it out.")
-        steps, rate, restarts = (400, 0.2, 8) if self.shots is None else (60, 0.3, 1)
-        return replace(
-            self,
-            steps=steps if self.steps is None else self.steps,
-            rate=rate if self.rate is None else self.rate,
-            restarts=restarts if self.restarts is None and self.initial is None else self.restarts,
-        )
+        if self.initial is not None and self.restarts is not None:
+            raise ThermocError("Give initial parameters or a number of restarts, not both.")
+
+    def default_ansatz(self, qubits: int) -> str:
+        """Options and checkpoints that were made for `distribution` keep that ansatz."""
+        if self.truncation:
+            return "coupled"
+        given = (self.ancillas, self.layers, self.rate, self.initial, self.shots)
+        stored = stored_problem(self.checkpoint)
+        if qubits < _EIGENBASIS_QUBITS or any(option is not None for option in given):
+            return "distribution"
+        return "eigenbasis" if not stored or "eigenbasis" in stored else "distribution"
+
+    def tuning(self, qubits: int, eigenbasis: bool) -> Tuning:
+        """The defaults, with the given options in their place."""
+        if self.shots is not None:
+            tuning = Tuning(steps=60, rate=0.3, restarts=1)
+        elif eigenbasis:  # so deep a circuit is scrambled by long steps and by a hot start
+            restarts = 3 if qubits <= _EIGENBASIS_QUBITS else 1
+            tuning = Tuning(steps=800, rate=0.04, restarts=restarts, widest=0.3, cooling=4)
+        else:
+            tuning = Tuning(steps=400, rate=0.2, restarts=8)
+        if self.steps is not None:
+            tuning = tuning._replace(steps=whole_number("steps", self.steps, 1))
+        if self.restarts is not None:
+            tuning = tuning._replace(restarts=whole_number("restarts", self.restarts, 1))
+        if self.rate is not None and not callable(self.rate):
+            tuning = tuning._replace(rate=real_number("rate", self.rate, 0))
+        return tuning
 
     @property
     def truncation(self) -> int | None:
@@ -81,7 +104,7 @@ def train_variational(
     h: PauliSum,
     beta: float,
     ansatz: Program | str | None,
-    given: VariationalOptions,
+    options: VariationalOptions,
     backend: Backend,
     sharing: Mapping[str, Any],
     seed: int,
@@ -89,8 +112,10 @@ def train_variational(
     progress: bool,
 ) -> GibbsResult:
     """`sharing` holds the workers and the executor for sampled circuits."""
-    options, order, shots = given.with_defaults(), given.truncation, given.shots
-    measured, steps, rate = shots is not None, whole_number("steps", options.steps, 1), options.rate
+    order, shots, rate = options.truncation, options.shots, options.rate
+    ansatz = options.default_ansatz(h.num_qubits) if ansatz is None else ansatz
+    measured, eigenbasis = shots is not None, ansatz == "eigenbasis"
+    tuning = options.tuning(h.num_qubits, eigenbasis)
     circuit = chosen_ansatz(h, ansatz, order, options.ancillas, options.layers, shallow=measured)
     loss: Loss
     if measured:
@@ -98,12 +123,14 @@ def train_variational(
     else:
         loss = exact_loss(h, circuit, order, backend)
     assessor = Assessor(h, beta, circuit, order)
-    runs = Restarts(loss, assessor, steps, seed, options.restarts, options.initial)
+    runs = Restarts(loss, assessor, tuning, seed, options.initial)
+    if isinstance(loss, MeasuredLoss):
+        loss.announce(len(runs.starts), tuning.steps)
     training = train(
         runs.objective,
         runs.starts.ravel(),
-        steps=steps,
-        rate=rate if callable(rate) else cosine_decay(real_number("rate", rate, 0), steps),
+        steps=tuning.steps,
+        rate=rate if callable(rate) else cosine_decay(tuning.rate, tuning.steps),
         seed=seed,
         problem={
             "algorithm": "gibbs",
@@ -111,12 +138,13 @@ def train_variational(
             "beta": beta,
             "order": order,
             "ansatz": circuit.fingerprint if options.checkpoint else None,
-            "rate": None if callable(rate) else rate,
+            "rate": None if callable(rate) else tuning.rate,
             "starts": runs.identity,
             "sampling": [shots, backend.name, repr(options.noise)] if measured else None,
+            **({"eigenbasis": True} if eigenbasis else {}),
         },
         optimiser=Adam(0.7, 0.9) if measured else Adam(0.9, 0.99),
-        average=steps // 5 if measured else 1,
+        average=tuning.steps // 5 if measured else 1,
         callbacks=map(runs.of_the_leader, callbacks),
         progress=progress,
         checkpoint=options.checkpoint,

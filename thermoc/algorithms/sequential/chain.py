@@ -96,8 +96,8 @@ def chain_order(h: PauliSum) -> tuple[int, ...]:
         best = None
         for reach in range(1, MAX_REACH + 1):
             line = _best_line(couplings, ends, sum(map(len, shells)), reach)
-            # A longer reach needs wider windows, so it has to pay for itself.
-            if line and (best is None or line.cost < 0.9 * best.cost):
+            # A longer reach needs more memory and wider windows, so it has to pay for itself.
+            if line and (best is None or line.cost < 0.5 * best.cost):
                 best = line
         if best is None:
             raise _not_a_chain()

@@ -14,6 +14,7 @@ from thermoc.algorithms.sequential.accuracy import Yardstick
 from thermoc.algorithms.sequential.chain import reach_of
 from thermoc.algorithms.sequential.descent import descend
 from thermoc.algorithms.sequential.growth import grown, hot_start, pruned
+from thermoc.algorithms.sequential.kernels import Integers
 from thermoc.algorithms.sequential.staircase import Memory, Staircase
 from thermoc.algorithms.sequential.windows import LocalFreeEnergy
 from thermoc_ir import PauliSum
@@ -139,8 +140,20 @@ class Search:
             if met:
                 rising &= ~failing
                 price = np.where(rising, np.minimum(2 * price, 10 * aim**2), least_price)
-            wanted = np.flatnonzero(failing)[
-                : max(self._goal.gates_per_spin * self._spins - gates, 0)
-            ]
-            if len(wanted):
-                circuit = self._relaxed(grown(circuit, self._loss, wanted), 2)
+            spare = max(self._goal.gates_per_spin * self._spins - gates, 0)
+            stuck = stalled == 2 and least > 2 * aim
+            circuit = self._enlarged(circuit, np.flatnonzero(failing), spare, stuck)
+
+    def _enlarged(self, circuit: Staircase, sites: Integers, spare: int, stuck: bool) -> Staircase:
+        """With a new gate at each of `sites`, as far as the `spare` gates go.
+
+        In a symmetric minimum no one gate helps. There it takes several, turned at random.
+        """
+        if not len(sites := sites[:spare]):
+            return circuit
+        for _ in range(min(3, spare // len(sites)) if stuck else 1):
+            circuit = grown(circuit, self._loss, sites)
+        if stuck:
+            step = self._rng.normal(0, 0.3, (len(circuit.angles), 5))
+            circuit = self._relaxed(circuit.moved(step * (circuit.angles == 0)[:, None]), 3)
+        return self._relaxed(circuit, 2)
