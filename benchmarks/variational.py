@@ -6,6 +6,7 @@ import thermoc as tc
 from thermoc.tables import text_table
 
 GIBBS = [
+    ("xxz:n=10", 1, {"ansatz": "sequential"}),
     ("xy:n=5", 1.5, {}),
     ("ising:n=8", 2, {}),
     ("ising:n=5", 0.5, {"order": "exact"}),
@@ -16,7 +17,7 @@ BOLTZMANN = [("xxz:n=8", {}), ("xxz:n=8", {"shots": 5000})]
 
 def timed(command: str, train, model: str, *arguments: float, **options: object) -> list[object]:
     h = tc.models.parse(model)
-    train(h, *arguments, seed=0, steps=2, **options)  # imports and Numba's compilation
+    train(h, *arguments, seed=0, callbacks=[lambda step: True], **options)  # Numba's compilation
     start = time.perf_counter()
     result = train(h, *arguments, seed=1, **options)
     flags = "".join(f" --{name} {value}" for name, value in options.items())

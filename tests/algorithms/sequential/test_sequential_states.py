@@ -145,8 +145,11 @@ def test_bad_options_are_refused(options, message):
 )
 def test_ten_spins(h, beta, gates, error):
     result = train(h, beta)
+    true, exact = largest_error(result, h), tc.exact_gibbs(h, beta)
+    print(f"\n{result!r}\ntrue error {true:.4f}")
+    print(f"exact E {exact.energy:.4f}, F {exact.free_energy:.4f}")
     assert result.two_qubit_gates <= gates
-    assert result.accuracy == pytest.approx(true := largest_error(result, h), abs=1e-3)
+    assert result.accuracy == pytest.approx(true, abs=1e-3)
     assert true <= error
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from thermoc.algorithms.gibbs.ansatz import copied_distribution
 from thermoc.algorithms.optimisers import Vector
 from thermoc.estimators.results import Estimate
-from thermoc_backends.backend import MAX_AMPLITUDES, Backend
+from thermoc_backends.backend import MAX_AMPLITUDES, Array, Backend
 from thermoc_backends.registry import get_backend
 from thermoc_ir import PauliSum, Program, ThermocError
 from thermoc_ir.rewrite import relabel
@@ -85,7 +85,7 @@ class DistributionLoss(ExactLoss):
         self._weighting = backend.differentiable(weighting, ansatz.parameters)
         self._rotation = backend.differentiable(Program(n, parts.on_system), ansatz.parameters)
         self._matrix = h.to_sparse()
-        self._starts = np.zeros(1, dtype=np.int64)
+        self._starts: Array = np.zeros(1, dtype=np.int64)
         for _, qubit in sorted(parts.copies.items()):
             self._starts = (self._starts[:, None] + [0, 1 << (n - 1 - qubit)]).ravel()
 

@@ -56,7 +56,7 @@ def descend(origin: Staircase, loss: LocalFreeEnergy, damping: float) -> Stairca
         for _ in range(10):
             trial = origin.moved(place + step)
             lower, cotangents = loss(trial)
-            slope = gradient @ step
+            slope = float(gradient @ step)
             if lower <= value + 1e-4 * slope:
                 break
             step *= max(0.1, slope / (2 * (slope - (lower - value))))  # a parabola's minimum

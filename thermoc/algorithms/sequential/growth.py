@@ -32,6 +32,7 @@ def hot_start(spins: int, memory: Memory, rng: np.random.Generator) -> Staircase
     rows = []
     for site in range(spins):
         older = [wire for wire in memory.wires if 0 < wire // 2 <= site]
+        gates: list[tuple[int, int, float, Vector | None, Vector]]
         gates = [(wire, fresh, 0.1, None, x) for wire in older for fresh in (0, 1)]
         gates += [(0, 1, math.pi / 2, z, y), *((wire, 0, 0.1, None, x) for wire in older)]
         gates += [(0, 1, math.pi / 2, x, z), (0, 1, 1.0, None, one)]
