@@ -14,7 +14,7 @@ import thermoc as tc
 from thermoc import ir
 
 BETA = 1.0
-STEP = 0.5
+TIMES = (0.25, 0.5, 0.75, 1.0, 1.5, 2.0)
 TROTTER_STEP = 0.25
 
 
@@ -42,7 +42,7 @@ def main() -> None:
     args.out.mkdir(parents=True, exist_ok=True)
 
     h, shots = (tc.models.xxz(4), 500) if args.quick else (tc.models.xxz(10), 2_000)
-    site, times = h.num_qubits // 2, STEP * np.arange(1, 3 if args.quick else 5)
+    site, times = h.num_qubits // 2, np.array(TIMES[:2] if args.quick else TIMES)
     state = tc.thermal_shadow_program(h, BETA, prepare="sequential", seed=1, part="state")
     print(f"{shots:,} shots a point\n   t  qubits  gates  credits    exact   noiseless        H2-1")
     found: dict[str | None, list[tc.Estimate]] = {None: [], "H2-1": []}

@@ -188,7 +188,8 @@ class _Analysis:
         known = op.description
         if known is not None and not op.inverse and not _rejects(op.body):
             qubits, digest = _in_order_of_use(op.body)
-            if digest == known.digest and self.touched.isdisjoint(qubits):
+            fits = digest == known.digest and set(known.spins) <= set(range(len(qubits)))
+            if fits and self.touched.isdisjoint(qubits):
                 self.touch(set(qubits))
                 spins = [qubits[i] for i in known.spins]
                 self.states.append(_trained_state(known, spins))

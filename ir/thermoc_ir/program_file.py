@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from thermoc_ir.angles import Angle, angle_from_data, angle_to_data
-from thermoc_ir.errors import require
+from thermoc_ir.errors import real_number, require
 from thermoc_ir.operation import OPERATIONS, Block, Op, Ops, ProgramLike
 from thermoc_ir.pauli import Pauli, PauliSum, pauli_label
 
@@ -101,7 +101,9 @@ def program_from_data(data: dict[str, Any], build: Callable[..., AnyProgram]) ->
             name = item["op"]
             require(name in OPERATIONS, f"the operation {name!r:.40} is unknown. Upgrade thermoc.")
             kind = OPERATIONS[name]
-        if kind in (str, int, float, bool):
+        if kind is float:
+            return real_number("A stored figure", item)
+        if kind in (str, int, bool):
             return item
         kinds = _field_types(kind)
         return kind(**{name: value(x, kinds[name]) for name, x in item.items() if name != "op"})
