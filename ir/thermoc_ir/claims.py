@@ -168,7 +168,7 @@ class _Analysis:
                 self.touch(qubits)
                 if (count := o.fixed_weight(op.ensemble)) is None:
                     self.mixed |= qubits
-                else:
+                elif not op.bits:
                     self.occupations.append(Occupation(op.qubits, count))
             case o.Gate("h", (q,), controls=()) if q not in self.touched:
                 self.touch(qubits)

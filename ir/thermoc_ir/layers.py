@@ -84,11 +84,10 @@ def draw(layer: RandomLayer, rng: np.random.Generator, count: int, start: int = 
     `auto` draws flips; replace it first to get anything else.
     """
     n = len(layer.qubits)
-    if isinstance(layer, RandomMeasurement) and layer.ensemble == "fixed":
-        text = "".join(layer.bases[i % len(layer.bases)] for i in range(start, start + count))
-        return (np.frombuffer(text.encode(), dtype=np.uint8) - ord("X")).reshape(count, n)
-    if isinstance(layer, RandomMeasurement) and layer.ensemble == "groups":
+    if isinstance(layer, RandomMeasurement) and layer.bases:
         chosen = [layer.bases[i % len(layer.bases)] for i in range(start, start + count)]
+        if layer.ensemble == "fixed":
+            return (np.frombuffer("".join(chosen).encode(), np.uint8) - ord("X")).reshape(count, n)
         groups = {basis: group_bits(basis.split(",")) for basis in set(chosen)}
         return np.array([groups[basis] for basis in chosen], np.uint8).reshape(count, n, 2 * n + 1)
     if (size := block_size(layer.ensemble, n)) is not None:
@@ -107,14 +106,14 @@ def layer_ops(layer: RandomLayer, setting: Bits) -> list[Op]:
     """The layer with one setting filled in."""
     if setting.ndim == 2:
         tableau = group_tableau(setting)
-        if isinstance(layer, RandomState):
+        if layer.role == "state":
             return [Clifford.from_tableau(tableau, layer.qubits)]
         return [
             Clifford.from_tableau(tableau.inverse(), layer.qubits),
             Measure(layer.qubits, layer.key),
         ]
     pairs = zip(layer.qubits, setting[list(layer.bits)] if layer.bits else setting, strict=True)
-    if isinstance(layer, RandomState):
+    if layer.role == "state":
         return [gate("x", q) for q, bit in pairs if bit]
     changes = [g for q, code in pairs for g in basis_change(q, BASES[code])]
     return [*changes, Measure(layer.qubits, layer.key, layer.bits)]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
 
 from thermoc_ir.angles import Angle
 from thermoc_ir.operation import Block, Composite, Op, Places
@@ -11,18 +10,6 @@ from thermoc_ir.operation import Ops as Ops
 from thermoc_ir.operation import adjoint as adjoint
 from thermoc_ir.operation import qubits_of as qubits_of
 from thermoc_ir.operation import walk as walk
-
-
-def children(op: Op) -> Ops:
-    return op.children
-
-
-def own_qubits(op: Op) -> tuple[int, ...]:
-    return op.own_qubits
-
-
-def gate_steps(op: Any) -> Any:
-    return op.steps()
 
 
 def flatten(ops: Iterable[Op]) -> list[Op]:

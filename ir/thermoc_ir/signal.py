@@ -73,10 +73,6 @@ def chebyshev_values(coefficients: NDArray[Any], per_term: int) -> NDArray[Any]:
     return np.asarray(dct(halved, type=1, n=per_term * len(coefficients) + 1))
 
 
-def sequence_polynomial(op: Any) -> Any:
-    return op.polynomial()
-
-
 def amplification_gain(rounds: Sequence[tuple[float, float]], acceptance: float) -> complex:
     """The factor on the accepted amplitude, for a body with this acceptance."""
     good = bad = 1 + 0j

@@ -94,6 +94,3 @@ def group_tableau(group: Bits) -> stim.Tableau:
     import stim
 
     return stim.Tableau.from_stabilizers([stim.PauliString(p) for p in group_labels(group)])
-
-
-to_tableau, from_tableau, clifford_gates = Clifford.tableau, Clifford.from_tableau, Clifford.steps
