@@ -19,9 +19,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from thermoc.algorithms.optimisers import Adam, Arrays, Optimiser, Schedule, Vector
+from thermoc.estimators.results import Tabulated
 from thermoc.progress import progress_bar
 from thermoc.seeds import choose_seed
-from thermoc.tables import html_table, text_table
 from thermoc_backends.registry import BackendLike, get_backend
 from thermoc_ir import storage
 from thermoc_ir.errors import ThermocError, real_number, whole_number
@@ -60,7 +60,7 @@ class Training:
     steps: int
 
 
-class Summary(ABC):
+class Summary(Tabulated, ABC):
     """A result that prints its figures as a table, leaving out those that are None.
 
     A key `NAME_kind` qualifies the figure `NAME`, and `warnings` are printed below the table.
@@ -69,24 +69,18 @@ class Summary(ABC):
     @abstractmethod
     def to_dict(self) -> dict[str, Any]: ...
 
-    def _rows(self) -> list[tuple[str, str]]:
-        data, rows = self.to_dict(), []
+    def _table(self) -> tuple[list[str], list[list[object]]]:
+        data, rows = self.to_dict(), list[list[object]]()
         for name, value in data.items():
             qualifies = name.endswith("_kind") and name.removesuffix("_kind") in data
             if value is not None and name != "warnings" and not qualifies:
                 label, kind = name.replace("_", " "), data.get(f"{name}_kind")
                 text = f"{value:.6g}" if isinstance(value, float) else str(value)
-                rows.append((f"{label} ({kind})" if kind else label, text))
-        return rows
+                rows.append([f"{label} ({kind})" if kind else label, text])
+        return [], rows
 
-    def _warnings(self) -> list[tuple[str, str]]:
-        return [("warning", message) for message in self.to_dict().get("warnings", ())]
-
-    def __repr__(self) -> str:
-        return "\n".join([text_table((), self._rows()), *map(": ".join, self._warnings())])
-
-    def _repr_html_(self) -> str:
-        return html_table((), self._rows() + self._warnings())
+    def _remarks(self) -> list[str]:
+        return [f"warning: {message}" for message in self.to_dict().get("warnings", ())]
 
 
 class Forecast:

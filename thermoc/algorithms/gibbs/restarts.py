@@ -3,22 +3,17 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from thermoc.algorithms.gibbs.assessment import Assessor
+from thermoc.algorithms.gibbs.measured import MeasuredLoss
+from thermoc.algorithms.gibbs.simulated import ExactLoss
 from thermoc.algorithms.optimisers import Vector
 from thermoc.algorithms.training import Callback, Step, digest, free_energy, start_vector
 from thermoc.estimators.results import Estimate
-
-
-class Loss(Protocol):
-    """beta F at one parameter vector; and, when called on a stack, each row's with its gradient."""
-
-    def estimate(self, values: Vector, beta: float, seed: int) -> Estimate: ...
-    def __call__(self, stack: Vector, beta: float, seed: int) -> tuple[Vector, Vector]: ...
 
 
 class Tuning(NamedTuple):
@@ -36,7 +31,7 @@ class Restarts:
 
     def __init__(
         self,
-        loss: Loss,
+        loss: ExactLoss | MeasuredLoss,
         assessor: Assessor,
         tuning: Tuning,
         seed: int,

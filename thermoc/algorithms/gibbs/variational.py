@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from thermoc.algorithms.gibbs.ansatz import chosen_ansatz
 from thermoc.algorithms.gibbs.assessment import Assessment, Assessor
 from thermoc.algorithms.gibbs.measured import MeasuredLoss
-from thermoc.algorithms.gibbs.restarts import Loss, Restarts, Tuning
+from thermoc.algorithms.gibbs.restarts import Restarts, Tuning
 from thermoc.algorithms.gibbs.result import GibbsResult
-from thermoc.algorithms.gibbs.simulated import exact_loss
+from thermoc.algorithms.gibbs.simulated import ExactLoss, exact_loss
 from thermoc.algorithms.optimisers import Adam, Schedule, Vector, cosine_decay
 from thermoc.algorithms.training import Callback, stored_problem, train
 from thermoc_backends.backend import Backend
@@ -117,7 +117,7 @@ def train_variational(
     measured, eigenbasis = shots is not None, ansatz == "eigenbasis"
     tuning = options.tuning(h.num_qubits, eigenbasis)
     circuit = chosen_ansatz(h, ansatz, order, options.ancillas, options.layers, shallow=measured)
-    loss: Loss
+    loss: ExactLoss | MeasuredLoss
     if measured:
         loss = MeasuredLoss(h, circuit, order, backend, shots=shots, noise=options.noise, **sharing)
     else:
