@@ -1,6 +1,6 @@
-"""Two-qubit gates and compile time on H2-1, beside the best peer; then how the time grows.
+"""Block-encodings beside the best peer: with free width, at the peer's width, and for depth.
 
-Hamiltonian files given as arguments are measured too.
+Then how depth and compile time grow. Hamiltonian files given as arguments are measured too.
 """
 
 import itertools
@@ -9,6 +9,7 @@ import time
 import warnings
 from pathlib import Path
 
+import numpy as np
 from peer_compiler import peer_cost
 
 import thermoc as tc
@@ -24,6 +25,14 @@ MODELS += ["hubbard:rows=2,cols=2", "hubbard:rows=2,cols=3", "diagonal:n=10", "x
 SEQUENCE_TERMS = 300  # above this the peer is too slow for a sequence, so one block is compared
 
 
+def shuffled(h):
+    """The same sum with its qubits renumbered and its terms in another order."""
+    rng = np.random.default_rng(0)
+    places = rng.permutation(h.num_qubits).tolist()
+    terms = [(c, tuple((places[q], letter) for q, letter in pauli)) for c, pauli in h.items()]
+    return tc.PauliSum([terms[i] for i in rng.permutation(len(terms))])
+
+
 def cases():
     yield from ((spec, tc.models.parse(spec)) for spec in MODELS)
     yield "XXZ ladder, 2 x 5", spin_model(grid(2, 5), XXZ)
@@ -37,37 +46,89 @@ def cases():
     yield "random, 40 terms on 8", random_sum(8, 40, seed=1)
     yield "random, 128 terms on 12", random_sum(12, 128, seed=2)
     yield "random, 64 of weight 3 on 20", random_sum(20, 64, seed=3, weight=3)
+    yield "tfim:n=10, shuffled", shuffled(tc.models.tfim(10))
+    yield "random, 16 of weight 2 on 10", random_sum(10, 16, seed=7, weight=2)
+    yield "random, 8 of weight 2 on 6", random_sum(6, 8, seed=6, weight=2)
+    yield "random, 3 of weight 1 on 3", random_sum(3, 3, seed=6, weight=1)
     yield from ((Path(path).name, tc.load_hamiltonian(path)) for path in sys.argv[1:])
 
 
-def ours(h, degree, target="H2-1"):
-    """The cost and the CPU seconds, planning of the filter included."""
+def planned(h, degree):
+    """The program, and the CPU seconds that planning its filter took."""
     started = time.process_time()
     part = "block" if degree is None else "filter"
-    cost = tc.compile(tc.thermal_shadow_program(h, 1.0, part=part, degree=degree), target).cost
-    return cost, time.process_time() - started
+    program = tc.thermal_shadow_program(h, 1.0, part=part, degree=degree)
+    return program, time.process_time() - started
+
+
+def timed(h, degree, target):
+    """The program, its cost, and the CPU seconds of planning and compiling."""
+    program, planning = planned(h, degree)
+    started = time.process_time()
+    cost = tc.compile(program, target).cost
+    return program, cost, planning + time.process_time() - started
+
+
+def held_to(program, width, peer):
+    """Gates in CX, as the peer's are, and their ratio to the peer's."""
+    try:
+        gates = tc.compile(program, "cx-all", max_qubits=width).cost.two_qubit_gates
+    except tc.ThermocError:
+        return ["too wide", ""]
+    return [gates, f"{gates / peer.gates:.2f}"]
+
+
+def sizes(program, minimise):
+    cost = tc.compile(program, "cx-all", minimise=minimise).cost
+    return [cost.two_qubit_depth, cost.two_qubit_gates, cost.qubits]
+
+
+def beside_the_peer():
+    free, narrow, shallow = [], [], []
+    for name, h in cases():
+        degree = 8 if len(h) <= SEQUENCE_TERMS else None
+        name += ", one block" if degree is None else ""
+        (program, cost, seconds), peer = timed(h, degree, "H2-1"), peer_cost(h, degree)
+        counts = [cost.two_qubit_gates, peer.gates, f"{cost.two_qubit_gates / peer.gates:.2f}"]
+        times = [f"{seconds:.2f}", f"{peer.seconds:.1f}"]
+        free.append([name, *counts, cost.qubits, peer.qubits, *times])
+        held = [x for extra in (2, 0) for x in held_to(program, peer.qubits + extra, peer)]
+        narrow.append([name, peer.qubits, peer.gates, *held])
+        shallow.append([name, *sizes(program, "depth"), peer.depth, peer.gates, peer.qubits])
+    headers = ["on H2-1", "gates", "peer", "ratio", "qubits", "peer", "seconds", "peer"]
+    print(text_table(headers, free), end="\n\n")
+    headers = ["narrow, on cx-all", "peer's qubits", "gates", "at two more", "ratio"]
+    print(text_table([*headers, "at the same", "ratio"], narrow), end="\n\n")
+    headers = ["least depth, on cx-all", "depth", "gates", "qubits"]
+    print(text_table([*headers, "peer's depth", "gates", "qubits"], shallow), end="\n\n")
+
+
+def growth_of_depth():
+    specs = [f"{model}:n={n}" for model in ("xxz", "tfim") for n in (10, 30, 100, 300)]
+    specs += [f"hubbard:rows=1,cols={sites},periodic=true" for sites in (15, 50)]
+    rows = []
+    for spec in specs:
+        program, _ = planned(tc.models.parse(spec), 8)
+        rows.append([spec, *sizes(program, "depth"), *sizes(program, "gates")])
+    headers = ["on cx-all", "least depth", "gates", "qubits", "depth", "fewest gates", "qubits"]
+    print(text_table(headers, rows), end="\n\n")
+
+
+def growth_of_time():
+    rows = []
+    for n, degree in [(10, d) for d in (8, 128, 512)] + [(n, 8) for n in (30, 100, 300, 1000)]:
+        _, cost, seconds = timed(tc.models.xxz(n), degree, "cx-all")
+        rows.append([f"xxz:n={n}", degree, cost.two_qubit_gates, f"{seconds:.2f}"])
+    print(text_table(["on cx-all", "degree", "gates", "seconds"], rows))
 
 
 def main():
     warnings.simplefilter("ignore")
-    for cost in (ours, peer_cost):  # imports
-        cost(tc.models.xxz(3), 3)
-    rows = []
-    for name, h in cases():
-        degree = 8 if len(h) <= SEQUENCE_TERMS else None
-        (cost, seconds), (qubits, gates, slow) = ours(h, degree), peer_cost(h, degree)
-        counts = [cost.two_qubit_gates, gates, f"{cost.two_qubit_gates / gates:.2f}"]
-        times = [f"{seconds:.2f}", f"{slow:.1f}"]
-        rows.append([name + ", one block" * (degree is None), *counts, cost.qubits, qubits, *times])
-    headers = ["degree 8", "gates", "peer", "ratio", "qubits", "peer", "seconds", "peer"]
-    print(text_table(headers, rows), end="\n\n")
-
-    growth = [(10, degree) for degree in (8, 128, 512)] + [(n, 8) for n in (30, 100, 300, 1000)]
-    rows = []
-    for n, degree in growth:
-        cost, seconds = ours(tc.models.xxz(n), degree, "cx-all")
-        rows.append([f"xxz:n={n}", degree, cost.two_qubit_gates, f"{seconds:.2f}"])
-    print(text_table(["on cx-all", "degree", "gates", "seconds"], rows))
+    timed(tc.models.xxz(3), 3, "H2-1")  # the first runs pay for the imports
+    peer_cost(tc.models.xxz(3), 3)
+    beside_the_peer()
+    growth_of_depth()
+    growth_of_time()
 
 
 if __name__ == "__main__":

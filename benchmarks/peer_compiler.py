@@ -8,6 +8,7 @@ table, or import `peer_cost`.
 from __future__ import annotations
 
 import time
+from typing import NamedTuple
 
 import numpy as np
 import pennylane as qml
@@ -81,11 +82,20 @@ def peer_circuit(h: PauliSum, degree: int | None) -> QuantumCircuit:
     )
 
 
-def peer_cost(h: PauliSum, degree: int | None) -> tuple[int, int, float]:
-    """Qubits, two-qubit gates and CPU seconds."""
+class PeerCost(NamedTuple):
+    qubits: int
+    gates: int
+    depth: int
+    seconds: float
+
+
+def peer_cost(h: PauliSum, degree: int | None) -> PeerCost:
+    """Qubits, two-qubit gates and depth, and CPU seconds."""
     start = time.process_time()
     circuit = peer_circuit(h, degree)
-    return circuit.num_qubits, circuit.count_ops().get("cx", 0), time.process_time() - start
+    seconds = time.process_time() - start
+    depth = circuit.depth(lambda instruction: len(instruction.qubits) == 2)
+    return PeerCost(circuit.num_qubits, circuit.count_ops().get("cx", 0), depth, seconds)
 
 
 if __name__ == "__main__":
@@ -94,4 +104,5 @@ if __name__ == "__main__":
         for spec in ("xxz:n=4", "xxz:n=10", "tfim:n=10", "hubbard:rows=2,cols=2")
         for degree in (None, 8)
     ]
-    print(tabulate(rows, ["model", "degree", "qubits", "two-qubit gates", "s"], floatfmt=".2f"))
+    headers = ["model", "degree", "qubits", "two-qubit gates", "depth", "s"]
+    print(tabulate(rows, headers, floatfmt=".2f"))

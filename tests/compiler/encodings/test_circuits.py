@@ -160,8 +160,8 @@ def test_frames_with_random_signs_and_missing_partners(seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_anticommuting_pairs_beside_other_terms(seed):
     h = random_sum(3, 7, seed)
-    paired = next(s for s in structures(encoded_terms(ir.BlockEncoding(h)), 5, 1) if s.turned)
-    rows = len(paired.turned) + (len(paired.terms) + 3) // 4
+    paired = next(s for s in structures(encoded_terms(ir.BlockEncoding(h)), 5, 1) if s.fixed)
+    rows = len(paired.fixed) + (len(paired.terms) + 3) // 4
     assert_sequence_matches(h, IndexLayout("two-level", rows, 2, 2), paired)
     assert_sequence_matches(h, IndexLayout("two-level", 2, 2, 0, 2), paired)
     assert_sequence_matches(h, IndexLayout("binary", 0, 3, 0, 1), paired)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import bisect
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,13 +15,15 @@ from thermoc.compiler.encodings.layouts import IndexLayout, layouts
 from thermoc.compiler.encodings.local import LocalIndex, best_shape
 from thermoc.compiler.encodings.monomials import MonomialIndex
 from thermoc.compiler.encodings.shallow import ShallowIndex
-from thermoc.compiler.encodings.structures import Structure, as_given, structures
+from thermoc.compiler.encodings.structures import Structure, as_given, shortened, structures
 from thermoc.compiler.encodings.terms import encoded_terms
+from thermoc.compiler.encodings.thinning import controlled_strings
 from thermoc.compiler.options import Options
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.ops import BlockEncoding
 
 # A quick count ranks every plan; the few that come close are then lowered and counted again.
+_MOST_REFRAMED = 64
 _WORTH_PLACING = 2.0
 _SHORTLIST = 3
 _TERMS_LOWERED = 240
@@ -129,7 +131,7 @@ class _Chooser:
             return self.short(_Outline(layout, structure)) <= 0
 
         unlent = self.use.signals == 2 and not self.use.lends
-        for layout in layouts(structure.count, len(structure.turned), unlent, fits):
+        for layout in layouts(structure.count, len(structure.fixed), unlent, fits):
             yield _Outline(layout, structure)
 
     def candidates(self, outline: _Outline) -> Iterator[_Candidate]:
@@ -151,6 +153,16 @@ class _Chooser:
             for count in sorted({work, max(work, layout.work + copies)}):
                 index = ShallowIndex(layout, structure, self.first, count)
                 yield _Candidate(outline.strategy, index, 0, self)
+
+    def reframed(self, built: Iterable[_Candidate]) -> Iterator[_Candidate]:
+        """Digits control the differences between terms, which have a best frame of their own."""
+        plain = [x for x in built if x.strategy in ("binary", "two-level")]
+        for entry in sorted(plain, key=lambda x: x.gates)[:_SHORTLIST]:
+            index, system = entry.index, self.first - self.use.signals
+            if index.structure.count <= _MOST_REFRAMED:
+                applied = controlled_strings(index.select(None), system)
+                if applied and (structure := shortened(index.structure, self.use.calls, applied)):
+                    yield from self.candidates(_Outline(index.layout, structure))
 
     def local(self, outlines: Sequence[_Outline]) -> list[_Candidate]:
         """The best one-hot index for the coupling graph, if any fits."""
@@ -217,7 +229,8 @@ def choose(
         raise options.too_wide(options.limit + min(map(chooser.short, outlines)))
 
     promising = [] if wanted == "local" else _promising(fitting)
-    ranked = chooser.ranked([x for outline in promising for x in chooser.candidates(outline)])
+    built = [x for outline in promising for x in chooser.candidates(outline)]
+    ranked = chooser.ranked([*built, *chooser.reframed(built)])
     if wanted == "local" or (options.routed and not wanted):
         # On a coupling graph, it is all but sure to beat a one-hot index that ignores the graph.
         at = int(bool(ranked) and ranked[0].index.layout.strategy != "one-hot")

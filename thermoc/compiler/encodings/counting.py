@@ -51,11 +51,11 @@ def reflection_work(flags: int, use: Usage, options: Options) -> int:
 def for_target(encoding: Encoding, signals: int, options: Options) -> Encoding:
     """The encoding with the cheaper way to put a phase on its block."""
     flags = len(encoding.flags)
-    # One flip serves two signal qubits, which pays unless a controlled rotation is a single gate.
-    shared = signals == 2 and flags > options.target.any_angle
+    # One test serves two signal qubits, which pays unless a controlled rotation is a single gate.
+    pays = signals == 2 and flags > options.target.any_angle
     # Without work, a controlled rotation takes 2^flags gates.
-    flips = shared or (flags > 4 and not encoding.work)
-    return replace(encoding, flips=flips and not options.target.simulator)
+    needed = flags > 4 and not encoding.work
+    return replace(encoding, shared_test=(pays or needed) and not options.target.simulator)
 
 
 class Sketch:

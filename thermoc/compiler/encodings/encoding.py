@@ -19,7 +19,7 @@ class Encoding:
     - On every state that calls can reach, the `flags` are 0 only inside the block.
     - `work` qubits start and end each call in 0.
     - `first_call` is the call under a control, for ancillas in 0; None if there is no control.
-    - With `flips`, a phase on the block is cheapest by flipping a signal qubit there.
+    - With `shared_test`, phases on the block are cheapest when all act on the first signal qubit.
     - With `wrapped`, the first and last operations of a call act on the system alone.
     - `places` proposes a qubit of the device for each qubit, from 0 up.
 
@@ -32,7 +32,7 @@ class Encoding:
     flags: Qubits
     work: Qubits
     setup: Ops = ()
-    flips: bool = False
+    shared_test: bool = False
     wrapped: bool = False
     places: Qubits = ()
 
@@ -82,7 +82,7 @@ def linear_combination(index: Index, control: int | None, lent: Qubits = ()) -> 
     before += [Block("frames", tuple(index.turn()))] if frames else []
     body = index.select(None)
     start, end = list[Op](), list[Op]()
-    if index.hot and index.structure.turned:
+    if index.hot and index.structure.has_turns:
         turns, body = _leading_turns(body)
         start = [Block("select", tuple(turns))]
         turns, body = (ops[::-1] for ops in _leading_turns(reversed(body)))

@@ -58,7 +58,7 @@ class LocalIndex(Index):
     def __init__(self, structure: Structure, shape: Shape, first: int) -> None:
         terms = tuple(structure.ordered[i] for i in shape.order)
         layout = IndexLayout("one-hot", len(terms), 0)
-        super().__init__(layout, replace(structure, terms=(), turned=terms), first, 0)
+        super().__init__(layout, replace(structure, terms=(), fixed=terms), first, 0)
         self.shape = shape
 
     @property
@@ -73,7 +73,7 @@ def _paths(structure: Structure, first: int, minimise: str) -> Iterator[Shape]:
     support = geometry.supports(structure.ordered, first + structure.qubits)
     for walk in dict.fromkeys(tuple(way(support)) for way in (geometry.sweep, geometry.tour)):
         # Turned terms are already in the order in which their turns cancel.
-        order = list(range(len(walk))) if structure.turned else list(walk)
+        order = list(range(len(walk))) if structure.has_turns else list(walk)
         along = [order.index(i) for i in walk]
         root = along[len(along) // 2 if minimise == "depth" else 0]
         yield Shape(order, geometry.path(along, root))

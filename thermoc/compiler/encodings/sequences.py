@@ -31,6 +31,18 @@ class ZeroTest:
         flip = (*self.compute, *negate, *toggle(self.controls, target))
         return Block("reflection", (*flip, *diagonal, *adjoint(flip)))
 
+    def parity_walk(self, target: int, angle: float) -> list[Op]:
+        """rz(-angle) where the qubits are all 0 and rz(angle) elsewhere, once `compute` has run.
+
+        This adds each set of the controls to `target` in Gray order, and leaves the last one added.
+        """
+        share = 2 * angle / (1 << len(self.controls))
+        ops: list[Op] = [gate("rz", target, angle=angle - share)]
+        for step in range(1, 1 << len(self.controls)):
+            ops.append(gate("cx", self.controls[(step & -step).bit_length() - 1], target))
+            ops.append(gate("rz", target, angle=share if self.value and step % 2 else -share))
+        return ops
+
 
 class SignalPhases:
     """The phases between calls: one inside the block, and its opposite outside.
@@ -40,37 +52,38 @@ class SignalPhases:
     """
 
     def __init__(self, encoding: Encoding, signals: Qubits) -> None:
-        self.signals, self.flips = signals, encoding.flips
-        self.where_zero = ZeroTest(encoding.flags, encoding.work)
+        self.signals, self.shared = signals, encoding.shared_test
+        self.test = ZeroTest(encoding.flags, encoding.work)
         self.joined = False
 
-    def _join(self) -> list[Op]:
-        if len(self.signals) == 1:
-            return []
+    def _join(self) -> Op:
         self.joined = not self.joined
-        return [gate("cx", *(self.signals[::-1] if self.flips else self.signals))]
+        return gate("cx", *(self.signals[::-1] if self.shared else self.signals))
 
     def overall(self, step: Sequence[float], factor: float = -2) -> list[Op]:
         """The phases of the block, applied everywhere."""
-        if not self.flips:
-            join = [] if self.joined else self._join()
-            pairs = zip(self.signals, step, strict=True)
-            return join + [gate("rz", q, angle=factor * phase) for q, phase in pairs]
-        turns = [gate("rz", self.signals[0], angle=factor * phase) for phase in step]
-        if len(step) == 2 and len(self.where_zero.controls) > 1:
-            # Such a flip leaves stray signs, which only cancel across diagonal gates.
+        turns = [gate("rz", q, angle=factor * x) for q, x in zip(self.signals, step, strict=True)]
+        if len(step) == 1 or self.joined:
+            return [*turns]
+        if not self.shared:
+            return [self._join(), *turns]
+        if len(self.test.controls) > 2:  # a flip's stray signs only cancel across diagonal gates
             return [turns[0], gate("rzz", *self.signals, angle=factor * step[1])]
-        # The first qubit takes both phases, with one join or parting between them.
-        first, *second = turns[::-1] if self.joined else turns
-        return [first, *self._join(), *second]
+        return [turns[0], self._join(), gate("rz", self.signals[0], angle=factor * step[1])]
 
     def between(self, step: Sequence[float]) -> list[Op]:
-        if self.flips:
-            return [self.where_zero.flipping(self.signals[0], self.overall(step, 2))]
-        return [*self.overall(step, 2), self.where_zero(self.overall(step, -4))]
+        test, first = self.test, self.signals[0]
+        if not self.shared:
+            return [*self.overall(step, 2), test(self.overall(step, -4))]
+        if len(test.controls) > 2:
+            return [test.flipping(first, self.overall(step, 2))]
+        # The first qubit takes one phase on the way out, and the other on the way back.
+        out, back = (test.parity_walk(first, 2 * x) for x in (step[::-1] if self.joined else step))
+        body = (*test.compute, *out, self._join(), *back[::-1], *adjoint(test.compute))
+        return [Block("reflection", body)]
 
     def finish(self) -> list[Op]:
-        return self._join() if self.joined else []
+        return [self._join()] if self.joined else []
 
 
 def _reflection_phases(phases: Sequence[float]) -> tuple[float, list[float]]:

@@ -24,7 +24,7 @@ class Structure:
     """The terms for an index to select, and what else they need.
 
     - `strategy` is None for the terms as given, which are named after their layout instead.
-    - `turned` terms may not be Pauli strings. They come last, in their own order.
+    - `fixed` terms come last, and keep their order. Only they may have turns.
     - `qubits` are extra ancillas, and `setup` runs before a whole sequence and is undone after it.
     - In a `layered` order, turns on disjoint qubits come first and last.
     """
@@ -32,7 +32,7 @@ class Structure:
     strategy: str | None
     summary: str
     terms: tuple[Term, ...]
-    turned: tuple[Term, ...] = ()
+    fixed: tuple[Term, ...] = ()
     qubits: int = 0
     frames: Frames | None = None
     setup: Ops = ()
@@ -40,16 +40,20 @@ class Structure:
 
     @property
     def count(self) -> int:
-        return len(self.terms) + len(self.turned)
+        return len(self.terms) + len(self.fixed)
 
     @functools.cached_property
     def ordered(self) -> list[Term]:
-        return [*chain(self.terms), *self.turned]
+        return [*chain(self.terms), *self.fixed]
+
+    @property
+    def has_turns(self) -> bool:
+        return any(term.turn for term in self.fixed)
 
     @functools.cached_property
     def turn_gates(self) -> int:
         """The two-qubit gates that the turns take in each call of a one-hot index."""
-        wide = [term for term in self.turned if term.turn and len(term.turn[-1].pauli) == 2]
+        wide = [term for term in self.fixed if term.turn and len(term.turn[-1].pauli) == 2]
         outer = len(_disjoint_turns(wide)[0]) if self.layered else 1
         return max(2 * len(wide) - 2 * outer, 0)
 
@@ -180,6 +184,16 @@ def as_given(terms: Sequence[Term]) -> Structure:
     return Structure(None, "no structure used", tuple(terms))
 
 
+def shortened(structure: Structure, calls: int, applied: Sequence[Term] = ()) -> Structure | None:
+    """Plain terms in a Clifford frame, if one pays. With `applied`, they keep their order."""
+    terms, gates = thinned(structure.ordered if applied else structure.terms, calls, applied)
+    if not gates:
+        return None
+    setup = (*structure.setup, Block("Clifford frame", tuple(gates)))
+    free, fixed = ((), tuple(terms)) if applied else (tuple(terms), ())
+    return Structure(None, "shortened by a Clifford frame", free, fixed, setup=setup)
+
+
 def structures(
     terms: Sequence[Term], first: int, calls: int, any_angle: bool = False
 ) -> Iterator[Structure]:
@@ -191,9 +205,7 @@ def structures(
             yield Structure("factored", summary, frames.strings, (), len(frames.types), frames)
     yield from _paired(terms, any_angle)
     yield from _cached(terms, first)
-    shorter, gates = thinned(terms, calls)
-    if gates:
-        setup = (Block("Clifford frame", tuple(gates)),)
-        for found in (as_given(shorter), *_paired(shorter, any_angle)):
-            used = f"{found.summary}, " if found.strategy else ""
-            yield replace(found, summary=used + "shortened by a Clifford frame", setup=setup)
+    if (framed := shortened(as_given(terms), calls)) is not None:
+        yield framed
+        for found in _paired(framed.terms, any_angle):
+            yield replace(found, summary=f"{found.summary}, {framed.summary}", setup=framed.setup)

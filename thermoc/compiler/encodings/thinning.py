@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from thermoc.compiler.encodings.terms import Term
 from thermoc_ir.layers import basis_change
 from thermoc_ir.operation import Op, adjoint
-from thermoc_ir.ops import gate
+from thermoc_ir.ops import Gate, gate
 from thermoc_ir.pauli import multiply
 
 _LETTERS = "IXYZ"
@@ -40,15 +40,33 @@ def _images() -> NDArray[np.int64]:
     return images
 
 
-def thinned(terms: Sequence[Term], calls: int) -> tuple[list[Term], list[Op]]:
+def controlled_strings(ops: Iterable[Op], system: int) -> list[Term]:
+    """The Pauli strings that `ops` apply to the first `system` qubits under a single control."""
+
+    def control(op: Op) -> int | None:
+        qubits = op.own_qubits
+        return qubits[0] if len(qubits) == 2 and qubits[1] < system <= qubits[0] else None
+
+    return [
+        Term(0.0, tuple((g.qubits[0], g.name.upper()) for g in run if isinstance(g, Gate)))
+        for flag, run in itertools.groupby(ops, control)
+        if flag is not None
+    ]
+
+
+def thinned(
+    terms: Sequence[Term], calls: int, applied: Sequence[Term] = ()
+) -> tuple[list[Term], list[Op]]:
     """The terms in a new frame, and the gates that enter it.
 
     Two-qubit Cliffords are chosen greedily, while one saves more letters over all the calls than
-    the two gates that it takes to enter and leave.
+    the two gates that it takes to enter and leave. The letters that count are those of `applied`,
+    if SELECT applies other strings than the terms themselves.
     """
+    count, terms = len(terms), [*terms, *applied]
     width = 1 + max((q for term in terms for q, _ in term.pauli), default=0)
     if len(terms) * width**3 > _MOST_WORK:
-        return list(terms), []
+        return terms[:count], []
     letters = np.zeros((len(terms), width), dtype=np.int64)
     for row, term in zip(letters, terms, strict=True):
         for q, letter in term.pauli:
@@ -58,7 +76,7 @@ def thinned(terms: Sequence[Term], calls: int) -> tuple[list[Term], list[Op]]:
     saved = np.add.outer([0, 1, 1, 1], [0, 1, 1, 1]) - weights
     ops: list[Op] = []
     while True:
-        held = np.eye(4)[letters].reshape(len(terms), -1)
+        held = np.eye(4)[letters[count if applied else 0 :]].reshape(-1, 4 * width)
         together = (held.T @ held).reshape(width, 4, width, 4)
         gains = np.triu(np.tensordot(saved, together, ((1, 2), (1, 3))), 1)
         if gains.max() * calls <= 2:
@@ -70,4 +88,4 @@ def thinned(terms: Sequence[Term], calls: int) -> tuple[list[Term], list[Op]]:
         ops += [*basis_change(a, p), gate("c" + q.lower(), a, b), *adjoint(basis_change(a, p))]
     paulis = [tuple((q, _LETTERS[x]) for q, x in enumerate(row) if x) for row in letters.tolist()]
     moved = zip(terms, paulis, negative.tolist(), strict=True)
-    return [replace(term, pauli=pauli, negative=sign) for term, pauli, sign in moved], ops
+    return [replace(term, pauli=pauli, negative=sign) for term, pauli, sign in moved][:count], ops
