@@ -1,14 +1,15 @@
-"""The cost model: every strategy that fits is built, and the cheapest whole sequence wins."""
+"""The cost model: each strategy that fits is built, and the best whole sequence wins."""
 
 from __future__ import annotations
 
 import bisect
 import functools
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from thermoc.compiler.encodings.counting import Sketch, Usage, for_target, reflection_work
+from thermoc.compiler.encodings.designs import Design, worth_building, worth_placing
 from thermoc.compiler.encodings.encoding import Encoding, linear_combination
 from thermoc.compiler.encodings.index import Index
 from thermoc.compiler.encodings.layouts import IndexLayout, layouts
@@ -22,73 +23,14 @@ from thermoc.compiler.options import Options
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.ops import BlockEncoding
 
-# A quick count ranks every plan; the few that come close are then lowered and counted again.
-_MOST_REFRAMED = 64
-_WORTH_PLACING = 2.0
+# A quick count ranks every candidate; the few that come close are then lowered and counted again.
 _SHORTLIST = 3
-_TERMS_LOWERED = 240
+_TERMS_LOWERED = 240  # short sums get a longer list
 _CLOSE = 1.1
-_FEWEST_BUILT = 3
-_TERMS_BUILT = 800
-_MOST_COPIES_PER_TERM = 8
+_MOST_REFRAMED = 64  # on more terms, a second frame gains next to nothing
 
 Shortfall = Callable[[int, int], int]
 """How many qubits the target would be short of, given the ancillas and the work qubits."""
-
-
-@dataclass(frozen=True)
-class _Outline:
-    layout: IndexLayout
-    structure: Structure
-
-    @property
-    def strategy(self) -> str:
-        return self.structure.strategy or self.layout.strategy
-
-    @property
-    def ancillas(self) -> int:
-        return self.structure.qubits + self.layout.hot + self.layout.digits
-
-    @property
-    def flags(self) -> int:
-        types = self.structure.qubits if self.structure.frames else 0
-        return types + min(self.layout.hot, 1) + self.layout.digits
-
-    def serves(self, wanted: str | None) -> bool:
-        return wanted in (None, self.strategy) or (wanted, self.layout.strategy) == (
-            "local",
-            "one-hot",
-        )
-
-    def rough_gates(self) -> float:
-        """A guess at the gates of one call, made without building it."""
-        layout, structure = self.layout, self.structure
-        shared = 1 - layout.hot / structure.count  # the share of terms with no qubit of their own
-        whole, changes = structure.letters
-        payload = whole - shared * max(whole - changes, 0) + structure.turn_gates
-        iterated = max(layout.digits - layout.columns - 1, 0)
-        per_term = (5 if layout.columns else 6.5) + 0.5 * max(iterated - layout.levels, 0)
-        decoding = 8 << layout.columns if layout.columns else 0
-        rows = 5 * (structure.count >> layout.columns) if layout.columns and not layout.hot else 0
-        frames = (
-            2 * structure.qubits * len(structure.frames.turned_qubits) if structure.frames else 0
-        )
-        return (
-            payload
-            + 4 * layout.hot
-            + shared * structure.count * per_term
-            + decoding
-            + rows
-            + frames
-        )
-
-
-def _promising(outlines: Sequence[_Outline]) -> list[_Outline]:
-    """Building is slow for long sums, so only the likeliest are built, and one of each strategy."""
-    ranked = sorted(outlines, key=_Outline.rough_gates)
-    most = max(_FEWEST_BUILT, _TERMS_BUILT // ranked[0].structure.count)
-    leaders = {outline.strategy: outline for outline in reversed(ranked)}.values()
-    return list(dict.fromkeys([*ranked[:most], *leaders]))
 
 
 class _Candidate:
@@ -115,69 +57,62 @@ class _Candidate:
 class _Chooser:
     def __init__(self, system: int, use: Usage, options: Options, shortfall: Shortfall) -> None:
         self.use, self.options, self.shortfall = use, options, shortfall
-        self.first = system + use.signals
+        self.system, self.first = system, system + use.signals
         self.signals = tuple(range(system, self.first))
 
-    def short(self, outline: _Outline) -> int:
-        return self.shortfall(outline.ancillas, outline.layout.work)
+    def short(self, design: Design) -> int:
+        return self.shortfall(design.ancillas, design.layout.work)
 
-    def room(self, outline: _Outline, wanted: int) -> int:
+    def room(self, design: Design, wanted: int) -> int:
         """How many of the `wanted` work qubits fit."""
-        short = functools.partial(self.shortfall, outline.ancillas)
+        short = functools.partial(self.shortfall, design.ancillas)
         return bisect.bisect_right(range(wanted + 1), 0, key=short) - 1
 
-    def outlines(self, structure: Structure) -> Iterator[_Outline]:
+    def designs(self, structure: Structure) -> Iterator[Design]:
         def fits(layout: IndexLayout) -> bool:
-            return self.short(_Outline(layout, structure)) <= 0
+            return self.short(Design(layout, structure)) <= 0
 
         unlent = self.use.signals == 2 and not self.use.lends
         for layout in layouts(structure.count, len(structure.fixed), unlent, fits):
-            yield _Outline(layout, structure)
+            yield Design(layout, structure)
 
-    def candidates(self, outline: _Outline) -> Iterator[_Candidate]:
-        layout, structure, options = outline.layout, outline.structure, self.options
-        work = max(
-            layout.work, self.room(outline, reflection_work(outline.flags, self.use, options))
-        )
+    def candidates(self, design: Design) -> Iterator[_Candidate]:
+        layout, structure, options = design.layout, design.structure, self.options
+        reflection = self.room(design, reflection_work(design.flags, self.use, options))
+        work = max(layout.work, reflection)
         if layout.strategy == "multiplexed":
             # Its work qubits are added when its controls are lowered.
             wanted = 0 if options.target.simulator else min(2, max(layout.digits - 1, 0))
             index = Index(layout, structure, self.first, 0)
-            yield _Candidate(outline.strategy, index, self.room(outline, wanted), self)
+            yield _Candidate(design.strategy, index, self.room(design, wanted), self)
         elif layout.monomials or options.minimise == "gates":
             kind = MonomialIndex if layout.monomials else Index
-            yield _Candidate(outline.strategy, kind(layout, structure, self.first, work), 0, self)
+            yield _Candidate(design.strategy, kind(layout, structure, self.first, work), 0, self)
         else:
-            room = self.room(outline, layout.work + _MOST_COPIES_PER_TERM * structure.count)
+            room = self.room(design, layout.work + structure.letters[0])
             copies = ShallowIndex(layout, structure, self.first, room).copies()
             for count in sorted({work, max(work, layout.work + copies)}):
                 index = ShallowIndex(layout, structure, self.first, count)
-                yield _Candidate(outline.strategy, index, 0, self)
+                yield _Candidate(design.strategy, index, 0, self)
 
     def reframed(self, built: Iterable[_Candidate]) -> Iterator[_Candidate]:
         """Digits control the differences between terms, which have a best frame of their own."""
         plain = [x for x in built if x.strategy in ("binary", "two-level")]
         for entry in sorted(plain, key=lambda x: x.gates)[:_SHORTLIST]:
-            index, system = entry.index, self.first - self.use.signals
+            index = entry.index
             if index.structure.count <= _MOST_REFRAMED:
-                applied = controlled_strings(index.select(None), system)
+                applied = controlled_strings(index.select(None), self.system)
                 if applied and (structure := shortened(index.structure, self.use.calls, applied)):
-                    yield from self.candidates(_Outline(index.layout, structure))
+                    yield from self.candidates(Design(index.layout, structure))
 
-    def local(self, outlines: Sequence[_Outline]) -> list[_Candidate]:
-        """The best one-hot index for the coupling graph, if any fits."""
-        one_hot = [x for x in outlines if x.layout.strategy == "one-hot"]
-        one_hot.sort(key=_Outline.rough_gates, reverse=True)
-        close = (
-            x for x in one_hot if x.rough_gates() <= _WORTH_PLACING * one_hot[-1].rough_gates()
-        )
-        leaders = {(x.strategy, bool(x.structure.setup)): x.structure for x in close}
-        # The shapes are remembered, so they must not depend on options that do not matter to them.
-        options = Options(
-            self.options.target, self.options.max_qubits, minimise=self.options.minimise
-        )
-        system = self.first - self.use.signals
-        shapes = [(best_shape(x, system, self.use, options), x) for x in leaders.values()]
+    def local(self, designs: Sequence[Design]) -> list[_Candidate]:
+        """The best one-hot index for the coupling graph, if one fits and has a chance."""
+        # Shapes are remembered, so they get none of the options that do not matter to them.
+        given = self.options
+        options = Options(given.target, given.max_qubits, minimise=given.minimise)
+        shapes = [
+            (best_shape(x, self.system, self.use, options), x) for x in worth_placing(designs)
+        ]
         if not shapes:
             return []
         shape, structure = min(shapes, key=lambda entry: entry[0].cost)
@@ -219,17 +154,17 @@ def choose(
     found = structures(terms, chooser.first, use.calls, options.target.any_angle)
     if wanted == "multiplexed":
         found = iter([as_given(terms)])
-    outlines = [x for s in found for x in chooser.outlines(s) if x.serves(wanted)]
-    if not outlines:
+    designs = [x for s in found for x in chooser.designs(s) if x.serves(wanted)]
+    if not designs:
         raise ThermocError(
             f"The {wanted} encoding does not apply to this operator. Leave the encoding out."
         )
-    fitting = [outline for outline in outlines if chooser.short(outline) <= 0]
+    fitting = [design for design in designs if chooser.short(design) <= 0]
     if not fitting:
-        raise options.too_wide(options.limit + min(map(chooser.short, outlines)))
+        raise options.too_wide(options.limit + min(map(chooser.short, designs)))
 
-    promising = [] if wanted == "local" else _promising(fitting)
-    built = [x for outline in promising for x in chooser.candidates(outline)]
+    promising = [] if wanted == "local" else worth_building(fitting)
+    built = [x for design in promising for x in chooser.candidates(design)]
     ranked = chooser.ranked([*built, *chooser.reframed(built)])
     if wanted == "local" or (options.routed and not wanted):
         # On a coupling graph, it is all but sure to beat a one-hot index that ignores the graph.
@@ -238,7 +173,7 @@ def choose(
     best: dict[str, _Candidate] = {}
     for entry in ranked:
         best.setdefault(entry.strategy, entry)
-    lacking = {x.strategy: chooser.short(x) for x in sorted(outlines, key=chooser.short)[::-1]}
+    lacking = {x.strategy: chooser.short(x) for x in sorted(designs, key=chooser.short)[::-1]}
     index = ranked[0].index
     return ranked[0].encoding, {
         "strategy": ranked[0].strategy,

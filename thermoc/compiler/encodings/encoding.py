@@ -56,6 +56,7 @@ def _leading_turns(ops: Iterable[Op]) -> tuple[list[Op], list[Op]]:
     for op in ops:
         if isinstance(op, Gate):
             letters = tuple((q, op.name.upper()) for q in op.qubits)
+            letters += tuple((q, "Z") for q in op.controls)
         else:
             assert isinstance(op, PauliRotation)
             letters = op.pauli

@@ -78,6 +78,14 @@ def spanning_tree(distance: Table, root: int, haste: float) -> Splits:
     return splits
 
 
+def strung_out(flow: Table, distance: Table, pull: Table) -> Order:
+    """First places: the qubits from end to end, along the device's length or its own numbering."""
+    qubits, ranks = np.arange(len(flow)), ranked(flow)
+    ways = np.argsort(ranked((distance == 1).astype(float))), qubits
+    starts = [way[::step][ranks] for way in ways for step in (1, -1)]
+    return min(starts, key=lambda x: (flow * distance[x][:, x]).sum() / 2 + pull[qubits, x].sum())
+
+
 def placed(
     flow: Callable[[Order], Table], distance: Table, pull: Table, start: Order, moves: int
 ) -> Order:

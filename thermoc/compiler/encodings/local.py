@@ -7,6 +7,7 @@ follow the graph. A few such shapes are placed, and judged by a quick routing of
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -29,10 +30,10 @@ if TYPE_CHECKING:
     from thermoc.compiler.routing.search import Route
 
 _MOVES = 600
-_MOST_PLACED = 128  # on more qubits, placing takes too long and is left to the router
+_FULL_EFFORT_QUBITS = 100  # on more, the search is cut short
 _TREE_FLOW = 2  # a Givens rotation is there both ways, and a swap next to it is cheap
 _FRAME_FLOW = 0.3  # a type qubit travels along the system, so its distances matter less
-_HOME_PULL = 1.5
+_HOME_PULL = 1.5  # per step from home, beside 1 per step between the qubits of a gate
 _SWAP_GATES = 3
 _HASTE = {"gates": 0.01, "depth": 0.3}
 _ROUNDS = 3  # of routing a call there and back, which improves the places
@@ -90,7 +91,7 @@ class _Trials:
         self.signals = tuple(range(system, self.first))
         start = self.first + structure.qubits
         self.hot = np.arange(start, start + structure.count)
-        self.region: Region = Region.on(options, start + len(self.hot))
+        self.region: Region = Region.on(options, start + structure.count)
         self.distance = self.region.distance.astype(float)
         # An operator's qubits come from the first places, and return there.
         self.pull = _HOME_PULL / use.calls * self.distance
@@ -127,11 +128,8 @@ class _Trials:
 
         start = np.array(shape.places)
         if not shape.places:
-            along = np.argsort(geometry.ranked((self.distance == 1).astype(float)))
-            ranks = geometry.ranked(flow(start))
-            starts = along[ranks], along[::-1][ranks]
-            start = min(starts, key=lambda x: self.pull[np.arange(size), x].sum())
-        moves = _MOVES if size <= _MOST_PLACED else 1
+            start = geometry.strung_out(flow(start), self.distance, self.pull)
+        moves = math.ceil(_MOVES * min(_FULL_EFFORT_QUBITS / size, 1) ** 3)
         places = geometry.placed(flow, self.distance, self.pull, start, moves)
         return replace(shape, tree=tree(places), places=tuple(places.tolist()))
 
@@ -163,7 +161,10 @@ def best_shape(structure: Structure, system: int, use: Usage, options: Options) 
     if not options.routed or structure.count < 2:
         return paths[0]
     trials = _Trials(structure, system, use, options)
-    shapes = [trials.placed(shape, regrow=False) for shape in paths]
-    shapes.append(trials.placed(shapes[-1], regrow=True))
+    if trials.region.size > _FULL_EFFORT_QUBITS:
+        shapes = [trials.placed(paths[0], regrow=False)]
+    else:
+        shapes = [trials.placed(shape, regrow=False) for shape in paths]
+        shapes.append(trials.placed(shapes[-1], regrow=True))
     best = min(map(trials.routed, shapes), key=lambda shape: shape.cost)
     return replace(best, places=tuple(trials.region.nodes[place] for place in best.places))

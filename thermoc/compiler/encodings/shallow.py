@@ -40,7 +40,7 @@ def _lanes(loads: Mapping[int, int], work: Sequence[int]) -> Lanes:
 def _copy(lanes: Iterable[Sequence[int]]) -> list[Gate]:
     """Each layer doubles the copies."""
     return [
-        gate("cx", lane[i - (1 << i.bit_length() - 1)], lane[i])
+        gate("cx", lane[i - 2 ** (i.bit_length() - 1)], lane[i])
         for lane in lanes
         for i in range(1, len(lane))
     ]
@@ -48,6 +48,7 @@ def _copy(lanes: Iterable[Sequence[int]]) -> list[Gate]:
 
 def _packed(jobs: Iterable[tuple[Sequence[Op], int]], ready: Mapping[int, int]) -> list[Op]:
     """Commuting jobs, each with its depth, put in turn into the first layers that are free."""
+    # Bit t of a qubit's number is 1 if the qubit is busy in layer t.
     busy = defaultdict(int, {q: (1 << layers) - 1 for q, layers in ready.items()})
     placed = []
     for ops, depth in jobs:
@@ -55,9 +56,9 @@ def _packed(jobs: Iterable[tuple[Sequence[Op], int]], ready: Mapping[int, int]) 
         taken = 0
         for q, shift in itertools.product(qubits, range(depth)):
             taken |= busy[q] >> shift
-        start = (~taken & taken + 1).bit_length() - 1
+        start = (~taken & (taken + 1)).bit_length() - 1  # the lowest bit that is 0
         for q in qubits:
-            busy[q] |= (1 << depth) - 1 << start
+            busy[q] |= ((1 << depth) - 1) << start
         placed.append((start, ops))
     return [op for _, ops in sorted(placed, key=lambda job: job[0]) for op in ops]
 
@@ -122,16 +123,13 @@ class ShallowIndex(Index):
         plain = [flag for flag in order if flag in self._plain]
         # Turned terms keep their places before and after the others, so that turns can cancel.
         border = min((q for q in plain if terms[q].pauli), default=0)
-        before, after = (
-            _packed(
-                [(apply_term(q, terms[q]), _depth(terms[q])) for q in flags if terms[q].turn], {}
-            )
-            for flags in ([q for q in terms if q < border], [q for q in terms if q >= border])
-        )
+        turned = {q: (apply_term(q, term), _depth(term)) for q, term in terms.items() if term.turn}
+        before = _packed((job for q, job in turned.items() if q < border), {})
+        after = _packed((job for q, job in turned.items() if q >= border), {})
 
         lanes = self._lanes[1]
         copied = {q: lane for q, lane in lanes.items() if len(lane) > 1 and q not in terms}
-        turns = {q: itertools.cycle(lane) for q, lane in lanes.items()}
+        takers = {q: itertools.cycle(lane) for q, lane in lanes.items()}
         ready |= {copy: ready[flag] for flag in plain for copy in lanes[flag]}
         ops: list[Op] = []
         # A system qubit can be copied in only one basis at a time.
@@ -140,19 +138,10 @@ class ShallowIndex(Index):
             used = sorted({q for _, q, _ in wanted} & copied.keys())
             enter: list[Op] = [op for q in used for op in basis_change(q, letters)]
             enter += _copy(copied[q] for q in used)
-            jobs: list[tuple[Sequence[Op], int]] = [
-                (
-                    [
-                        gate(
-                            "cz" if q in copied else "c" + x.lower(),
-                            next(turns[flag]),
-                            next(turns[q]),
-                        )
-                    ],
-                    1,
-                )
-                for flag, q, x in wanted
-            ]
+            jobs = []
+            for flag, q, letter in wanted:
+                name = "cz" if q in copied else "c" + letter.lower()
+                jobs.append(([gate(name, next(takers[flag]), next(takers[q]))], 1))
             ops += [*enter, *_packed(jobs, ready), *adjoint(enter)]
         fan_out = _copy(lanes[flag] for flag in plain)
         signs = [gate("z", flag) for flag in plain if terms[flag].negative]

@@ -84,8 +84,9 @@ def thinned(
         move, a, b = map(int, np.unravel_index(gains.argmax(), gains.shape))
         letters[:, a], letters[:, b], negated = _images()[move, letters[:, a], letters[:, b]].T
         negative ^= negated == 1
-        p, q = _MOVES[move]
-        ops += [*basis_change(a, p), gate("c" + q.lower(), a, b), *adjoint(basis_change(a, p))]
+        reads, applies = _MOVES[move]
+        basis = basis_change(a, reads)
+        ops += [*basis, gate("c" + applies.lower(), a, b), *adjoint(basis)]
     paulis = [tuple((q, _LETTERS[x]) for q, x in enumerate(row) if x) for row in letters.tolist()]
     moved = zip(terms, paulis, negative.tolist(), strict=True)
     return [replace(term, pauli=pauli, negative=sign) for term, pauli, sign in moved][:count], ops
