@@ -303,7 +303,10 @@ def spread(items: Any) -> Iterator[Op]:
         yield items
     elif isinstance(inner := getattr(items, "ops", items), Iterable) and not isinstance(inner, str):
         for item in inner:
-            yield from spread(item)
+            if isinstance(item, Op):  # most are, and a generator for each is slow
+                yield item
+            else:
+                yield from spread(item)
     else:
         raise ThermocError(f"{items!r:.60} is not an operation; see thermoc.ir for them.")
 
