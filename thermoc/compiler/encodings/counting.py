@@ -111,15 +111,20 @@ class Sketch:
         return [pair for found in pairs.values() for pair in found]
 
     def _controlled(self, op: Controlled, rotation: int) -> list[Qubits]:
+        """A guess at how many gates a control takes, all between one control and one target."""
         controls = len(op.controls)
         left = min(controls, 3 - self.spare) if self.spare else controls
-        if self.options.target.simulator:
-            count = len(op.body) * bool(controls)
-        elif controls == 1:
-            count = sum(rotation if getattr(x, "angles", ()) else 1 for x in op.body)
-        else:
-            count = 6 * (controls - left) + len(op.body) * max((2 << left) - 3, 0)
-        return [(*op.controls, *qubits_of(op.body))] * count
+        pairs = []
+        for inner in op.body if controls else ():
+            if self.options.target.simulator:
+                count = 1
+            elif controls == 1:
+                count = rotation if getattr(inner, "angles", ()) else 1
+            else:
+                count = (2 << left) - 3
+            pairs += [(op.controls[0], (*op.controls, *inner.own_qubits)[-1])] * count
+        ands = 0 if self.options.target.simulator else controls - left
+        return pairs + [op.controls[:2]] * (6 * ands)
 
     def gates(self) -> int:
         once = len(self.enter) + len(self.leave) + 2 * len(self.join) + len(self.first)
