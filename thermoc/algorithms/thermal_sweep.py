@@ -118,8 +118,9 @@ class ThermalSweep(Tabulated):
         curves from diagonalisation. `log` makes the axis logarithmic. Neither a logarithmic nor a
         temperature axis has a place for beta = 0.
         """
-        from matplotlib.figure import Figure
         from matplotlib.ticker import LogLocator
+
+        from thermoc.figures import NotebookFigure
 
         if axis not in AXES:
             raise ThermocError(f"axis must be {' or '.join(AXES)}, not {axis!r:.40}.")
@@ -141,7 +142,9 @@ class ThermalSweep(Tabulated):
 
         columns = min(len(names), 2 if len(names) <= 4 else 3)
         rows = math.ceil(len(names) / columns)
-        figure = Figure(figsize=(max(4 * columns, 5), max(3 * rows, 3.5)), layout="constrained")
+        figure = NotebookFigure(
+            figsize=(max(4 * columns, 5), max(3 * rows, 3.5)), layout="constrained"
+        )
         for position, name in enumerate(names):
             axes = figure.add_subplot(rows, columns, position + 1)
             values, errors = (row[shown] for row in series[position])
