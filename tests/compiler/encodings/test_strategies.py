@@ -148,15 +148,21 @@ def test_lithium_hydride_block(shared_data):
     assert tc.compile(program, "H2-1").cost.two_qubit_gates < 9090
 
 
-def test_structure_is_found_whatever_the_order_of_terms_and_qubits():
-    h = spin_model(grid(2, 3), {"X": 0.5, "Y": 0.5, "Z": -0.75})
+@pytest.mark.parametrize(
+    ("h", "strategy"),
+    [
+        (spin_model(grid(2, 3), {"X": 0.5, "Y": 0.5, "Z": -0.75}), "factored"),
+        (tc.models.tfim(10), "paired"),
+    ],
+)
+def test_structure_is_found_whatever_the_order_of_terms_and_qubits(h, strategy):
     rng = np.random.default_rng(0)
-    places = rng.permutation(6).tolist()
+    places = rng.permutation(h.num_qubits).tolist()
     moved = [(c, tuple((places[q], letter) for q, letter in p)) for c, p in h.items()]
     shuffled = tc.PauliSum([moved[i] for i in rng.permutation(len(moved))])
     first, second = sequence_cost(h), sequence_cost(shuffled)
     assert first.cost.two_qubit_gates == second.cost.two_qubit_gates
-    assert second.to_dict()["encodings"][0]["strategy"] == "factored"
+    assert second.to_dict()["encodings"][0]["strategy"] == strategy
 
 
 def test_the_cost_model_predicts_the_count_and_respects_the_width():

@@ -4,19 +4,17 @@ from __future__ import annotations
 
 import functools
 import itertools
-import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from thermoc.compiler.encodings.frames import Frames, factorings
+from thermoc.compiler.encodings.pairing import disjoint_turns, layers, merged_pairs
 from thermoc.compiler.encodings.terms import Term, chain, padded
 from thermoc.compiler.encodings.thinning import thinned
 from thermoc_ir.operation import Ops
-from thermoc_ir.ops import Block, PauliRotation, gate
-from thermoc_ir.pauli import Pauli, multiply
-
-_PARTNERS_TRIED = 50
+from thermoc_ir.ops import Block, gate
+from thermoc_ir.pauli import multiply
 
 
 @dataclass(frozen=True)
@@ -54,7 +52,7 @@ class Structure:
     def turn_gates(self) -> int:
         """The two-qubit gates that the turns take in each call of a one-hot index."""
         wide = [term for term in self.fixed if term.turn and len(term.turn[-1].pauli) == 2]
-        outer = len(_disjoint_turns(wide)[0]) if self.layered else 1
+        outer = len(disjoint_turns(wide)[0]) if self.layered else 1
         return max(2 * len(wide) - 2 * outer, 0)
 
     @functools.cached_property
@@ -65,78 +63,20 @@ class Structure:
         return sum(map(len, strings)), sum(changes)
 
 
-def _turn(pauli: Pauli, axis: Pauli, angle: float, any_angle: bool) -> tuple[PauliRotation, ...]:
-    """Rotations that act on `pauli` as one about `axis` does, with at most one entangler.
-
-    Without `any_angle` entanglers, a rotation on two qubits is one on a single qubit between two
-    Cliffords. With a Clifford that commutes with `pauli`, the inner one can be left out.
-    """
-    if len(axis) == 1 or any_angle:
-        return (PauliRotation(axis, angle),)
-    letters = dict(pauli)
-    clifford = tuple((q, letters.get(q, letter)) for q, letter in axis)
-    power, single = multiply(clifford, axis)
-    return PauliRotation(single, (power - 2) * angle), PauliRotation(clifford, math.pi / 2)
-
-
-def _merged(first: Term, second: Term, any_angle: bool) -> Term | None:
-    """a P + b Q for anticommuting strings is P turned towards Q, so it is one unitary term.
-
-    That is a saving when the turn, about the product of the two, acts on at most two qubits.
-    """
-    power, axis = multiply(first.pauli, second.pauli)
-    if power % 2 == 0 or len(axis) > 2:
-        return None
-    sign = (2 - power) * (1 if first.negative == second.negative else -1)
-    turn = _turn(first.pauli, axis, sign * math.atan2(second.weight, first.weight), any_angle)
-    return replace(first, weight=math.hypot(first.weight, second.weight), turn=turn)
-
-
-def _disjoint_turns(terms: Sequence[Term]) -> tuple[list[Term], list[Term]]:
-    """Terms with two-qubit turns, no two of which share a qubit, and then all the others.
-
-    Where such a layer starts or ends a call, half of its turns cancel against the next call.
-    """
-    layer, others, used = [], [], set[int]()
-    for term in terms:
-        turned = term.turn[-1].pauli if term.turn else ()
-        qubits = {q for q, _ in turned + term.pauli}
-        if len(turned) == 2 and used.isdisjoint(qubits):
-            layer.append(term)
-            used |= qubits
-        else:
-            others.append(term)
-    return layer, others
-
-
 def _paired(terms: Sequence[Term], any_angle: bool) -> Iterator[Structure]:
-    left = dict(enumerate(sorted(terms, key=lambda term: len(term.pauli))))
-    touching: dict[int, list[int]] = defaultdict(list)
-    for i, term in left.items():
-        for q, _ in term.pauli:
-            touching[q].append(i)
-    pairs = []
-    for i in range(len(terms)):
-        near = [j for q, _ in left[i].pauli for j in touching[q] if j > i] if i in left else []
-        for j in [j for j in near if j in left][:_PARTNERS_TRIED]:
-            if (pair := _merged(left[i], left[j], any_angle)) is not None:
-                pairs.append(pair)
-                del left[i], left[j]
-                break
-    if pairs:
-        # A pair weighs less than its parts, and the block must keep its normalisation.
-        rest = padded(list(left.values()), sum(t.weight for t in terms), besides=pairs)
-        summary = f"{len(pairs)} anticommuting pairs"
-        yield Structure("paired", summary, tuple(rest), tuple(pairs))
-        first, others = _disjoint_turns(pairs)
-        last, middle = _disjoint_turns(others)
-        if first:
-            # The padding stays first, where it is one pair of leaves whose rotations merge.
-            padding = tuple(term for term in rest if not term.pauli)
-            plain = chain([term for term in rest if term.pauli])
-            yield Structure(
-                "paired", summary, padding, (*first, *plain, *middle, *last), layered=True
-            )
+    pairs, left = merged_pairs(terms, any_angle)
+    if not pairs:
+        return
+    # A pair weighs less than its parts, and the block must keep its normalisation.
+    rest = padded(left, sum(term.weight for term in terms), besides=pairs)
+    summary = f"{len(pairs)} anticommuting pairs"
+    yield Structure("paired", summary, tuple(rest), tuple(pairs))
+    first, later = layers(pairs)
+    if first:
+        # The padding stays first, where it is one pair of leaves whose rotations merge.
+        padding = tuple(term for term in rest if not term.pauli)
+        plain = chain([term for term in rest if term.pauli])
+        yield Structure("paired", summary, padding, (*first, *plain, *later), layered=True)
 
 
 def _holders(terms: Sequence[Term], first: int) -> dict[int, int]:

@@ -42,25 +42,29 @@ def encoded_terms(op: BlockEncoding) -> list[Term]:
 
 
 def chain(terms: Sequence[Term]) -> list[Term]:
+    return [terms[i] for i in chain_order([term.pauli for term in terms])]
+
+
+def chain_order(strings: Sequence[Pauli]) -> list[int]:
     """A greedy tour in which each Pauli string differs from the next on few qubits.
 
-    Only a window of the unvisited terms is searched at each step, which keeps the time linear.
+    Only a window of the unvisited strings is searched at each step, which keeps the time linear.
     """
-    places = {q: i for i, q in enumerate(sorted({q for term in terms for q, _ in term.pauli}))}
+    places = {q: i for i, q in enumerate(sorted({q for pauli in strings for q, _ in pauli}))}
     words = len(places) // 64 + 1
-    masks = np.zeros((len(terms), 2, words), dtype=np.uint64)
-    for row, term in zip(masks, terms, strict=True):
+    masks = np.zeros((len(strings), 2, words), dtype=np.uint64)
+    for row, pauli in zip(masks, strings, strict=True):
         for part, absent in enumerate("ZX"):
-            mask = sum(1 << places[q] for q, letter in term.pauli if letter != absent)
+            mask = sum(1 << places[q] for q, letter in pauli if letter != absent)
             row[part] = np.frombuffer(mask.to_bytes(8 * words, "little"), dtype="<u8")
-    window = np.arange(min(len(terms), _WINDOW))
-    upcoming = iter(range(len(window), len(terms)))
+    window = np.arange(min(len(strings), _WINDOW))
+    upcoming = iter(range(len(window), len(strings)))
     last = np.zeros((2, words), dtype=np.uint64)
     tour = []
     while len(window):
         changed = masks[window] ^ last
         nearest = int(np.bitwise_count(changed[:, 0] | changed[:, 1]).sum(axis=1).argmin())
-        tour.append(terms[window[nearest]])
+        tour.append(int(window[nearest]))
         last = masks[window[nearest]]
         if (fresh := next(upcoming, None)) is None:
             window = np.delete(window, nearest)
