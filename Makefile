@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint bench reproduce install-check clean
+.PHONY: demo test lint docs bench reproduce install-check clean
 
 demo: .venv/.core
 	$(BIN)/thermoc shadows xxz:n=6 --beta 1 --shots 50000 --backend qsim --seed 1 --exact
@@ -17,19 +17,24 @@ lint: .venv/.dev
 	$(BIN)/lint-imports
 	$(BIN)/mypy
 
+docs: .venv/.dev
+	$(BIN)/mkdocs build --strict
+
 bench: .venv/.dev
 	set -e; for script in $(filter-out benchmarks/peer_% benchmarks/_%,$(wildcard benchmarks/*.py)); do \
 		echo "== $$script"; $(BIN)/python $$script; done
 
 reproduce: .venv/.dev
 	set -e; for script in examples/*.py; do echo "== $$script"; $(BIN)/python $$script; done
-	$(BIN)/pytest -q -m slow
+	set -e; for picture in docs/images/*.png; do cp figures/$$(basename $$picture) $$picture; done
+	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter execute --inplace docs/tutorial.ipynb
+	$(BIN)/pytest -q -n 2 -m slow
 
 install-check: .venv/.dev
 	PYTHON=$(BIN)/python bash .ci/install-check
 
 clean:
-	rm -rf .venv figures dist
+	rm -rf .venv figures build dist
 
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv

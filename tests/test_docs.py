@@ -1,5 +1,6 @@
 """The manual's Python blocks run, its links lead somewhere, and it names the whole interface."""
 
+import json
 import re
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import pytest
 import thermoc as tc
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(<!-- not run -->\n)?^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
@@ -23,6 +24,19 @@ def test_snippets_run_and_links_resolve(page, tmp_path, monkeypatch):
         compiled = compile(code, page.name, "exec")
         if not skipped:
             exec(compiled, namespace)
+
+
+def test_the_tutorial_runs_and_its_estimates_are_right(tmp_path, monkeypatch):
+    notebook = json.loads((ROOT / "docs" / "tutorial.ipynb").read_text(encoding="utf-8"))
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "__main__"}
+    for cell in notebook["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    for record in (names["record"], names["noisy"]):
+        energy = tc.estimate(record, names["h"])[0]
+        assert abs(energy.value - names["exact"].energy) < 4 * energy.error
+    assert names["plan"].credits < names["filtered"].credits / 10
 
 
 def test_the_api_page_lists_every_public_name():

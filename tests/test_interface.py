@@ -3,6 +3,7 @@
 import inspect
 import pickle
 import re
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -55,3 +56,10 @@ def test_a_mistyped_keyword_gets_a_suggestion():
     with pytest.raises(tc.ThermocError, match=r"'shot'\. Did you mean 'shots'") as caught:
         tc.run(tc.Program(1), shot=10)
     assert isinstance(caught.value, TypeError)
+
+
+def test_a_class_name_has_one_meaning():
+    files = [path for top in ("thermoc", "ir", "backends") for path in (ROOT / top).rglob("*.py")]
+    texts = (path.read_text(encoding="utf-8") for path in files)
+    names = Counter(name for text in texts for name in re.findall(r"^class ([A-Z]\w*)", text, re.M))
+    assert [name for name, count in names.items() if count > 1] == []

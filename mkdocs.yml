@@ -1,0 +1,87 @@
+site_name: thermoc
+site_description: A compiler and executor for thermal-state and shadow-tomography algorithms
+site_dir: build/site
+use_directory_urls: false # so that the pages open from disk
+exclude_docs: |
+  *.py
+  __pycache__/
+hooks: [docs/build_pages.py]
+
+theme:
+  name: material
+  font: false # nothing is fetched from the network
+  features: [navigation.sections, content.code.copy]
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [., ir, backends]
+          options:
+            docstring_style: null
+            show_source: false
+            show_root_heading: true
+            show_signature_annotations: true
+            separate_signature: true
+            merge_init_into_class: true
+            show_bases: false
+            heading_level: 3
+            filters: ["!^_"]
+
+markdown_extensions:
+  - tables
+  - pymdownx.superfences
+  - toc: { permalink: true, toc_depth: 3 }
+
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+nav:
+  - Start:
+      - Home: index.md
+      - tutorial.md
+      - concepts.md
+      - pitfalls.md
+  - Gibbs states:
+      - thermal-shadows.md
+      - filter.md
+      - sequential-gibbs.md
+      - variational-gibbs.md
+      - thermodynamics.md
+  - Other algorithms:
+      - partition-function.md
+      - boltzmann-machine.md
+      - tomography.md
+      - training.md
+  - Your own algorithms:
+      - ir.md
+      - functions.md
+      - evolution.md
+  - Compiling:
+      - compiling.md
+      - encodings.md
+      - targets.md
+  - Running:
+      - running.md
+      - simulators.md
+      - noise.md
+      - backends.md
+      - hardware.md
+  - Estimating:
+      - estimators.md
+      - measurement.md
+      - mitigation.md
+  - Reference:
+      - formats.md
+      - benchmarks.md
+      - api.md
+      - tc: reference/tc.md
+      - tc.ir: reference/tc.ir.md
+      - tc.backends: reference/tc.backends.md
+      - tc.models: reference/tc.models.md
+  - Development:
+      - extending.md
+      - contributing.md
