@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from thermoc.compiler.routing.building import homeward
 from thermoc.compiler.routing.outline import Links, Outline
 from thermoc.compiler.routing.planner import Finder, SwapPlan, plan
 from thermoc.compiler.routing.region import Layout, Region
@@ -18,9 +19,9 @@ from thermoc_backends.targets import Edge
 
 _SAMPLE = 200  # how many links are routed there and back
 
-# Effort is cut in proportion above these products of links and qubits.
+# As products of links and qubits.
+_USUAL_WORK = 7000
 _WIDE_BEAM_WORK = 40_000
-_MANY_ATTEMPTS_WORK = 10_000
 
 
 class Effort(NamedTuple):
@@ -77,6 +78,12 @@ def finder(region: Region, minimise: str, width: int) -> Finder:
     return find
 
 
+def _attempts(outline: Outline, region: Region, effort: Effort) -> int:
+    """More for a small circuit, where each is quick, and fewer for a large one."""
+    share = _USUAL_WORK / (outline.distinct_links() * region.size)
+    return min(round(effort.attempts * min(share, 4)), region.size**2 * effort.attempts // 60)
+
+
 def best_plan(
     outline: Outline,
     region: Region,
@@ -84,11 +91,12 @@ def best_plan(
     homes: int,
     minimise: str,
     effort: Effort,
-) -> SwapPlan:
+) -> tuple[float, SwapPlan]:
     """The cheapest plan from `starts`, and from layouts that the cheapest so far lead to.
 
     Where a circuit that is routed backwards ends is a good place to start it, as in SABRE. The
-    first `homes` qubits must come from the first places, and go back there.
+    first `homes` qubits must come from the first places, and go back there; the cost that
+    comes with the plan includes that.
     """
     find = finder(region, minimise, effort.width)
     sample = tuple(itertools.islice(outline.links(), _SAMPLE))
@@ -101,6 +109,11 @@ def best_plan(
             found = plan(outline, start, region, find)
             away = sum(region.steps[q][x[q]] for q in range(homes) for x in (start, found.end))
             plans[start] = found.cost + step * away, found
+
+    def priced(start: Layout) -> tuple[float, SwapPlan]:
+        found = plans[start][1]
+        trips = sum(len(homeward(region, layout, homes)[0]) for layout in (start, found.end))
+        return found.cost + trips * step / 2, found
 
     def there_and_back(layout: Layout) -> Layout:
         links = sample[: rng.randint((len(sample) + 2) // 3, len(sample))]
@@ -118,10 +131,11 @@ def best_plan(
         attempt(start)
     for start in starts if effort.attempts else ():
         attempt(there_and_back(there_and_back(start)))
-    work = outline.distinct_links() * region.size
-    for left in range(min(effort.attempts, effort.attempts * _MANY_ATTEMPTS_WORK // work), 0, -1):
+    attempts = _attempts(outline, region, effort)
+    for left in range(attempts, 0, -1):
         # The choice narrows to the best layout as the attempts run out.
         ranked = sorted(plans, key=lambda layout: plans[layout][0])
-        layout = shaken(rng.choice(ranked[: 1 + 8 * left // effort.attempts]))
+        layout = shaken(rng.choice(ranked[: 1 + 8 * left // attempts]))
         attempt(there_and_back(layout) if left % 2 else layout)
-    return min(plans.values(), key=lambda entry: entry[0])[1]
+    finalists = sorted(plans, key=lambda layout: plans[layout][0])[: 1 + attempts // 10]
+    return min(map(priced, finalists), key=lambda entry: entry[0])

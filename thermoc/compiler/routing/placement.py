@@ -17,7 +17,7 @@ from thermoc.compiler.routing.layouts import (
     finder,
     near_partners,
 )
-from thermoc.compiler.routing.outline import Outline, outline
+from thermoc.compiler.routing.outline import Nested, Outline, outline
 from thermoc.compiler.routing.planner import Finder, SwapPlan, plan
 from thermoc.compiler.routing.region import Region
 from thermoc.compiler.routing.search import ask_toolchain
@@ -25,10 +25,12 @@ from thermoc_backends.targets.patches import embedding
 from thermoc_ir.ops import Op, RandomMeasurement, RandomState, Reset
 from thermoc_ir.ops.measurement import Registered
 from thermoc_ir.program import Program
-from thermoc_ir.rewrite import Ops, adjoint, qubits_of, relabel
+from thermoc_ir.rewrite import Ops, adjoint, flatten, qubits_of, relabel
 
 EFFORTS = {0: Effort(2, 4, 3), 1: Effort(6, 60, 8), 2: Effort(16, 300, 24)}
 """By the level of optimisation."""
+
+_SMALL = 600  # two-qubit gates
 
 
 def _finder(options: Options, region: Region) -> Finder:
@@ -83,12 +85,14 @@ class Routing:
         steps = outline(middle)
         self.homes = context.inputs if is_operator(program) else 0
         self.region = Region.on(options, program.num_qubits, self.homes, steps.traffic)
-        self.plan = self._own_plan(steps, options, context)
+        self.plan = self._own_plan(steps, middle, options, context)
         if options.toolchain != OWN_ROUTER and self.plan.choices:
             start = self.plan.choices[0][0]
             self.plan = plan(steps, start, self.region, _finder(options, self.region))
 
-    def _own_plan(self, steps: Outline, options: Options, context: Context) -> SwapPlan:
+    def _own_plan(
+        self, steps: Outline, ops: list[Op], options: Options, context: Context
+    ) -> SwapPlan:
         region, traffic = self.region, steps.traffic
         effort = EFFORTS[options.optimise if options.toolchain == OWN_ROUTER else 0]
         home = {q: q for q in range(self.homes)}
@@ -102,7 +106,15 @@ class Routing:
         ]
         free = near_partners(region, traffic, {}, effort.starts)[: effort.starts]
         starts = [pinned, *proposed, along_the_spectrum(region, traffic), *free]
-        return best_plan(steps, region, starts, self.homes, options.minimise, effort)
+        cost, best = best_plan(steps, region, starts, self.homes, options.minimise, effort)
+        repeats = any(isinstance(step, Nested) for step in steps.steps)
+        if repeats and effort != EFFORTS[0] and traffic.total() <= _SMALL:
+            # Written out, a small circuit need not keep returning to the same layouts.
+            starts = [best.choices[0][0], pinned, *proposed]
+            flat, wider = outline(flatten(ops)), effort._replace(width=2 * effort.width)
+            other_cost, other = best_plan(flat, region, starts, self.homes, options.minimise, wider)
+            return other if other_cost < cost else best
+        return best
 
     def ops(self) -> Ops:
         """The routed operations, on the region's places."""

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 # Fitted to spin, fermion and random block-encodings on the line, the grid and heavy-hex.
 _WEIGHTS = {
     "gates": (1.5, 3.8, 0.48, 0.52, 0.025, 55, 0.0, 1.0),
-    "depth": (1.5, 3.8, 0.48, 0.52, 0.025, 55, 1.0, 1.0),
+    "depth": (1.5, 3.8, 0.48, 0.52, 0.025, 55, 1.0, 2.0),
 }
 
 
