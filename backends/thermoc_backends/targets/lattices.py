@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 Edge = tuple[int, int]
 Cell = tuple[int, int]
@@ -40,17 +40,33 @@ def _heavy_hex_neighbours(cell: Cell) -> list[Cell]:
     ]
 
 
+def _hexagons() -> Iterator[set[Cell]]:
+    """The rings of twelve qubits, outwards from the first two."""
+
+    def distance(centre: Cell) -> int:
+        return 3 * (centre[0] - 1) ** 2 + centre[1] ** 2
+
+    border, seen = [(4, (1, 2))], {(1, 2)}
+    while True:
+        row, col = heapq.heappop(border)[1]
+        sides = {(row + down, col + right) for down in (-1, 1) for right in range(-2, 3)}
+        yield sides | {(row, col - 2), (row, col + 2)}
+        for down, right in ((0, 4), (0, -4), (2, 2), (2, -2), (-2, 2), (-2, -2)):
+            if (near := (row + down, col + right)) not in seen:
+                seen.add(near)
+                heapq.heappush(border, (distance(near), near))
+
+
 def _heavy_hex(count: int) -> list[Edge]:
-    """Outwards from a qubit with three neighbours."""
-    cells: list[Cell] = []
-    border, seen = [(0, (0, 0))], {(0, 0)}
-    while len(cells) < count:
-        steps, cell = heapq.heappop(border)
-        cells.append(cell)
-        for near in set(_heavy_hex_neighbours(cell)) - seen:
-            seen.add(near)
-            heapq.heappush(border, (steps + 1, near))
-    return _edges(cells, _heavy_hex_neighbours)
+    """Along one ring after another: a patch with rings routes better than a tree of its size."""
+    cells = [(0, 0)]
+    for ring in _hexagons():
+        if len(cells) >= count:
+            break
+        while waiting := ring.difference(cells):
+            beside = (near for cell in reversed(cells) for near in _heavy_hex_neighbours(cell))
+            cells.append(next(near for near in beside if near in waiting))
+    return _edges(cells[:count], _heavy_hex_neighbours)
 
 
 LATTICES: dict[str, Callable[[int], list[Edge]]] = {
