@@ -89,7 +89,7 @@ def execute(args: Namespace) -> Report:
         check_writable(path, args.overwrite)
     names = TARGETS if args.targets == "all" else _items(args.targets)
     targets = [get_target(name) for name in names]
-    settings = compiling.costing_options(args) | {
+    settings: dict[str, Any] = compiling.costing_options(args) | {
         "minimise": _items(args.minimise),
         "toolchains": None if args.toolchains is None else _items(args.toolchains),
         "progress": True,

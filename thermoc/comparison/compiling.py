@@ -66,7 +66,7 @@ def _rows(
     """Each row starts with the labels that come with its program."""
     check_option_names("compare()", options, besides=("toolchain",))
     chosen = [get_target(target) for target in _listed(targets)]
-    choices = [
+    choices: list[tuple[Target, dict[str, Any]]] = [
         (target, options | {"toolchain": toolchain, "minimise": objective})
         for target in chosen
         for objective in _listed(minimise)

@@ -85,7 +85,11 @@ def _lines(
         for y, x, colour in sorted(ends):
             height = (axes.transScale + axes.transLimits).transform((x, y))[1]
             if height > written + 0.035:
-                place = {"xytext": (6, 0), "textcoords": "offset points", "va": "center"}
+                place: dict[str, Any] = {
+                    "xytext": (6, 0),
+                    "textcoords": "offset points",
+                    "va": "center",
+                }
                 axes.annotate(_figure(y), (x, y), color=colour, size=8, **place)
                 written = height
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center")

@@ -7,6 +7,7 @@ scripts from the web, so this uses Matplotlib.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -27,7 +28,7 @@ _INCHES = 0.3
 _BAND = 48.0
 _LETTER = 0.2
 _GAP = 0.25
-_DOT = {"marker": "o", "markeredgecolor": "black", "zorder": 3}
+_DOT: dict[str, Any] = {"marker": "o", "markeredgecolor": "black", "zorder": 3}
 
 
 def _is_upright(symbol: Symbol, rows: dict[int, float]) -> bool:
@@ -56,7 +57,11 @@ def _draw(axes: Axes, symbol: Symbol, x: float, rows: dict[int, float]) -> None:
         spans, between = [(q, q) for q in symbol.qubits], []
     for first, last in spans:
         top, bottom = rows[first] - 0.38, rows[last] + 0.38
-        style = {"facecolor": _COLOURS[symbol.kind], "edgecolor": "black", "linewidth": 0.7}
+        style: dict[str, Any] = {
+            "facecolor": _COLOURS[symbol.kind],
+            "edgecolor": "black",
+            "linewidth": 0.7,
+        }
         axes.add_patch(Rectangle((x - width / 2, top), width, bottom - top, zorder=2.5, **style))
         label, turn = symbol.label.replace("$", r"\$"), 90 if upright else 0
         axes.text(x, (top + bottom) / 2, label, ha="center", va="center", size=7, rotation=turn)

@@ -21,7 +21,7 @@ from thermoc_ir.text import printable
 
 if TYPE_CHECKING:
     import cirq
-    from pytket.backends import Backend as TketBackend
+    from pytket.backends.backend import Backend as TketBackend
 
 MAX_FILE_BYTES = 1 << 20
 

@@ -10,7 +10,8 @@ wires have reached its stretches. Loops are written out, as Numba compiles them 
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numba import njit
@@ -18,6 +19,7 @@ from numpy.typing import NDArray
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 MAX_STRETCH = 62  # the gates of a stretch are the bits of one integer
 
@@ -104,8 +106,10 @@ class Scratch(NamedTuple):
         )
 
 
-# These allocate nothing, and are several times quicker without Numba's reference counting.
-_inner = njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+def _inner(function: Function) -> Function:
+    """For a kernel that allocates nothing: it is far quicker without Numba's reference counting."""
+    options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, njit(**options)(function))
 
 
 @_inner
@@ -150,7 +154,7 @@ def _run_gates(
             order[state[TOTALS, 0]] = gate
             state[TOTALS, 0] += 1
             state[EDGE_GATE, edge] = gate
-            _occupy(state, state[PLACE, a], state[PLACE, b], np.int64(1))
+            _occupy(state, state[PLACE, a], state[PLACE, b], 1)
             for side in range(2):
                 qubit, own = wires.qubits[gate, side], wires.stretches[gate, side]
                 state[LATEST, qubit] = own
@@ -190,7 +194,7 @@ def _swap(state: Ints, wires: Wires, graph: Graph, edge: int, stack: Ints, order
         for link in range(graph.links.shape[1]):
             if graph.links[place, link] >= 0:
                 state[EDGE_GATE, graph.links[place, link]] = -1
-    _run_gates(state, wires, graph, stack, np.int64(2), order)
+    _run_gates(state, wires, graph, stack, 2, order)
 
 
 @_inner
@@ -352,7 +356,7 @@ def search(state: Ints, wires: Wires, graph: Graph, weights: Weights, room: Scra
         # A search that stops advancing falls back on moving one qubit straight to its gate.
         stuck = stalled > 2 * qubits
         end = _look_ahead(room.beams[first], wires, weights, room.pulls, room.fade)
-        count, node = np.int64(0), len(parents) - size - first
+        count, node = 0, len(parents) - size - first
         for k in range(first, first + (1 if stuck else size)):
             cost, finished = room.costs[k], room.beams[k, TOTALS, 0] == gates
             layers = 0
@@ -371,7 +375,7 @@ def search(state: Ints, wires: Wires, graph: Graph, weights: Weights, room: Scra
             _copy(room.beams[k], child)
             room.costs[first + size] = room.costs[k] + _price(child, wires, edge)
             _swap(child, wires, graph, edge, room.stack, room.order)
-            if _is_new(child, qubits, room.hashes, np.int64(size)):
+            if _is_new(child, qubits, room.hashes, size):
                 if child[TOTALS, 0] > furthest:
                     furthest, stalled = child[TOTALS, 0], 0
                 parents.append(node + k)
