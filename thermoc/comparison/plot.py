@@ -10,6 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from thermoc.figures import NotebookFigure
+
 Rows = Sequence[Mapping[str, Any]]
 
 _PANELS = {
@@ -78,8 +80,10 @@ def _lines(
             xs, ys = [p["sweep"] for p in points], [p[key] or float("nan") for p in points]
             axes.plot(xs, ys, marker + dashes, color=colour, label=name, fillstyle="none")
             ends += [(ys[-1], xs[-1], colour)] if points[-1][key] else []
-        axes.set(xlabel=swept, yscale="linear" if key == "qubits" else "log")
-        axes.margins(x=0.2)
+        axes.set(
+            xlabel=swept, yscale="log" if _spread_widely([row[key] for row in rows]) else "linear"
+        )
+        axes.margins(x=0.3)
         axes.autoscale_view()
         written = -1.0  # a value that would overprint the one below it is left out
         for y, x, colour in sorted(ends):
@@ -97,7 +101,7 @@ def _lines(
 
 def plot(rows: Rows, varied: Sequence[str], swept: str | None) -> Figure:
     """`varied` has those of `program`, `minimise` and `toolchain` that differ between the rows."""
-    figure = Figure(figsize=(14, 4.2), layout="constrained")
+    figure = NotebookFigure(figsize=(14, 4.2), layout="constrained")
     panels = figure.subplots(1, len(_PANELS), sharey=swept is None)
     for axes, title in zip(panels, _PANELS.values(), strict=True):
         axes.set_title(title, size=10)

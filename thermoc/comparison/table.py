@@ -79,7 +79,9 @@ class Comparison:
 
     def __str__(self) -> str:
         notes = [f"\n{label}: {reason}" for label, reason in self._refusals()]
-        return self._table(text_table) + "\n" * bool(notes) + "".join(notes)
+        if inputs := {row.get("acceptance_for") for row in self.rows} - {None}:
+            notes.append(f"\nThe acceptance of a lone filter or encoding is for {inputs.pop()}.")
+        return self._table(text_table) + ("\n" if notes else "") + "".join(notes)
 
     __repr__ = __str__
 

@@ -163,7 +163,8 @@ class Compiled:
         degree = next(
             (op.degree for op in found if isinstance(op, o.EncodedPolynomial)), encoding and 1
         )
-        known = claims(_on_any_input(self.source))
+        judged = _on_any_input(self.source)
+        known = claims(judged)
         acceptance, figures = known.acceptance, ("scale", "lower_bound", "bound_method", "error")
         return {
             "target": self.target.name,
@@ -174,6 +175,7 @@ class Compiled:
             "shift": encoding and encoding.shift,
             **{key: known.filter and getattr(known.filter, key) for key in figures},
             "acceptance": acceptance,
+            "acceptance_for": None if judged is self.source else "the average input",
             "gates_per_accepted_shot": self.cost.two_qubit_gates / acceptance
             if acceptance
             else None,

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
+import gc
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import cast
 
 from thermoc.compiler.compiled import Compiled
@@ -42,6 +44,18 @@ def _check_runnable(program: Program, options: Options, context: Context) -> Non
                 f"The passes left '{op.heading()}', which {target.name} cannot run. Put your "
                 "pass earlier; to see a half-lowered program, call the passes yourself."
             )
+
+
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Passes make many small objects and few cycles; looking for those takes a fifth longer."""
+    running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if running:
+            gc.enable()
 
 
 def compile(
@@ -83,6 +97,7 @@ def compile(
     started = time.perf_counter()
     verify(program)
     context = Context(program.num_qubits)
-    lowered = run_passes(program, passes_for(options) if passes is None else passes, context)
+    with _collector_paused():
+        lowered = run_passes(program, passes_for(options) if passes is None else passes, context)
     _check_runnable(lowered, options, context)
     return Compiled(program, lowered, options, time.perf_counter() - started, context)

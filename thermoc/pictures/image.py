@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
+from thermoc.figures import NotebookFigure
 from thermoc.pictures.symbols import FLIP, ON, Symbol
 
 _COLOURS = {
@@ -72,7 +73,7 @@ def _draw(axes: Axes, symbol: Symbol, x: float, rows: dict[int, float]) -> None:
 
 def image(columns: Sequence[list[Symbol]], wires: list[int], caption: str) -> Figure:
     """Folded into bands, one below the other."""
-    figure = Figure()
+    figure = NotebookFigure()
     axes = figure.add_axes((0, 0, 1, 1))
     bands = [{qubit: float(i) for i, qubit in enumerate(wires)}]
     x = right = _GAP

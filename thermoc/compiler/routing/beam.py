@@ -37,6 +37,8 @@ ROWS = 8
 # In two-qubit gates: the price of a swap, and of one that merges with a gate.
 _SWAP, _MERGED_SWAP = 3, 1
 
+_ZERO: Any = np.int64(0)  # for a literal 0, Numba would compile each callee a second time
+
 
 class Wires(NamedTuple):
     """By gate and side: its qubit, stretch and bit. Stretch s is members[starts[s]:starts[s + 1]].
@@ -154,7 +156,7 @@ def _run_gates(
             order[state[TOTALS, 0]] = gate
             state[TOTALS, 0] += 1
             state[EDGE_GATE, edge] = gate
-            _occupy(state, state[PLACE, a], state[PLACE, b], 1)
+            _occupy(state, state[PLACE, a], state[PLACE, b], _ZERO + 1)
             for side in range(2):
                 qubit, own = wires.qubits[gate, side], wires.stretches[gate, side]
                 state[LATEST, qubit] = own
@@ -194,7 +196,7 @@ def _swap(state: Ints, wires: Wires, graph: Graph, edge: int, stack: Ints, order
         for link in range(graph.links.shape[1]):
             if graph.links[place, link] >= 0:
                 state[EDGE_GATE, graph.links[place, link]] = -1
-    _run_gates(state, wires, graph, stack, 2, order)
+    _run_gates(state, wires, graph, stack, _ZERO + 2, order)
 
 
 @_inner
@@ -350,13 +352,13 @@ def search(state: Ints, wires: Wires, graph: Graph, weights: Weights, room: Scra
     moves = [room.order[i] for i in range(state[TOTALS, 0])]
     _copy(state, room.beams[0])
     parents, swapped = [-1], [-1]  # the tree of all routings kept; the beam's are the last
-    first, size, best, best_cost = 0, 1, 0, np.inf
+    first, size, best, best_cost = 0, _ZERO + 1, 0, np.inf
     furthest, stalled = 0, 0
     while size:
         # A search that stops advancing falls back on moving one qubit straight to its gate.
         stuck = stalled > 2 * qubits
         end = _look_ahead(room.beams[first], wires, weights, room.pulls, room.fade)
-        count, node = 0, len(parents) - size - first
+        count, node = _ZERO, len(parents) - size - first
         for k in range(first, first + (1 if stuck else size)):
             cost, finished = room.costs[k], room.beams[k, TOTALS, 0] == gates
             layers = 0
@@ -367,7 +369,7 @@ def search(state: Ints, wires: Wires, graph: Graph, weights: Weights, room: Scra
                 best, best_cost = node + k, cost
             elif cost < best_cost:
                 count = _propose(k, count, end, stuck, wires, graph, weights, room)
-        first, size, stalled = width - first, 0, stalled + 1
+        first, size, stalled = width - first, _ZERO, stalled + 1
         while count and size < width:
             k, edge = divmod(_take_best(room, count), len(graph.edges))
             count -= 1
