@@ -109,7 +109,7 @@ def exact_loss(h: PauliSum, ansatz: Program, order: int | None, backend: Backend
         warnings.warn(
             f"{backend.name} gives no exact gradients, so a simulator does the training. Give "
             f"shots to train on {backend.name}.",
-            stacklevel=4,
+            stacklevel=5,
         )
         backend = get_backend(SIMULATOR)
     if order is None:

@@ -122,5 +122,5 @@ def train_gibbs(
             h, beta, ansatz, options, device, sampling, seed, callbacks, progress
         )
     for message in result.warnings:
-        warnings.warn(message, stacklevel=2)
+        warnings.warn(message, stacklevel=3)  # past the wrapper that checks keywords
     return result

@@ -19,7 +19,7 @@ from thermoc.algorithms.sequential.staircase import PAULIS, Staircase
 from thermoc_ir import PauliSum
 
 MAX_DISTANCE = 24
-_MAX_BOND = 40
+_MAX_BOND = 64
 _NEGLIGIBLE_WEIGHT = 1e-9
 _STEP = 0.05
 """The imaginary time of a sweep, times the spread of a local term's energies."""
@@ -97,7 +97,8 @@ class Yardstick:
             sites, cut = _sweep(sites, gates, width)
             gates, lost = gates[::-1][:, mirror][:, :, mirror], lost + cut
         self._values = correlations(site.transpose(1, 2, 3, 0) for site in sites)
-        self.doubt = min(lost + min(span / sweeps, 10) ** 2 / 6, 1.0)
+        # Cutting off a weight changes amplitudes by its root.
+        self.doubt = min(math.sqrt(lost) + min(span / sweeps, 10) ** 2 / 6, 1.0)
 
     def errors(self, circuit: Staircase) -> Vector:
         """Per spin, the largest error of a Pauli on it alone or with an earlier spin."""
