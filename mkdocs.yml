@@ -8,9 +8,10 @@ exclude_docs: |
 hooks: [docs/build_pages.py]
 
 theme:
-  name: material
-  font: false # nothing is fetched from the network
-  features: [navigation.sections, content.code.copy]
+  name: readthedocs
+  highlightjs: false # it would be fetched from the network; Pygments colours the code instead
+  navigation_depth: 2
+extra_css: [site.css]
 
 plugins:
   - search
@@ -32,6 +33,7 @@ plugins:
 markdown_extensions:
   - tables
   - pymdownx.superfences
+  - pymdownx.highlight: { noclasses: true }
   - toc: { permalink: true, toc_depth: 3 }
 
 validation:
