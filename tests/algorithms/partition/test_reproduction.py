@@ -63,6 +63,11 @@ def test_exact_pfcs_is_within_5_percent(model):
     assert not caught
 
 
+def test_exact_pfcs_reaches_beta_4_on_the_hubbard_model():
+    result, _ = estimated("hubbard:rows=2,cols=2", 4, method="pfcs")
+    check_pfcs(result, EXACT["hubbard:rows=2,cols=2"][2])
+
+
 @pytest.mark.parametrize(
     ("model", "field"),
     [("hubbard:rows=2,cols=2,U=4", 0), ("xxz:n=10", 0), ("tfim:n=10", 0), ("tfim:n=10", 0.4)],
