@@ -91,8 +91,11 @@ def test_thermal_shadows_and_overlaps(name):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", THEIRS)
 def test_gibbs_trains_from_shots(name):
-    result = tc.train_gibbs(tc.models.ising(2), 1.0, shots=500, backend=THEIRS[name](), seed=1)
-    assert result.fidelity > 0.95
+    h = tc.PauliSum({"Z0": 0.8, "X0": 0.5})
+    result = tc.train_gibbs(
+        h, 0.5, shots=1000, backend=THEIRS[name](), seed=1, steps=25, restarts=1
+    )
+    assert result.fidelity > 0.99
 
 
 def announced(capsys):

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from thermoc_backends.backend import Request, Template
 from thermoc_backends.circuits.backend import CircuitBackend
 from thermoc_backends.circuits.circuit import Circuit
 from thermoc_backends.targets import TARGETS, Target, get_target
@@ -15,6 +17,7 @@ from thermoc_ir.keywords import checks_keywords
 if TYPE_CHECKING:
     import cirq
 
+_QUICK_QUBITS = 20
 # What almost every device takes, for a sampler that does not describe itself.
 _PLAIN = Target("cz-all", entangler="cz", one_qubit="phasedx")
 
@@ -71,6 +74,14 @@ class CirqBackend(CircuitBackend):
         else:
             self.target = _PLAIN
         self.settle()
+
+    def compiled(self, request: Request) -> Template:
+        """A simulator is given measurements only at the end, if the program then still fits."""
+        if request.compiled is None and self.any_target and not self.coins:
+            terminal = dataclasses.replace(self.target, mid_circuit=False, branching=False)
+            with contextlib.suppress(ThermocError):
+                return request.compile(request.source, terminal, max_qubits=_QUICK_QUBITS)
+        return super().compiled(request)
 
     def _native(self, operation: cirq.Operation, _: int) -> cirq.Operation:
         """Some devices know a one-qubit gate only in the form PhasedXZ."""

@@ -144,10 +144,10 @@ class CircuitBackend(Backend):
         options = [self.compiled(request)]
         if not self.free or request.compiled or request.noise or not self.noiseless:
             return options[0]  # errors must fall on the gates that a device would run
-        narrow = max(_NARROW, fewest_qubits(request.source))
+        target, narrow = options[0].target, max(_NARROW, fewest_qubits(request.source))
         with contextlib.suppress(ThermocError):  # the program fits in no fewer qubits
             while (width := options[-1].program.num_qubits) > narrow:
-                options.append(request.compile(request.source, self.target, max_qubits=width - 1))
+                options.append(request.compile(request.source, target, max_qubits=width - 1))
         return min(options, key=lambda option: attempt_seconds(option.cost))
 
     def splitter(self, compiled: Template, request: Request) -> Splitter:

@@ -11,11 +11,12 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from thermoc.compiler.compiled import Compiled
-from thermoc.compiler.cost import Cost, cost_of
+from thermoc.compiler.cost import cost_of
 from thermoc.execution.deferred import Share, share_out
 from thermoc.execution.remote import checking, pricing
 from thermoc.execution.remote.pricing import Work
 from thermoc.execution.remote.tracking import TIMEOUT, connect
+from thermoc.stages import slow_stage
 from thermoc.tables import html_table, text_table
 from thermoc_backends.circuits.backend import attempt_seconds
 from thermoc_backends.emitters import qasm, qir, tket
@@ -147,17 +148,17 @@ def planned_backend(backend: BackendLike) -> QuantinuumBackend:
     return found
 
 
-def _without_coins(share: Share, device: QuantinuumBackend, seed: int) -> Cost:
+def _without_coins(share: Share, seed: int) -> Program:
     compiled = share.request.compiled
     assert compiled is not None
-    return cost_of(compiled.fill(compiled.draw(seed))[0], device.target)
+    return compiled.fill(compiled.draw(seed))[0]
 
 
-def _singly(share: Share, device: QuantinuumBackend) -> float:
+def _singly(share: Share) -> float:
     """The credits of a part if each attempt were a program of its own."""
     # In a long circuit, the settings hardly change the price.
     count = max(1, min(_SAMPLED_SETTINGS, 5000 // (len(share.splitter.example.ops) + 1)))
-    costs = (_without_coins(share, device, seed) for seed in range(count))
+    costs = (pricing.gate_counts(_without_coins(share, seed)) for seed in range(count))
     return share.attempts * (5 + statistics.fmean(map(pricing.shot_credits, costs)))
 
 
@@ -182,13 +183,16 @@ def plan(
     device tests each measured qubit, and `fetch` leaves out the attempts in which one had leaked.
     """
     device = planned_backend(backend)
-    shares = share_out(device, program, shots, attempts, shots_per_setting, seed, mitigate)
-    work = pricing.priced(device, shares, leakage_detection)
+    with slow_stage(True, "compiling"):
+        shares = share_out(device, program, shots, attempts, shots_per_setting, seed, mitigate)
+    with slow_stage(True, "pricing"):
+        work = pricing.priced(device, shares, leakage_detection)
+        singly = sum(map(_singly, shares))
+        # A misread coin does no harm, so the fidelity is that of the circuit without them.
+        fidelity = cost_of(_without_coins(shares[0], 0), device.target).fidelity or 0.0
     by_part = [[program for program in work if program.part == n] for n in range(len(shares))]
     main, billed = shares[0], device.terms.credits
     acceptance = main.request.acceptance
-    # A misread coin does no harm, so the fidelity is that of the circuit without them.
-    fidelity = _without_coins(main, device, 0).fidelity or 0.0
 
     def credits(programs: Sequence[Work]) -> float:
         return sum(p.cents(device.terms.slack) for p in programs) / 100 if billed else 0.0
@@ -216,9 +220,7 @@ def plan(
         two_qubit_gates=max(program.cost.two_qubit_gates for program in work),
         fidelity=fidelity,
         credits=credits(work),
-        credits_one_circuit_per_shot=round(sum(_singly(share, device) for share in shares), 2)
-        if billed
-        else 0.0,
+        credits_one_circuit_per_shot=round(singly, 2) if billed else 0.0,
         cpu_seconds=None if billed else float(f"{seconds:.2g}"),
         parts=parts if mitigate else None,
         leakage_detection=bool(leakage_detection),

@@ -11,6 +11,7 @@ from thermoc.execution.deferred import Share
 from thermoc_backends.circuits.decoder import Task
 from thermoc_backends.circuits.splitting import MAX_ATTEMPTS
 from thermoc_backends.quantinuum.devices import QuantinuumBackend
+from thermoc_backends.targets import TARGETS
 from thermoc_ir import Program, ThermocError
 from thermoc_ir.claims import claims
 
@@ -24,6 +25,11 @@ _SEQUENTIAL = (
     " For a chain or a ladder, --prepare sequential (prepare='sequential' in Python) needs far "
     "fewer gates and rejects no shot."
 )
+
+
+def gate_counts(circuit: Program) -> Cost:
+    """The cost on a target without error rates, since the fidelity takes most of the time."""
+    return cost_of(circuit, TARGETS["cx-all"])
 
 
 def shot_credits(cost: Cost, leakage_tests: bool = False) -> float:
@@ -64,7 +70,7 @@ def _way_out(source: Program) -> str:
 def priced(backend: QuantinuumBackend, shares: Sequence[Share], leakage: bool) -> list[Work]:
     tests = leakage and not backend.takes_qir  # Helios measures leakage directly
     if (attempts := sum(share.attempts for share in shares)) > MAX_ATTEMPTS:
-        about = attempts * shot_credits(cost_of(shares[0].splitter.example, backend.target))
+        about = attempts * shot_credits(gate_counts(shares[0].splitter.example))
         raise ThermocError(
             f"This run needs {attempts:.2g} attempts and about {about:.2g} credits, and the limit "
             f"is {MAX_ATTEMPTS:,} attempts. Ask for fewer shots, lower beta, or use fewer qubits."
@@ -74,7 +80,7 @@ def priced(backend: QuantinuumBackend, shares: Sequence[Share], leakage: bool) -
     for part, share in enumerate(shares):
         for task, circuit in share.circuits():
             repeated = work and work[-1].program is circuit.program
-            cost = work[-1].cost if repeated else cost_of(circuit.program, backend.target)
+            cost = work[-1].cost if repeated else gate_counts(circuit.program)
             work.append(Work(part, task, circuit.program, cost, shot_credits(cost, tests)))
     return work
 
