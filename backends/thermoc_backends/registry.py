@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, cast
 
 from thermoc_backends.adapters import CirqBackend, TketBackend
 from thermoc_backends.backend import Backend
@@ -27,7 +27,7 @@ def get_backend(backend: BackendLike) -> Backend:
     if is_instance(backend, "cirq", "Sampler"):
         return CirqBackend(backend)
     if is_instance(backend, "pytket.backends", "Backend"):
-        return TketBackend(backend)
+        return TketBackend(cast(Any, backend))
     if isinstance(backend, str):
         if backend in ENGINES:
             return Simulator(backend)

@@ -48,9 +48,10 @@ class Circuit:
         from thermoc_backends.emitters.cirq import to_cirq
 
         places = getattr(self.target, "device_qubits", ())
-        moments, last, busy = [], [], set[Any]()
+        last: list[cirq.Operation] = []
+        moments, busy = [], set[Any]()
         for moment in reversed(to_cirq(self.program).moments):
-            kept = []
+            kept: list[cirq.Operation] = []
             for op in moment:
                 if op.qubits and not isinstance(op.gate, cirq.IdentityGate):
                     op = op.transform_qubits(lambda qubit: places[qubit.x]) if places else op
@@ -70,7 +71,7 @@ class Circuit:
         if places or self.target.coupling == "all":
             circuit.remove_blank_wires(keep_blank_classical_wires=True)
             # Some backends take only registers without gaps.
-            names = {}
+            names: dict[Any, Any] = {}
             for rank, qubit in enumerate(circuit.qubits):
                 number = rank if self.target.coupling == "all" else qubit.index[0]
                 names[qubit] = places[number] if places else Qubit(number)
