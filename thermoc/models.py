@@ -60,12 +60,14 @@ def xy(n: int, periodic: bool = True) -> PauliSum:
 def tfim(n: int, h: float = 1.0, periodic: bool = True) -> PauliSum:
     """The sum over bonds of ZZ, plus h times the sum of X."""
     h = real_number("h", h)
-    return _chain(n, periodic, Z=1) + PauliSum([(h, f"X{i}") for i in range(n)])
+    chain = _chain(n, periodic, Z=1)
+    return chain + PauliSum([(h, f"X{i}") for i in range(chain.num_qubits)])
 
 
 def diagonal(n: int) -> PauliSum:
     """The sum of x_i, plus the sum of x_i x_j over i < j, with x = (1 - Z) / 2."""
-    pairs = itertools.combinations(range(_sites(n, whole_number("n", n, 1) / 2)), 2)
+    n = _sites(n, whole_number("n", n, 1) / 2)
+    pairs = itertools.combinations(range(n), 2)
     fields = [(-(n + 1) / 4, f"Z{i}") for i in range(n)]
     return PauliSum([(n * (n + 3) / 8, ""), *fields, *((0.25, f"Z{i} Z{j}") for i, j in pairs)])
 
@@ -77,7 +79,8 @@ def hubbard(
 
     Site s = row * cols + col has spin up on qubit s; the spin-down qubits follow all of those.
     """
-    sites = _sites(whole_number("rows", rows, 1) * whole_number("cols", cols, 1), 11 + cols)
+    rows, cols = whole_number("rows", rows, 1), whole_number("cols", cols, 1)
+    sites = _sites(rows * cols, 11 + cols)
     t, U = real_number("t", t), real_number("U", U)
     bonds = [(r * cols + a, r * cols + b) for r in range(rows) for a, b in _bonds(cols, periodic)]
     bonds += [(a * cols + c, b * cols + c) for c in range(cols) for a, b in _bonds(rows, periodic)]
@@ -94,7 +97,8 @@ def hubbard(
 
 def xyz(n: int, seed: int = 0) -> PauliSum:
     """XX, YY and ZZ on all pairs and X, Y and Z fields, normal with standard deviation 1 / n."""
-    pairs = itertools.combinations(range(_sites(n, 1.5 * whole_number("n", n, 1))), 2)
+    n = _sites(n, 1.5 * whole_number("n", n, 1))
+    pairs = itertools.combinations(range(n), 2)
     labels = [f"{p}{i} {p}{j}" for i, j in pairs for p in "XYZ"]
     labels += [f"{p}{i}" for i in range(n) for p in "XYZ"]
     values = np.random.default_rng(whole_number("seed", seed)).normal(0, 1 / n, len(labels))

@@ -236,7 +236,7 @@ def train(
     run depends on; a checkpoint with other data is refused. Leave `steps` out of it, so that a
     finished run can be extended.
     """
-    whole_number("steps", steps)
+    steps = whole_number("steps", steps)
     if not callable(rate):
         real_number("rate", rate, 0)
     callbacks = tuple(callbacks)

@@ -61,7 +61,8 @@ class BoltzmannMachine:
         terms: Iterable[str] | None = None,
         parameters: ArrayLike | None = None,
     ) -> None:
-        if whole_number("num_qubits", num_qubits, 1) > MAX_QUBITS:
+        num_qubits = whole_number("num_qubits", num_qubits, 1)
+        if num_qubits > MAX_QUBITS:
             raise ThermocError(f"A machine has at most {MAX_QUBITS} qubits, not {num_qubits}.")
         terms = _fully_connected(num_qubits) if terms is None else terms
         if isinstance(terms, str) or not isinstance(terms, Iterable):

@@ -58,7 +58,7 @@ def gibbs_ansatz(
     `real=False`, Rz follows each Ry, as a Hamiltonian with complex entries needs.
     """
     n = whole_number("num_qubits", num_qubits, 1)
-    whole_number("layers", layers, 1)
+    layers = whole_number("layers", layers, 1)
     if kind not in KINDS:
         raise ThermocError(
             f"Unknown ansatz {kind!r:.40}. The ansatzes are {', '.join(KINDS)}, and for "
@@ -67,7 +67,8 @@ def gibbs_ansatz(
     copied, reach = kind in ("distribution", "eigenbasis"), 2 if kind == "eigenbasis" else 1
     if ancillas is None:
         ancillas = n if copied else 1
-    if (n + whole_number("ancillas", ancillas)) * layers > MAX_QUBIT_LAYERS:
+    ancillas = whole_number("ancillas", ancillas)
+    if (n + ancillas) * layers > MAX_QUBIT_LAYERS:
         raise ThermocError(
             f"Qubits times layers must be at most {MAX_QUBIT_LAYERS:,}. Use fewer of either."
         )

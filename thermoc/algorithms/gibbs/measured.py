@@ -114,9 +114,10 @@ class MeasuredLoss:
         self, h: PauliSum, ansatz: Program, order: int | None, backend: BackendLike, **sampling: Any
     ) -> None:
         check_unmetered(backend)
-        self._backend, self._sampling = backend, sampling
+        shots = whole_number("shots", sampling["shots"], 1)
+        self._backend, self._sampling = backend, {**sampling, "shots": shots}
         n, bases = h.num_qubits, grouped_bases(h)
-        if whole_number("shots", sampling["shots"], 1) < 2 * len(bases):
+        if shots < 2 * len(bases):
             raise ThermocError(
                 f"The energy takes {len(bases)} bases. Give at least {2 * len(bases)} shots."
             )

@@ -84,7 +84,7 @@ class VariationalOptions:
             return None
         if isinstance(order, str) or whole_number("order", order, 1) > MAX_ORDER:
             raise ThermocError(f"order must be 1 to {MAX_ORDER}, or 'exact', not {order!r:.40}.")
-        return order
+        return int(order)
 
 
 def _described(assessor: Assessor, values: Vector, found: Assessment) -> Program:

@@ -153,7 +153,7 @@ def partition_function(
     if overlap is not None:
         _check_overlap(overlap, shots)
     if max_rotations is not None:
-        whole_number("max_rotations", max_rotations, 1)
+        max_rotations = whole_number("max_rotations", max_rotations, 1)
     backend, seed = get_backend(backend), choose_seed(seed)
     _check_backend(backend, method, shots)
     workers = None if workers is None else worker_count(workers)

@@ -92,8 +92,10 @@ def tomography(
     chosen = checked_options("tomography()", method, options)
     program = preparation(target)
     n = chosen.architecture(program.num_qubits).qubits
+    shots = None if shots is None else whole_number("shots", shots, 1)
+    shadows = None if shadows is None else whole_number("shadows", shadows, 1)
     for name, count, unused in (("shots", shots, "nsqst"), ("shadows", shadows, "nnqst")):
-        if count is not None and whole_number(name, count, 1) and method == unused:
+        if count is not None and method == unused:
             raise ThermocError(f"The method {method!r} takes no {name}. Leave {name} out.")
     if shadows is not None:
         chosen.check_supply(shadows)

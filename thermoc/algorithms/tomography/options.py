@@ -57,7 +57,7 @@ class FitOptions:
                     f"{name} must be one of {', '.join(choices)}, not {getattr(self, name)!r:.40}."
                 )
         for name in ("steps", "batch", "samples"):
-            whole_number(name, getattr(self, name), 1)
+            object.__setattr__(self, name, whole_number(name, getattr(self, name), 1))
         real_number("rate", self.rate, 0)
         if self.fresh and self.method == "nnqst":
             raise ThermocError("NNQST trains on no shadows, so it cannot take fresh ones.")

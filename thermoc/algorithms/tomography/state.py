@@ -85,7 +85,7 @@ class NeuralState:
 
     def _draw(self, samples: int, seed: int | None) -> tuple[Bits, Indices | None]:
         """Distinct strings, and the place of each sample among them; None if they are all."""
-        whole_number("samples", samples, 2)
+        samples = whole_number("samples", samples, 2)
         if self.num_qubits <= MAX_SUMMED_QUBITS:
             return every_string(self.num_qubits), None
         return distinct(self.sample(samples, seed=seed))[:2]

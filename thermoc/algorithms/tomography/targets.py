@@ -23,7 +23,8 @@ Preparable = Program | PathLike | Any
 
 
 def _size(name: str, value: int) -> int:
-    if whole_number(name, value, 1) > MAX_SIZE:
+    value = whole_number(name, value, 1)
+    if value > MAX_SIZE:
         raise ThermocError(f"{name} must be at most {MAX_SIZE:,}, not {value:,}.")
     return value
 
