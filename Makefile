@@ -27,8 +27,8 @@ bench: .venv/.dev
 reproduce: .venv/.dev
 	set -e; for script in examples/*.py; do echo "== $$script"; $(BIN)/python $$script; done
 	set -e; for picture in docs/images/*.png; do cp figures/$$(basename $$picture) $$picture; done
-	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter execute --inplace docs/tutorial.ipynb
-	$(BIN)/pytest -q -n 2 -m slow
+	PATH="$(abspath $(BIN)):$$PATH" jupyter execute --inplace docs/tutorial.ipynb
+	$(BIN)/pytest -q -n 2 -m slow -rfP --durations=20
 
 install-check: .venv/.dev
 	PYTHON=$(BIN)/python bash .ci/install-check

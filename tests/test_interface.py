@@ -63,3 +63,17 @@ def test_a_class_name_has_one_meaning():
     texts = (path.read_text(encoding="utf-8") for path in files)
     names = Counter(name for text in texts for name in re.findall(r"^class ([A-Z]\w*)", text, re.M))
     assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_a_warning_points_at_the_callers_line():
+    with pytest.warns(UserWarning, match="no term touches qubit 0") as caught:
+        tc.load_hamiltonian({"Z1": 1.0})
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_a_whole_float_counts_as_a_whole_number():
+    for model in (tc.models.tfim, tc.models.diagonal, tc.models.xyz):
+        assert model(3.0) == model(3)
+    program = tc.shadow_program(tc.Program(1))
+    assert tc.run(program, "direct", shots=1e2, seed=1).shots == 100
+    assert tc.train_gibbs({"Z": 1.0}, 1, steps=2e0, layers=1.0, order=2.0, seed=1).steps == 2

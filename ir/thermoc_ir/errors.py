@@ -1,11 +1,23 @@
-"""The one error that users are meant to read."""
+"""The one error that users are meant to read, and how they are warned."""
 
+import inspect
 import math
 import numbers
+import warnings
+
+_PACKAGES = ("thermoc", "thermoc_backends", "thermoc_ir")
 
 
 class ThermocError(ValueError):
     """Bad input or an impossible request. The message names the cause and the fix."""
+
+
+def warn(message: str) -> None:
+    """A caveat that does not stop the work. It points at the user's line that led to it."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _PACKAGES:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def require(condition: object, message: str) -> None:

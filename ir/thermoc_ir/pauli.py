@@ -6,7 +6,6 @@ import cmath
 import math
 import numbers
 import re
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -14,7 +13,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from thermoc_ir.errors import ThermocError, whole_number
+from thermoc_ir.errors import ThermocError, warn, whole_number
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -63,10 +62,9 @@ def parse_pauli(label: str | Pauli) -> tuple[Pauli, int]:
 
 
 def warn_padded(label: str, num_qubits: int, letter: str = "I") -> None:
-    warnings.warn(
+    warn(
         f"The dense label {label!r:.40} is shorter than the {num_qubits} qubits. It is read from "
-        f"qubit 0, with {letter} on the rest; write every letter if that is what you mean.",
-        stacklevel=3,
+        f"qubit 0, with {letter} on the rest; write every letter if that is what you mean."
     )
 
 

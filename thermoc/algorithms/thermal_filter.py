@@ -8,7 +8,6 @@ between the two purifications. So a uniform fit and a lower bound on Z give the 
 from __future__ import annotations
 
 import math
-import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,7 +18,7 @@ from thermoc.algorithms.qsp.fit import MAX_DEGREE, Vector
 from thermoc.algorithms.qsp.phases import polynomial_sequence
 from thermoc.stages import slow_stage
 from thermoc_ir.descriptions import FilterDescription
-from thermoc_ir.errors import ThermocError, real_number, whole_number
+from thermoc_ir.errors import ThermocError, real_number, warn, whole_number
 from thermoc_ir.ops import BlockEncoding, QSPSequence
 from thermoc_ir.pauli import Hamiltonian, PauliSum, as_hamiltonian
 from thermoc_ir.sectors import Sector, SectorLike, as_sector, log_dimension
@@ -196,10 +195,9 @@ def thermal_filter(
             if degree is None or tolerance == fitting.FINEST
             else "raise the degree, or leave it out"
         )
-        warnings.warn(
+        warn(
             f"The degree-{fit.degree} filter only guarantees a trace distance of {proved:.2g}, "
-            f"not {error:g}; {reason}.",
-            stacklevel=2,
+            f"not {error:g}; {reason}."
         )
     method = bounds.method if lower_bound is None else "user"
     lower, upper = float(lower), float(bounds.upper)

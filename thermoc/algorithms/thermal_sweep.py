@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import math
-import warnings
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
@@ -27,7 +26,7 @@ from thermoc.seeds import choose_seed
 from thermoc.tables import csv_table
 from thermoc_backends.registry import BackendLike, get_backend
 from thermoc_ir import PauliSum, Program, Record, ThermocError
-from thermoc_ir.errors import real_number, whole_number
+from thermoc_ir.errors import real_number, warn, whole_number
 from thermoc_ir.pauli import Hamiltonian, as_hamiltonian
 from thermoc_ir.sectors import Sector, SectorLike
 
@@ -205,7 +204,7 @@ def analyse_sweep(
         for note in Estimates(item for item in found.items() if item[0] not in absent).notes:
             notes.setdefault(note, []).append(f"{state.beta:.4g}")
     for note, betas in notes.items():
-        warnings.warn(f"At beta = {', '.join(betas)}: {note}", stacklevel=3)
+        warn(f"At beta = {', '.join(betas)}: {note}")
     return ThermalSweep(
         tuple(state.beta for state in states),
         quantities,

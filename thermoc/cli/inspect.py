@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from argparse import ArgumentParser, Namespace
 
 from thermoc.cli import options
 from thermoc.cli.report import Report
 from thermoc.tables import text_table
+from thermoc_ir.errors import warn
 
 _SHOWN = 20
 
@@ -24,7 +24,7 @@ def execute(args: Namespace) -> Report:
 
     reading = read_hamiltonian(args.hamiltonian, Conventions(**options.conventions(args)))
     for caveat in reading.caveats:
-        warnings.warn(f"{args.hamiltonian}: {caveat}", stacklevel=1)
+        warn(f"{args.hamiltonian}: {caveat}")
     h, order = reading.hamiltonian, reading.qubit_order
     bounds = spectral_bounds(h)
     data = {

@@ -8,7 +8,6 @@ import html
 import json
 import math
 import numbers
-import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, InitVar, asdict, dataclass, replace
@@ -22,7 +21,7 @@ from thermoc.estimators.influences import Influences, Source, chain, new_source,
 from thermoc.estimators.observables import Observable, label_of
 from thermoc.tables import csv_table, html_table, text_table
 from thermoc_ir import ThermocError, storage
-from thermoc_ir.errors import real_number
+from thermoc_ir.errors import real_number, warn
 
 Z95 = 1.959963984540054
 _NOTEBOOK_ROWS = 500
@@ -275,7 +274,7 @@ def combined(value: float, terms: Sequence[tuple[float, Estimate]], extra: float
 def announced(estimate: Estimate) -> Estimate:
     """Raise the estimate's note as a warning at the user's call, so that it is not overlooked."""
     if estimate.note:
-        warnings.warn(estimate.note, stacklevel=3)
+        warn(estimate.note)
     return estimate
 
 
@@ -378,7 +377,7 @@ class Estimates(Tabulated, Mapping[str, Estimate]):
 
 def all_announced(estimates: Estimates) -> Estimates:
     for note in estimates.notes:
-        warnings.warn(note, stacklevel=3)
+        warn(note)
     return estimates
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -22,7 +21,7 @@ from thermoc_backends.circuits.registers import Registers
 from thermoc_backends.circuits.splitting import Span, Splitter
 from thermoc_ir import Program, Record, ThermocError
 from thermoc_ir.claims import record_metadata
-from thermoc_ir.errors import whole_number
+from thermoc_ir.errors import warn, whole_number
 
 MAX_CIRCUITS = 30_000
 Results = Sequence[tuple[Task, Registers]]
@@ -119,8 +118,5 @@ def assemble(
             )
     main = records[recipes[0].label]
     if absent := [recipe.label for recipe in recipes if recipe.label not in records]:
-        warnings.warn(
-            f"No shot of the part {absent[0]} has come back, so the record is not mitigated.",
-            stacklevel=3,
-        )
+        warn(f"No shot of the part {absent[0]} has come back, so the record is not mitigated.")
     return main if absent or len(records) == 1 else mitigation.join(records)

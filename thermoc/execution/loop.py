@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import sys
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -16,6 +15,7 @@ from thermoc_backends.backend import Backend, Request
 from thermoc_backends.registry import get_backend
 from thermoc_ir import Record
 from thermoc_ir.claims import record_metadata
+from thermoc_ir.errors import warn
 
 _MAX_PILOT_QUBITS = 16
 _PILOT_SHOTS = 2000
@@ -96,11 +96,10 @@ class Run:
             provenance=self.provenance,
         )
         if self.missing:
-            warnings.warn(
+            warn(
                 f"The run on {self.backend.name} reached its cap on attempts, with "
                 f"{record.shots:,} of {shots:,} shots accepted from {record.total_attempts:,}. For "
-                "more, run again with a higher max_attempts and another seed, and merge the two.",
-                stacklevel=3,
+                "more, run again with a higher max_attempts and another seed, and merge the two."
             )
         return record
 

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import dataclasses
 import json
-import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -24,6 +23,7 @@ from thermoc_backends.circuits.decoder import Task
 from thermoc_backends.circuits.registers import Registers
 from thermoc_backends.circuits.splitting import MAX_ATTEMPTS
 from thermoc_ir import Program, Record, ThermocError, storage
+from thermoc_ir.errors import warn
 
 KIND, TASKS_KIND, VERSION = "exported-run", "exported-tasks", 1
 
@@ -140,9 +140,8 @@ def import_run(
     sizes = np.array([(len(task.attempts), bits.shots) for part in found for task, bits in part])
     used, given = int(sizes.min(axis=1).sum()), int(sizes[:, 1].sum())
     if not planned == used == given:
-        warnings.warn(
+        warn(
             f"The run has {planned:,} attempts, and the results {given:,} shots. Each circuit "
-            f"counts for at most its own shots, so {used:,} are used.",
-            stacklevel=2,
+            f"counts for at most its own shots, so {used:,} are used."
         )
     return assemble(recipes, found)

@@ -5,12 +5,11 @@ from __future__ import annotations
 import collections
 import contextlib
 import signal
-import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
 from typing import TypeVar
 
-from thermoc_ir.errors import ThermocError, missing_extra, whole_number
+from thermoc_ir.errors import ThermocError, missing_extra, warn, whole_number
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -127,7 +126,7 @@ def scheduler_executor(address: str | None) -> Iterator[Executor | None]:
         ) from error
     with client:
         if not client.nthreads():
-            warnings.warn(f"The scheduler at {address} has no workers yet. Waiting.", stacklevel=3)
+            warn(f"The scheduler at {address} has no workers yet. Waiting.")
         try:
             yield client.get_executor(pure=False)
         except distributed.KilledWorker as error:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import math
-import warnings
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
@@ -18,7 +17,7 @@ from thermoc_backends.circuits.splitting import MAX_ATTEMPTS, Span, Splitter
 from thermoc_backends.emitters.classical import Layout
 from thermoc_backends.targets import TARGETS, Target, get_target
 from thermoc_ir import Program, Record, ThermocError
-from thermoc_ir.errors import whole_number
+from thermoc_ir.errors import warn, whole_number
 from thermoc_ir.layers import RandomLayer
 from thermoc_ir.ops import block_size
 from thermoc_ir.rewrite import walk
@@ -253,10 +252,9 @@ class _CircuitSampling(Sampling):
                 f"{name} returned no shot of {sum(asked):,}. Nothing was sent again."
             )
         if given != asked:
-            warnings.warn(
+            warn(
                 f"{name} returned {sum(given):,} of {sum(asked):,} shots. Only those count as "
-                "attempts, and more are sent for the rest. If it caps shots, set max_shots.",
-                stacklevel=2,
+                "attempts, and more are sent for the rest. If it caps shots, set max_shots."
             )
             if self.splitter.max_shots is None and 2 * max(given) <= max(asked):
                 self.splitter.max_shots = max(given)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import math
 import numbers
-import warnings
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
@@ -17,7 +16,7 @@ from numpy.typing import NDArray
 from thermoc_ir import operation as base
 from thermoc_ir import tensors
 from thermoc_ir.descriptions import FilterDescription
-from thermoc_ir.errors import ThermocError, real_number, require
+from thermoc_ir.errors import ThermocError, real_number, require, warn
 from thermoc_ir.gates import Matrix
 from thermoc_ir.operation import Op, Ops, Places, Qubits, Scope, move, qubit_text
 from thermoc_ir.ops.algebra import Encoded, LinearCombination
@@ -184,10 +183,9 @@ class BlockEncoding(Encoded):
 def _probe_hermitian(op: Op, width: int, system: int) -> None:
     """Compare <u|B v> with <B u|v> for two random states."""
     if width > _PROBED_QUBITS or parameters_of([op]):
-        warnings.warn(
+        warn(
             "This combination of block-encodings cannot be checked to be Hermitian, which QSP "
-            "needs. To be sure, use (a + a.adjoint()) / 2.",
-            stacklevel=2,
+            "needs. To be sure, use (a + a.adjoint()) / 2."
         )
         return
     probes: Any = np.random.default_rng(0).normal(size=(2,) * width + (2, 2)) @ [1, 1j]

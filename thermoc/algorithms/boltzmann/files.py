@@ -16,6 +16,7 @@ from thermoc.formats.reading.arrays import read_npy
 from thermoc.formats.shots.bitstrings import read_bitstrings
 from thermoc.formats.shots.files import load_shots
 from thermoc_ir import ThermocError
+from thermoc_ir.errors import warn
 from thermoc_ir.pauli import pauli_label
 
 _ESTIMATES = re.compile(rb'\s*(?:observable\s*,\s*value\b|\{\s*"[^"]*"\s*:\s*\{\s*"value")')
@@ -86,6 +87,6 @@ def read_target(spec: str, kind: str | None, qubit_order: str | None) -> tuple[s
         except ThermocError:
             continue
         for warning in caught:
-            warnings.warn(warning.message, stacklevel=2)
+            warn(warning.message)
         return guess, target
     return last, READERS[last](spec, qubit_order=qubit_order)

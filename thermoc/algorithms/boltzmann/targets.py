@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -19,7 +18,7 @@ from thermoc.exact import exact_gibbs
 from thermoc.formats.reading.qubits import library_of
 from thermoc.formats.shots.bitstrings import Bitstrings
 from thermoc_ir import PauliSum, Record, ThermocError
-from thermoc_ir.errors import real_number
+from thermoc_ir.errors import real_number, warn
 from thermoc_ir.pauli import index_masks, parse_pauli, pauli_label
 from thermoc_ir.record import Indices
 
@@ -119,10 +118,9 @@ def _measured(terms: Sequence[str], values: Vector) -> Vector:
             "it, or give the machine other terms."
         )
     if (size := np.abs(values)).max() > 1 + _TOLERANCE:
-        warnings.warn(
+        warn(
             f"No state has the value {values[size.argmax()]:.4g} for {terms[int(size.argmax())]}; "
-            "values are clipped to between -1 and 1.",
-            stacklevel=2,
+            "values are clipped to between -1 and 1."
         )
     return np.clip(values, -1, 1)
 

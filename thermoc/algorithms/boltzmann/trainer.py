@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -27,7 +26,7 @@ from thermoc_backends.noise import Noise
 from thermoc_backends.registry import BackendLike
 from thermoc_backends.targets import Target
 from thermoc_ir import ThermocError
-from thermoc_ir.errors import whole_number
+from thermoc_ir.errors import warn, whole_number
 from thermoc_ir.storage import PathLike
 
 GRADIENTS = ("exact", "pure", "shadows")
@@ -118,16 +117,14 @@ def _starting_machine(
 
 def _warn_of_weak_steps(history: Mapping[str, Vector], error: float) -> None:
     if "filter_error" in history and (worst := history["filter_error"].max()) > error:
-        warnings.warn(
+        warn(
             f"At some steps the filter only guaranteed a trace distance of {worst:.2g}, not "
-            f"{error:g}, so the gradients may be biased. See the history's filter_error.",
-            stacklevel=3,
+            f"{error:g}, so the gradients may be biased. See the history's filter_error."
         )
     if "unmeasured" in history:
-        warnings.warn(
+        warn(
             f"At some steps no shot measured up to {np.nanmax(history['unmeasured']):.0f} of the "
-            "terms, which then had no gradient. Use more shots, or the ensemble 'grouped'.",
-            stacklevel=3,
+            "terms, which then had no gradient. Use more shots, or the ensemble 'grouped'."
         )
 
 

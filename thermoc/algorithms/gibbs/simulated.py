@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -13,6 +12,7 @@ from thermoc.estimators.results import Estimate
 from thermoc_backends.backend import MAX_AMPLITUDES, Array, Backend
 from thermoc_backends.registry import get_backend
 from thermoc_ir import PauliSum, Program, ThermocError
+from thermoc_ir.errors import warn
 from thermoc_ir.rewrite import relabel
 
 SIMULATOR = "direct"
@@ -106,10 +106,9 @@ class DistributionLoss(ExactLoss):
 def exact_loss(h: PauliSum, ansatz: Program, order: int | None, backend: Backend) -> ExactLoss:
     """The loss of that `order`, where None is the exact one."""
     if not backend.capabilities.gradients:
-        warnings.warn(
+        warn(
             f"{backend.name} gives no exact gradients, so a simulator does the training. Give "
-            f"shots to train on {backend.name}.",
-            stacklevel=5,
+            f"shots to train on {backend.name}."
         )
         backend = get_backend(SIMULATOR)
     if order is None:

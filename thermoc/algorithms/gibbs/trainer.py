@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import warnings
 from collections.abc import Iterable
 from concurrent.futures import Executor
 
@@ -20,7 +19,7 @@ from thermoc_backends.noise import Noise
 from thermoc_backends.registry import BackendLike, get_backend
 from thermoc_backends.targets import Target
 from thermoc_ir import PauliSum, Program, ThermocError
-from thermoc_ir.errors import real_number
+from thermoc_ir.errors import real_number, warn
 from thermoc_ir.pauli import Hamiltonian, as_hamiltonian
 from thermoc_ir.storage import PathLike
 
@@ -122,5 +121,5 @@ def train_gibbs(
             h, beta, ansatz, options, device, sampling, seed, callbacks, progress
         )
     for message in result.warnings:
-        warnings.warn(message, stacklevel=3)  # past the wrapper that checks keywords
+        warn(message)  # past the wrapper that checks keywords
     return result

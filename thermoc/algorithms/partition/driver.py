@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Iterable
 from concurrent.futures import Executor
 
@@ -19,7 +18,7 @@ from thermoc.seeds import choose_seed
 from thermoc_backends.backend import Backend
 from thermoc_backends.registry import BackendLike, get_backend
 from thermoc_ir import ThermocError
-from thermoc_ir.errors import real_number, whole_number
+from thermoc_ir.errors import real_number, warn, whole_number
 from thermoc_ir.ops import block_size
 from thermoc_ir.pauli import Hamiltonian, as_hamiltonian
 
@@ -93,10 +92,9 @@ def _warn_of_bias(last: Point, residual: float, precision: float, measured: bool
     # With shots, the bias estimate is about as noisy as ln Z itself.
     if last.bias - last.log_z.error > max(_FAILING, 2 * precision):
         fix = "Take more shots" if measured else "Allow more rotations, ask a finer precision"
-        warnings.warn(
+        warn(
             f"The ansatz is failing: the variational residual reaches {residual:.2g}, and ln Z "
-            f"may be off by {last.bias:.2g} beyond its error bar. {fix}, or use the method filter.",
-            stacklevel=3,
+            f"may be off by {last.bias:.2g} beyond its error bar. {fix}, or use the method filter."
         )
 
 

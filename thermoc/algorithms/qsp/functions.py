@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +15,7 @@ from thermoc.algorithms.qsp.sampled import SampledFunction
 from thermoc.algorithms.spectrum import spectral_bounds
 from thermoc.stages import slow_stage
 from thermoc_ir import Program, verify
-from thermoc_ir.errors import ThermocError, real_number, require
+from thermoc_ir.errors import ThermocError, real_number, require, warn
 from thermoc_ir.ops import BlockEncoding, EncodedPolynomial, LinearCombination
 from thermoc_ir.ops.algebra import Encoded
 from thermoc_ir.ops.encoding import as_block_encoding
@@ -160,9 +159,8 @@ def matrix_function(
     # T_k moves by at most k^2 times the change in its Hermitian argument.
     slope = np.abs(series) @ np.arange(len(series)) ** 2 * curve.largest / encoding.alpha
     if (total := reached + float(slope) * encoding.error) > error:
-        warnings.warn(
+        warn(
             f"The block-encoding's own error raises the bound to {total:.2g}. Build it with a "
-            "smaller one.",
-            stacklevel=2,
+            "smaller one."
         )
     return MatrixFunction(sequence, scale / curve.largest, total)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
@@ -17,7 +16,7 @@ from thermoc.progress import progress_bar
 from thermoc.seeds import choose_seed
 from thermoc_ir import PauliSum, Program, ThermocError
 from thermoc_ir.claims import trained_state
-from thermoc_ir.errors import real_number
+from thermoc_ir.errors import real_number, warn
 from thermoc_ir.pauli import as_hamiltonian
 
 DEFAULT_GOAL = Goal(aim=0.005, enough=0.02, gates_per_spin=15)
@@ -119,5 +118,5 @@ def sequential_program(
     h, beta = as_hamiltonian(hamiltonian), real_number("beta", beta, 0)
     training = train_sequential(h, beta, None, choose_seed(seed), progress=progress)
     for message in training.warnings:
-        warnings.warn(message, stacklevel=3)
+        warn(message)
     return training.program

@@ -31,7 +31,8 @@ def _size(name: str, value: int) -> int:
 
 def _trotterised(start: str, layers: list[PauliSum], t: float, steps: int) -> Program:
     """First-order Trotter steps from a basis state. The terms of each layer commute."""
-    step = real_number("t", t) / _size("steps", steps)
+    steps = _size("steps", steps)
+    step = real_number("t", t) / steps
     body = [Evolve(layer, step) for layer in layers]
     flips = [gate("x", q) for q, bit in enumerate(start) if bit == "1"]
     return Program(len(start), [flips, body * steps])
@@ -46,7 +47,8 @@ def ghz(n: int = 6, phase: float = math.pi / 2) -> Program:
 
 def heisenberg(n: int = 6, t: float = 0.8, steps: int = 4) -> Program:
     """|0101...> evolved under the open chain's XX + YY + ZZ: even bonds, then odd ones."""
-    halves = (range(first, _size("n", n) - 1, 2) for first in (0, 1))
+    n = _size("n", n)
+    halves = (range(first, n - 1, 2) for first in (0, 1))
     layers = [PauliSum([(1, f"{p}{q} {p}{q + 1}") for q in qs for p in "XYZ"], n) for qs in halves]
     return _trotterised(("01" * n)[:n], layers, t, steps)
 

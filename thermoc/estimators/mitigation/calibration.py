@@ -10,7 +10,6 @@ For the same reason the gain is only an average: light Paulis meet fewer gates t
 from __future__ import annotations
 
 import math
-import warnings
 
 import numpy as np
 
@@ -20,6 +19,7 @@ from thermoc.estimators.shots.groups import restrict
 from thermoc.estimators.shots.shadow import Shadow
 from thermoc.estimators.uncertainty import unseen_variance
 from thermoc_ir import Record, ThermocError
+from thermoc_ir.errors import warn
 from thermoc_ir.layers import BASES
 from thermoc_ir.record import Indices
 from thermoc_ir.stabilizers import Bits
@@ -101,10 +101,9 @@ def _fit_readout(shadow: Shadow) -> tuple[Floats, Floats]:
         both = [[0.5, -0.5], [0.5, 0.5]]
         transform[j, :GAIN, j] = both if zeros and ones else [[zeros, -1.0 * ones], [0, 0]]
     if ((counts > 0).sum(axis=1) == 1).any():
-        warnings.warn(
+        warn(
             "The calibration saw some qubits in one state only, so it takes their readout errors "
-            "to be the same for 0 and 1. calibration_program() prepares both.",
-            stacklevel=3,
+            "to be the same for 0 and 1. calibration_program() prepares both."
         )
     matrix = transform.reshape(3 * n, 2 * n)
     parameters = (matrix @ means.ravel()).reshape(n, 3)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import itertools
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +16,7 @@ from thermoc.estimators.observables import Terms, pauli_of, qubit_list
 from thermoc.estimators.quantities.sums import pauli_sum
 from thermoc.estimators.results import Estimate, Tabulated, joined, omissions
 from thermoc_ir import Record, ThermocError
+from thermoc_ir.errors import warn
 from thermoc_ir.gates import Matrix
 
 MAX_QUBITS = 6
@@ -92,6 +92,6 @@ def reduced_density_matrix(
             if np.isnan(entry.value):
                 notes.add(f"Some entries of the matrix have no estimate. {entry.note}")
     for note in sorted(notes)[:1] or filter(None, [joined([shadow.units.note, analysis.note])]):
-        warnings.warn(note, stacklevel=2)
+        warn(note)
     matrix, errors = parts.view(np.complex128)[..., 0]
     return DensityMatrix(matrix, errors, chosen, record.shots, analysis.leaves_out)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import json
 import statistics
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -28,7 +27,7 @@ from thermoc_backends.quantinuum.devices import (
 from thermoc_backends.quantinuum.nexus import JobSetup, Upload
 from thermoc_backends.registry import BackendLike, get_backend
 from thermoc_ir import Program, ThermocError
-from thermoc_ir.errors import real_number, whole_number
+from thermoc_ir.errors import real_number, warn, whole_number
 
 if TYPE_CHECKING:
     from pytket.circuit import Circuit
@@ -207,7 +206,7 @@ def plan(
     }
     notes = [*pricing.obstacles(device, work), *pricing.doubts(main, fidelity)]
     for note in notes:
-        warnings.warn(note, stacklevel=2)
+        warn(note)
     seconds = sum(program.shots * attempt_seconds(program.cost) for program in work)
     return Plan(
         backend=device.name,

@@ -8,13 +8,13 @@ under way would have arrived; only a job that stays absent is sent again.
 from __future__ import annotations
 
 import time
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 from thermoc.execution.remote.directory import RunDirectory, StoredJob
 from thermoc_backends.quantinuum.devices import NexusBackend
 from thermoc_backends.quantinuum.nexus import ENDED, TRIES, Nexus, RemoteJob, ServiceError
+from thermoc_ir.errors import warn
 
 SETTLING = 4  # in timeouts
 
@@ -45,10 +45,9 @@ def locate(
         if copy.id != ours.id and copy.state != "CANCELLED":
             if copy.state not in ENDED:
                 nexus.cancel(copy)
-            warnings.warn(
+            warn(
                 f"A lost request for {job.name} reached Nexus after it had been sent again. The "
-                f"copy, {copy.id}, was {copy.state}; it is stopped and its shots are not used.",
-                stacklevel=2,
+                f"copy, {copy.id}, was {copy.state}; it is stopped and its shots are not used."
             )
     return ours
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import math
 import secrets
-import warnings
 from dataclasses import asdict
 from pathlib import Path
 
@@ -19,7 +18,7 @@ from thermoc.progress import progress_bar
 from thermoc_backends.quantinuum.devices import MAX_PROGRAMS_PER_JOB
 from thermoc_backends.quantinuum.nexus import ServiceError
 from thermoc_ir import ThermocError
-from thermoc_ir.errors import real_number
+from thermoc_ir.errors import real_number, warn
 from thermoc_ir.storage import PathLike
 
 _PRICE_TOLERANCE = 0.02
@@ -51,7 +50,7 @@ def _check_syntax(
     try:
         theirs = plan.check(wait=wait, project=project, timeout=timeout)
     except ServiceError as error:
-        warnings.warn(f"{error} The run is sent unchecked.", stacklevel=3)
+        warn(f"{error} The run is sent unchecked.")
         return None
     ours = sum(program.credits for program in plan._work)
     prices = f"{terms.checker} prices this run at {theirs:,.2f} credits, and thermoc at {ours:,.2f}"
@@ -61,7 +60,7 @@ def _check_syntax(
             "shots. Nothing was spent."
         )
     if abs(theirs - ours) > _PRICE_TOLERANCE * ours:
-        warnings.warn(f"{prices}. The budget covers both.", stacklevel=3)
+        warn(f"{prices}. The budget covers both.")
     return theirs
 
 

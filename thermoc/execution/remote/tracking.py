@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import time
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -19,7 +18,7 @@ from thermoc_backends.circuits.registers import Registers
 from thermoc_backends.emitters.qir import LEAKED
 from thermoc_backends.quantinuum.nexus import ENDED, MISSING, Nexus, RemoteJob, ServiceError
 from thermoc_ir import Record, ThermocError
-from thermoc_ir.errors import real_number
+from thermoc_ir.errors import real_number, warn
 from thermoc_ir.storage import PathLike
 
 TIMEOUT = 30.0
@@ -176,10 +175,7 @@ def _results(run: RunDirectory) -> list[list[tuple[Task, Registers]]]:
             results[job.part] += [(tasks[n - job.first], bits) for n, (_, bits) in found.items()]
     pairs = [pair for part in results for pair in part]
     if extra := sum(max(0, bits.shots - len(task.attempts)) for task, bits in pairs):
-        warnings.warn(
-            f"Nexus returned {extra:,} shots more than were asked for. They are not used.",
-            stacklevel=3,
-        )
+        warn(f"Nexus returned {extra:,} shots more than were asked for. They are not used.")
     return results
 
 
@@ -188,7 +184,7 @@ def _without_leaks(results: Results) -> tuple[Results, dict[str, int]]:
     kept, leaked = [], 0
     for task, bits in results:
         if LEAKED not in bits.values:
-            warnings.warn("Nexus returned no leakage test, so no shot is left out.", stacklevel=3)
+            warn("Nexus returned no leakage test, so no shot is left out.")
             return results, {}
         tested = bits.values[LEAKED][: len(task.attempts)]
         rows = np.flatnonzero(tested == 0)
@@ -235,9 +231,7 @@ def fetch(
     planned = sum(sum(job.shots) for job in stored.jobs)
     back = sum(min(len(task.attempts), bits.shots) for part in results for task, bits in part)
     if back < planned:
-        warnings.warn(
-            f"Only {back:,} of {planned:,} attempts have come back: {cause}.", stacklevel=2
-        )
+        warn(f"Only {back:,} of {planned:,} attempts have come back: {cause}.")
     if stored.setup.leakage_detection:
         record = assemble(stored.parts, *zip(*map(_without_leaks, results), strict=True))
     else:

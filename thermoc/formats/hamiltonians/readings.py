@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass, replace
 
 from thermoc.formats.hamiltonians import fermions
@@ -10,7 +9,7 @@ from thermoc.formats.hamiltonians.fermions import Fermions, Integrals
 from thermoc.formats.hamiltonians.terms import Parsed, dense_terms, pauli_sum
 from thermoc.formats.reading.qubits import check_order
 from thermoc.formats.reading.source import shown
-from thermoc_ir.errors import ThermocError
+from thermoc_ir.errors import ThermocError, warn
 from thermoc_ir.pauli import PauliSum
 
 _SPINS = {
@@ -57,7 +56,7 @@ class Reading:
     def announced(self, name: object) -> PauliSum:
         """The Hamiltonian, after a warning for each thing that was assumed."""
         for caveat in filter(None, (self._order_caveat(), *self.caveats)):
-            warnings.warn(f"{name}: {caveat}", stacklevel=3)
+            warn(f"{name}: {caveat}")
         return self.hamiltonian
 
     def _order_caveat(self) -> str | None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import re
-import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -27,7 +26,7 @@ from thermoc.formats.shots.outcomes import (
     warn_of_bit_order,
 )
 from thermoc.formats.shots.results import Samples, from_data
-from thermoc_ir.errors import ThermocError
+from thermoc_ir.errors import ThermocError, warn
 from thermoc_ir.record import Indices
 from thermoc_ir.stabilizers import Bits
 from thermoc_ir.storage import PathLike
@@ -119,7 +118,7 @@ def read_bitstrings(path: PathLike, qubit_order: str | None = None) -> Bitstring
     if assumed and not _is_symmetric(bits, counts):
         warn_of_bit_order(path, order, samples.form)
     if samples.caveat:
-        warnings.warn(f"{path}: {samples.caveat}", stacklevel=2)
+        warn(f"{path}: {samples.caveat}")
     return Bitstrings(bits, counts, samples.form, order, assumed)
 
 

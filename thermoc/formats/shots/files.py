@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import math
-import warnings
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
@@ -18,6 +17,7 @@ from thermoc.formats.reading.qubits import check_order
 from thermoc.formats.shots.outcomes import distinct_rows, warn_of_bit_order
 from thermoc.formats.shots.text import ShotRows, parse_shots, pennylane_shots
 from thermoc_ir import Record, Settings, ThermocError, storage
+from thermoc_ir.errors import warn
 from thermoc_ir.record import Indices
 from thermoc_ir.stabilizers import Bits
 
@@ -200,10 +200,9 @@ def save_shots(
     with storage.atomic_write(path, overwrite) as file:
         file.write(data)
     if len(settings) > 1 and record.accepted.max() > 1:
-        warnings.warn(
+        warn(
             f"{path} does not say which shots shared an initial state, so error bars from it will "
-            "be too small. Keep the record too, with record.save(path).",
-            stacklevel=2,
+            "be too small. Keep the record too, with record.save(path)."
         )
     if sorted(layer.qubits) != list(range(len(order))):
-        warnings.warn(f"The columns of {path} are qubits {sorted(layer.qubits)}.", stacklevel=2)
+        warn(f"The columns of {path} are qubits {sorted(layer.qubits)}.")

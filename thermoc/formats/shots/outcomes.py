@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from thermoc.formats.reading import numerals
 from thermoc.formats.reading.columns import Table
 from thermoc.formats.reading.source import Line, shown
-from thermoc_ir.errors import ThermocError
+from thermoc_ir.errors import ThermocError, warn
 from thermoc_ir.pauli import MAX_QUBITS
 from thermoc_ir.record import Indices
 from thermoc_ir.stabilizers import Bits
@@ -111,9 +110,8 @@ def distinct_rows(rows: Bits) -> tuple[Bits, Indices]:
 
 
 def warn_of_bit_order(path: object, order: str, form: str) -> None:
-    warnings.warn(
+    warn(
         f"{path}: qubit 0 is taken to be the {order}most bit of each outcome ({form}); Qiskit has "
         "it on the right, and Cirq, pytket and PennyLane on the left. Give the qubit order, left "
-        "or right, to confirm or change this.",
-        stacklevel=3,
+        "or right, to confirm or change this."
     )

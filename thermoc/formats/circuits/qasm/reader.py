@@ -7,7 +7,6 @@ takes `1.e-1` for e - 1, cuts a broadcast short, and reads an opaque gate as the
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Callable, Sequence
 
 from thermoc.formats.circuits.builder import MAX_GATES, InstructionList
@@ -28,6 +27,7 @@ from thermoc.formats.circuits.qasm.statements import (
 from thermoc.formats.reading.source import check_nesting, shown
 from thermoc_ir import Program, ThermocError
 from thermoc_ir.angles import Angle, as_angle
+from thermoc_ir.errors import warn
 
 _SIZE = r"(?: ?\[([^\[\]]++)\])?"
 _INTEGER_BITS = 64
@@ -241,9 +241,8 @@ def parse_qasm(text: str) -> Program:
     if not reader.registers.num_qubits:
         raise ThermocError("it declares no qubits, so it is not an OpenQASM circuit.")
     if names := reader.unrecorded():
-        warnings.warn(
+        warn(
             f"The circuit assigns values to {shown(', '.join(names))}. Conditions use them, but "
-            "records hold only the bits as they were measured.",
-            stacklevel=3,
+            "records hold only the bits as they were measured."
         )
     return reader.steps.program(reader.registers.num_qubits, reader.registers.sizes)
