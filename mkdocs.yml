@@ -65,6 +65,7 @@ nav:
   - Compiling:
       - compiling.md
       - encodings.md
+      - routing.md
       - targets.md
   - Running:
       - running.md

@@ -56,6 +56,8 @@ def test_a_mistyped_keyword_gets_a_suggestion():
     with pytest.raises(tc.ThermocError, match=r"'shot'\. Did you mean 'shots'") as caught:
         tc.run(tc.Program(1), shot=10)
     assert isinstance(caught.value, TypeError)
+    with pytest.raises(tc.ThermocError, match="Did you mean 'delta'"):
+        tc.models.xxz(3, Delta=1)
 
 
 def test_a_class_name_has_one_meaning():
@@ -77,3 +79,17 @@ def test_a_whole_float_counts_as_a_whole_number():
     program = tc.shadow_program(tc.Program(1))
     assert tc.run(program, "direct", shots=1e2, seed=1).shots == 100
     assert tc.train_gibbs({"Z": 1.0}, 1, steps=2e0, layers=1.0, order=2.0, seed=1).steps == 2
+
+
+def test_a_dict_of_paulis_is_a_hamiltonian_and_an_observable():
+    terms = {"Z0 Z1": 1.0, "X0": 0.5, "X1": 0.5}
+    h = tc.PauliSum(terms)
+    record = tc.run(tc.thermal_shadow_program(terms, 1.0), "direct", shots=500, seed=1)
+    expected = tc.estimate(record, h)[0].value
+    for given in (terms, [terms], {"energy": terms}):
+        assert tc.estimate(record, given)[0].value == expected
+    assert tc.grouped_bases(terms) == tc.grouped_bases(h)
+    assert tc.exact_gibbs(terms, 1.0).expectations([terms])[0] == pytest.approx(
+        tc.exact_gibbs(h, 1.0).energy
+    )
+    assert (h + terms, len(h - terms)) == (2 * h, 0)

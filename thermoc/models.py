@@ -10,6 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from thermoc_ir.errors import ThermocError, real_number, whole_number
+from thermoc_ir.keywords import checks_keywords
 from thermoc_ir.pauli import PauliSum
 
 __all__ = ["diagonal", "heisenberg", "hubbard", "ising", "parse", "tfim", "xxz", "xy", "xyz"]
@@ -36,27 +37,32 @@ def _chain(n: int, periodic: bool, **couplings: float) -> PauliSum:
     return PauliSum([(c, f"{p}{i} {p}{j}") for i, j in bonds for p, c in couplings.items()], n)
 
 
+@checks_keywords
 def xxz(n: int, J: float = 0.5, delta: float = 0.75, periodic: bool = False) -> PauliSum:
     """The sum over bonds of J (XX + YY) + delta ZZ."""
     J, delta = real_number("J", J), real_number("delta", delta)
     return _chain(n, periodic, X=J, Y=J, Z=delta)
 
 
+@checks_keywords
 def heisenberg(n: int, periodic: bool = False) -> PauliSum:
     """The sum over bonds of XX + YY + ZZ."""
     return _chain(n, periodic, X=1, Y=1, Z=1)
 
 
+@checks_keywords
 def ising(n: int, periodic: bool = True) -> PauliSum:
     """Minus the sum over bonds of ZZ."""
     return _chain(n, periodic, Z=-1)
 
 
+@checks_keywords
 def xy(n: int, periodic: bool = True) -> PauliSum:
     """Minus the sum over bonds of XX + YY."""
     return _chain(n, periodic, X=-1, Y=-1)
 
 
+@checks_keywords
 def tfim(n: int, h: float = 1.0, periodic: bool = True) -> PauliSum:
     """The sum over bonds of ZZ, plus h times the sum of X."""
     h = real_number("h", h)
@@ -64,6 +70,7 @@ def tfim(n: int, h: float = 1.0, periodic: bool = True) -> PauliSum:
     return chain + PauliSum([(h, f"X{i}") for i in range(chain.num_qubits)])
 
 
+@checks_keywords
 def diagonal(n: int) -> PauliSum:
     """The sum of x_i, plus the sum of x_i x_j over i < j, with x = (1 - Z) / 2."""
     n = _sites(n, whole_number("n", n, 1) / 2)
@@ -72,6 +79,7 @@ def diagonal(n: int) -> PauliSum:
     return PauliSum([(n * (n + 3) / 8, ""), *fields, *((0.25, f"Z{i} Z{j}") for i, j in pairs)])
 
 
+@checks_keywords
 def hubbard(
     rows: int, cols: int, t: float = 1.0, U: float = 2.0, periodic: bool = False
 ) -> PauliSum:
@@ -95,6 +103,7 @@ def hubbard(
     return PauliSum(terms, 2 * sites)
 
 
+@checks_keywords
 def xyz(n: int, seed: int = 0) -> PauliSum:
     """XX, YY and ZZ on all pairs and X, Y and Z fields, normal with standard deviation 1 / n."""
     n = _sites(n, 1.5 * whole_number("n", n, 1))

@@ -77,15 +77,6 @@ def warn_if_short(label: object, num_qubits: int) -> bool:
     return short
 
 
-def parse_on(label: str | Pauli, num_qubits: int) -> Pauli:
-    """A label for exactly this many qubits: an error if it is longer, a warning if shorter."""
-    pauli, span = parse_pauli(label)
-    if span > num_qubits:
-        raise ThermocError(f"{label!r:.60} reaches qubit {span - 1}, but there are {num_qubits}.")
-    warn_if_short(label, num_qubits)
-    return pauli
-
-
 def pauli_label(pauli: Pauli) -> str:
     """The sparse label, such as `X0 Z3`; empty for the identity."""
     return " ".join(f"{letter}{q}" for q, letter in pauli)
@@ -249,9 +240,9 @@ class PauliSum:
     def __len__(self) -> int:
         return len(self.paulis)
 
-    def __add__(self, other: PauliSum | float) -> PauliSum:
+    def __add__(self, other: Hamiltonian | float) -> PauliSum:
         if not isinstance(other, PauliSum):
-            other = PauliSum([(other, "")])
+            other = PauliSum(other if isinstance(other, Mapping) else [(other, "")])
         return PauliSum(self.items() + other.items(), max(self.num_qubits, other.num_qubits))
 
     def __mul__(self, factor: PauliSum | float) -> PauliSum:
@@ -273,8 +264,8 @@ class PauliSum:
     def __neg__(self) -> PauliSum:
         return self * -1
 
-    def __sub__(self, other: PauliSum | float) -> PauliSum:
-        return self + -other
+    def __sub__(self, other: Hamiltonian | float) -> PauliSum:
+        return -(-self + other)
 
     def __rsub__(self, other: float) -> PauliSum:
         return -self + other

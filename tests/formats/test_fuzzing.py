@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import thermoc as tc
-from thermoc.formats.shots.bitstrings import load_bitstrings
+from thermoc.formats.shots.bitstrings import read_bitstrings
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 PROGRAM = (FIXTURES / "program-v1.json").read_bytes()
@@ -52,9 +52,9 @@ SAMPLES = [
     (tc.load_shots, '{"bits": [[0, 1]], "recipes": [[2, 1]]}'),
     (tc.load_shots, npz()),
     (tc.load_shots, RECORD),
-    (load_bitstrings, "bitstring,count\n01,3\n10,1"),
-    (load_bitstrings, "a,b,count\n1,-1,2\n1,1,4"),
-    (load_bitstrings, '{"counts": {"01": 3, "10": 1}}'),
+    (read_bitstrings, "bitstring,count\n01,3\n10,1"),
+    (read_bitstrings, "a,b,count\n1,-1,2\n1,1,4"),
+    (read_bitstrings, '{"counts": {"01": 3, "10": 1}}'),
     (
         tc.load_circuit,
         'OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[2]; creg c[2]; input float t;\n'

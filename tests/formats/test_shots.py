@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import thermoc as tc
-from thermoc.formats.shots.bitstrings import load_bitstrings
+from thermoc.formats.shots.bitstrings import read_bitstrings
 
 SHOTS = Counter({("XZY", "001"): 2, ("ZZX", "110"): 1})
 BITS, RECIPES = [[0, 0, 1], [1, 1, 0], [0, 0, 1]], [[0, 2, 1], [2, 2, 0], [0, 2, 1]]
@@ -209,13 +209,13 @@ def test_public_hardware_shots(shared_data):
     ids=lambda value: repr(value)[:30],
 )
 def test_every_form_gives_the_same_bitstrings(write, content):
-    bits, counts = load_bitstrings(write(content))
+    bits, counts = read_bitstrings(write(content))[:2]
     assert (bits.tolist(), counts.tolist()) == ([[0, 0, 1], [1, 1, 0]], [2, 1])
 
 
 @given(st.lists(st.text("01", min_size=4, max_size=4), min_size=1))
 def test_samples_are_counted(write, samples):
-    bits, counts = load_bitstrings(write("\n".join(samples)), qubit_order="right")
+    bits, counts = read_bitstrings(write("\n".join(samples)), qubit_order="right")[:2]
     found = {"".join(map(str, row[::-1])): count for row, count in zip(bits, counts, strict=True)}
     assert found == Counter(samples)
 
@@ -233,10 +233,10 @@ def test_samples_are_counted(write, samples):
     ],
 )
 def test_bad_bitstrings_are_refused_with_the_cause(refusal, content, cause):
-    assert cause in refusal(load_bitstrings, content)
+    assert cause in refusal(read_bitstrings, content)
 
 
 def test_public_neuron_counts(shared_data):
-    bits, counts = load_bitstrings(shared_data / "retina_top8_counts.csv")
+    bits, counts = read_bitstrings(shared_data / "retina_top8_counts.csv")[:2]
     assert (bits.shape[1], counts.sum(), counts[1]) == (8, 283_041, 5069)
     assert bits[1].tolist() == [0, 0, 0, 0, 0, 0, 0, 1]

@@ -71,17 +71,6 @@ def _resume_hint(args: Namespace) -> Iterator[None]:
         raise
 
 
-def _preparation_rows(state: ThermalState) -> list[tuple[str, str]]:
-    if state.preparation != "trained":
-        return [
-            ("filter", f"degree {state.degree}, trace distance at most {state.error:.2g}"),
-            ("ground energy", f"at least {state.lower_bound:.6g} ({state.bound_method})"),
-        ]
-    if state.accuracy is None:
-        return [("trained state", "of unknown accuracy")]
-    return [("trained state", f"local Paulis within an estimated {state.accuracy:.2g}")]
-
-
 def _keys(record: Record, state: ThermalState, args: Namespace) -> dict[str, Any]:
     random_states = any(layer.role == "state" for layer in record.settings.values())
     return {

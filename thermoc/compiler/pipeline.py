@@ -10,8 +10,8 @@ from typing import Any
 from thermoc.compiler.context import Context
 from thermoc.compiler.lowering import measurements, qubits
 from thermoc.compiler.lowering.controls import lower_controls
-from thermoc.compiler.lowering.networks import share_frames
 from thermoc.compiler.lowering.rotations import lower_rotations
+from thermoc.compiler.optimisation.networks import share_frames
 from thermoc.compiler.optimisation.passes import (
     device_gates,
     merge_borders,

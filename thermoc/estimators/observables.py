@@ -5,14 +5,15 @@ from __future__ import annotations
 import hashlib
 import itertools
 import math
+import numbers
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, TypeGuard
 
 from thermoc_ir import PauliSum, ThermocError
 from thermoc_ir.errors import whole_number
 from thermoc_ir.pauli import MAX_QUBITS, Pauli, parse_pauli, pauli_label, warn_if_short
 
-Observable: TypeAlias = str | PauliSum
+Observable: TypeAlias = str | PauliSum | Mapping[str, complex]
 Observables: TypeAlias = Observable | Iterable[Observable] | Mapping[str, Observable]
 
 MAX_OBSERVABLES = 1_000_000
@@ -31,7 +32,16 @@ class Terms(NamedTuple):
         return math.fsum(map(abs, self.coefficients))
 
 
+def _is_sum(value: object) -> TypeGuard[Mapping[str, complex]]:
+    """A dict of labels and coefficients, rather than one of names and observables."""
+    if not isinstance(value, Mapping) or not value:
+        return False
+    return all(isinstance(item, numbers.Number) for item in value.values())
+
+
 def terms_of(observable: Observable) -> Terms:
+    if _is_sum(observable):
+        observable = PauliSum(observable)
     if isinstance(observable, str):
         pauli, span = parse_pauli(observable)
         return Terms((pauli,), (1.0,), 0.0, span) if pauli else Terms((), (), 1.0, span)
@@ -66,11 +76,17 @@ def label_of(observable: Observable) -> str:
     return _label(terms_of(observable))
 
 
-def _listed(observables: Observables) -> Iterable[Observable]:
-    if isinstance(observables, Mapping):
-        return observables.values()
-    one = isinstance(observables, str) or not isinstance(observables, Iterable)
-    return [observables] if one else observables  # type: ignore[list-item, return-value]
+def _listed(observables: Any) -> tuple[list[str | PauliSum], list[str] | None]:
+    """The observables, and the user's own names for them if there are any."""
+    items: list[Any]
+    names = None
+    if isinstance(observables, str) or _is_sum(observables):
+        items = [observables]
+    elif isinstance(observables, Mapping):
+        items, names = list(observables.values()), list(map(str, observables))
+    else:
+        items = list(observables) if isinstance(observables, Iterable) else [observables]
+    return [PauliSum(item) if _is_sum(item) else item for item in items], names
 
 
 def labelled(observables: Observables, num_qubits: int = 0) -> list[tuple[str, Terms]]:
@@ -78,20 +94,18 @@ def labelled(observables: Observables, num_qubits: int = 0) -> list[tuple[str, T
 
     A dense label with fewer letters than `num_qubits` is padded, with a warning.
     """
-    items = list(_listed(observables))
+    items, names = _listed(observables)
     for item in items:
         if warn_if_short(item, num_qubits):
             break
     sums = list(map(terms_of, items))
-    names = map(str, observables) if isinstance(observables, Mapping) else map(_label, sums)
-    return list(zip(names, sums, strict=True))
+    return list(zip(names or map(_label, sums), sums, strict=True))
 
 
-def by_name(observables: Observables) -> dict[str, Observable]:
+def by_name(observables: Observables) -> dict[str, str | PauliSum]:
     """The observables, each once, under the names that their estimates will have."""
-    if isinstance(observables, Mapping):
-        return {str(name): item for name, item in observables.items()}
-    return {label_of(item): item for item in _listed(observables)}
+    items, names = _listed(observables)
+    return dict(zip(names or map(label_of, items), items, strict=True))
 
 
 def pauli_of(x: int, z: int, qubits: Sequence[int]) -> Pauli:

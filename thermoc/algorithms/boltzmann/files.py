@@ -87,6 +87,6 @@ def read_target(spec: str, kind: str | None, qubit_order: str | None) -> tuple[s
         except ThermocError:
             continue
         for warning in caught:
-            warn(warning.message)
+            warn(str(warning.message))
         return guess, target
     return last, READERS[last](spec, qubit_order=qubit_order)

@@ -120,7 +120,3 @@ def read_bitstrings(path: PathLike, qubit_order: str | None = None) -> Bitstring
     if samples.caveat:
         warn(f"{path}: {samples.caveat}")
     return Bitstrings(bits, counts, samples.form, order, assumed)
-
-
-def load_bitstrings(path: PathLike, *, qubit_order: str | None = None) -> tuple[Bits, Indices]:
-    return read_bitstrings(path, qubit_order)[:2]
