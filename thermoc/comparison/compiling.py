@@ -12,6 +12,7 @@ import numpy as np
 from thermoc.comparison.table import Comparison, Row
 from thermoc.compiler.driver import compile
 from thermoc.compiler.options import OWN_ROUTER, Options, check_option_names
+from thermoc.execution.pool import ordered_map
 from thermoc.progress import progress_bar
 from thermoc_backends.targets import Target, TargetLike, get_target
 from thermoc_ir.errors import ThermocError
@@ -20,8 +21,9 @@ from thermoc_ir.verifier import verify
 
 DEFAULT_TARGETS = ("H2-1", "Helios-1", "cx-all", "cz-grid")
 
-# The routers of TKET and Cirq take seconds for each graph, and seldom give the best row.
-_MOST_GRAPHS_FOR_EVERY_ROUTER = 2
+# Routing takes seconds for each graph. On more than these, the routers of TKET and Cirq are left
+# out, since they seldom give the best row, and worker processes are worth starting.
+_FEW_GRAPHS = 2
 
 Programs = Program | Mapping[str, Program]
 """One program, or several by name."""
@@ -46,12 +48,15 @@ def _named(programs: Programs) -> list[tuple[Row, Program]]:
     return [({}, programs)]
 
 
+def _few_graphs(targets: Sequence[Target]) -> bool:
+    return sum(target.coupling != "all" for target in targets) <= _FEW_GRAPHS
+
+
 def _toolchains(target: Target, among: Sequence[Target]) -> list[str]:
     """The default ones."""
     if target.coupling == "all":
         return ["tket", "cirq"]
-    few = sum(other.coupling != "all" for other in among) <= _MOST_GRAPHS_FOR_EVERY_ROUTER
-    return [OWN_ROUTER, "tket", "cirq"] if few else [OWN_ROUTER]
+    return [OWN_ROUTER, "tket", "cirq"] if _few_graphs(among) else [OWN_ROUTER]
 
 
 def _rows(
@@ -85,7 +90,8 @@ def _rows(
     jobs = [(program, *choice) for (_, program), choice in pairs]
     rows = []
     with progress_bar(progress, len(jobs), "circuits") as advance:
-        results = map(_row, jobs) if executor is None else executor.map(_row, jobs)
+        workers = 1 if executor is None and _few_graphs(chosen) else None
+        results = ordered_map(_row, jobs, workers=workers, executor=executor)
         for ((labels, _), _), row in zip(pairs, results, strict=True):
             rows.append(labels | row)
             advance()
