@@ -1,7 +1,7 @@
 # Each target makes the environment that it needs; only Python 3.11+ and make must be installed.
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
 
 .PHONY: demo test lint docs bench reproduce install-check clean
 

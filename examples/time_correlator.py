@@ -57,7 +57,7 @@ def main() -> None:
         ideal, noisy = (values[-1] for values in found.values())
         size = f"{plan.qubits:7} {plan.two_qubit_gates:6} {plan.credits:8,.0f}"
         both = " ".join(f"{x.value:6.3f}+-{x.error:.3f}" for x in (ideal, noisy))
-        print(f"{time:4.1f} {size} {exact:8.3f} {both}", flush=True)
+        print(f"{time:4.2f} {size} {exact:8.3f} {both}", flush=True)
         if abs(ideal.value - exact) > 4 * ideal.error + 0.02:
             raise SystemExit("The noiseless correlator is off by more than its errors allow.")
 

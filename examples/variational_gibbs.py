@@ -1,6 +1,7 @@
 """Figures 4, 5 and 7 of arXiv:2005.08797: Gibbs states of spin rings with one ancilla."""
 
 import argparse
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -68,6 +69,7 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("figures"), help="where the figures go")
     parser.add_argument("--quick", action="store_true", help="a smaller run, in seconds")
     args = parser.parse_args()
+    warnings.filterwarnings("ignore", "The (rank|truncation|ansatz)")  # the figures show the limits
     args.out.mkdir(parents=True, exist_ok=True)
     for number, draw in ((4, ising_curves), (5, ising_lengths), (7, xy_curves)):
         path = args.out / f"variational_gibbs_{number}.png"
