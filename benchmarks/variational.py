@@ -1,6 +1,7 @@
 """Wall times of the Gibbs-state and Boltzmann-machine trainers, with their defaults."""
 
 import time
+import warnings
 
 import thermoc as tc
 from thermoc.tables import text_table
@@ -17,7 +18,8 @@ BOLTZMANN = [("xxz:n=8", {}), ("xxz:n=8", {"shots": 5000})]
 
 def timed(command: str, train, model: str, *arguments: float, **options: object) -> list[object]:
     h = tc.models.parse(model)
-    train(h, *arguments, seed=0, callbacks=[lambda step: True], **options)  # Numba's compilation
+    with warnings.catch_warnings(action="ignore"):  # one step, for Numba's compilation
+        train(h, *arguments, seed=0, callbacks=[lambda step: True], **options)
     start = time.perf_counter()
     result = train(h, *arguments, seed=1, **options)
     flags = "".join(f" --{name} {value}" for name, value in options.items())

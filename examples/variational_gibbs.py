@@ -69,7 +69,7 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("figures"), help="where the figures go")
     parser.add_argument("--quick", action="store_true", help="a smaller run, in seconds")
     args = parser.parse_args()
-    warnings.filterwarnings("ignore", "The (rank|truncation|ansatz)")  # the figures show the limits
+    warnings.filterwarnings("ignore", "The .* is a limit")  # the figures show these
     args.out.mkdir(parents=True, exist_ok=True)
     for number, draw in ((4, ising_curves), (5, ising_lengths), (7, xy_curves)):
         path = args.out / f"variational_gibbs_{number}.png"

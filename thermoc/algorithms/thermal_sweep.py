@@ -13,7 +13,7 @@ import numpy as np
 
 from thermoc.algorithms.thermal_shadows import Preparation, thermal_shadow_program
 from thermoc.estimators.mitigation.analysis import Analysis
-from thermoc.estimators.observables import Observable, Observables, by_name, terms_of
+from thermoc.estimators.observables import Observables, by_name, terms_of
 from thermoc.estimators.quantities.heat_capacities import joint_heat_capacities
 from thermoc.estimators.quantities.paulis import expectations
 from thermoc.estimators.quantities.thermal import QUANTITIES, quantities_of, state_of
@@ -62,7 +62,7 @@ class ThermalSweep(Tabulated):
     seed: int
     hamiltonian: PauliSum
     sector: Sector = ()
-    observables: dict[str, Observable] = field(default_factory=dict)
+    observables: dict[str, str | PauliSum] = field(default_factory=dict)
     joint: tuple[int, ...] = ()
 
     def series(self, name: str) -> tuple[Floats, Floats]:
@@ -180,7 +180,7 @@ class ThermalSweep(Tabulated):
 
 
 def analyse_sweep(
-    records: Sequence[Record], observables: dict[str, Observable], seed: int
+    records: Sequence[Record], observables: dict[str, str | PauliSum], seed: int
 ) -> ThermalSweep:
     """The sweep of these thermal runs. Each distinct note is raised once, as a warning."""
     analyses = [Analysis(record) for record in records]
@@ -221,7 +221,7 @@ def _run_point(backend: BackendLike, options: dict[str, Any], job: tuple[Program
     return run(job[0], backend, seed=job[1], **options)
 
 
-def _checked(observables: Observables, h: PauliSum) -> dict[str, Observable]:
+def _checked(observables: Observables, h: PauliSum) -> dict[str, str | PauliSum]:
     """By name. What would be refused after the runs is refused before them."""
     named = by_name(observables)
     if taken := {"beta", *QUANTITIES}.intersection(named):
