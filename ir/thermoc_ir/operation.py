@@ -39,6 +39,11 @@ class Traits:
     top_level: bool = False  # it cannot be nested
     primitive: bool = False  # it may remain in a compiled program
 
+    @property
+    def invertible(self) -> bool:
+        """Whether it has an adjoint."""
+        return self.unitary or self.heralded
+
 
 UNITARY = Traits(unitary=True, controllable=True)
 HERALDED = Traits(heralded=True, rejects=True, controllable=True)
