@@ -93,3 +93,29 @@ def test_a_dict_of_paulis_is_a_hamiltonian_and_an_observable():
         tc.exact_gibbs(h, 1.0).energy
     )
     assert (h + terms, len(h - terms)) == (2 * h, 0)
+
+
+@pytest.mark.parametrize(
+    ("call", "meant"),
+    [
+        (lambda: tc.backends.Target("mine", qubit=3), "qubits"),
+        (lambda: tc.backends.ErrorRates(two_qubits=0.01), "two_qubit"),
+        (lambda: tc.Noise(read_out=0.01), "readout"),
+        (lambda: tc.PauliSum({"Z": 1}, n_qubits=2), "num_qubits"),
+        (lambda: tc.Program(1, op=[]), "ops"),
+        (lambda: tc.Program(1).save("unwritten.json", overwite=True), "overwrite"),
+        (lambda: tc.ir.gate("rx", 0, angel=1.0), "angle"),
+        (lambda: tc.ir.RandomMeasurement([0], basis=["Z"]), "bases"),
+        (lambda: tc.ir.Reset(qubit=0), "qubits"),
+        (lambda: tc.compile(tc.Program(1), "cx-all").to_qasm(sed=1), "seed"),
+    ],
+)
+def test_so_does_one_given_to_a_class_or_a_method(call, meant):
+    with pytest.raises(tc.ThermocError, match=f"Did you mean '{meant}'"):
+        call()
+
+
+def test_a_type_error_from_inside_is_not_taken_for_a_keyword():
+    broken = tc.Pass("broken", lambda program: len(program.num_qubits))
+    with pytest.raises(TypeError, match="has no len"):
+        tc.compile(tc.Program(1), "cx-all", passes=[broken])

@@ -13,6 +13,7 @@ from thermoc_backends.noise import Noise
 from thermoc_backends.purification import Purifications
 from thermoc_backends.targets import Target
 from thermoc_ir import PauliSum, Program, QSPSequence, Record, ThermocError
+from thermoc_ir.keywords import checks_method_keywords
 from thermoc_ir.stabilizers import Bits
 
 Array = NDArray[Any]
@@ -20,6 +21,7 @@ MAX_AMPLITUDES = 1 << 28
 """The most amplitudes that exact states and gradients may hold at once."""
 
 
+@checks_method_keywords
 @dataclass(frozen=True)
 class Capabilities:
     """What a backend can do. What its circuits may hold is in its target."""

@@ -5,8 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from thermoc_ir.errors import ThermocError, real_number
+from thermoc_ir.keywords import checks_method_keywords
 
 
+@checks_method_keywords
 @dataclass(frozen=True)
 class ErrorRates:
     """What a device's benchmarks report.

@@ -13,7 +13,7 @@ from thermoc_backends.targets import Target, get_target
 from thermoc_ir import Conditional, Gate, Measure, Op, PostSelect, Program, ThermocError
 from thermoc_ir.angles import is_symbolic
 from thermoc_ir.errors import real_number
-from thermoc_ir.keywords import checks_keywords
+from thermoc_ir.keywords import checks_method_keywords
 from thermoc_ir.rewrite import flatten
 
 
@@ -24,6 +24,7 @@ def _probability(name: str, value: object, most: float = 1) -> float:
     return number
 
 
+@checks_method_keywords
 @dataclass(frozen=True, init=False)
 class Noise:
     """Errors on gates, on waiting qubits and on readout, each as a probability.
@@ -45,7 +46,6 @@ class Noise:
     memory: float
     angle_share: float
 
-    @checks_keywords
     def __init__(
         self,
         *,

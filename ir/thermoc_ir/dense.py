@@ -5,6 +5,7 @@ from __future__ import annotations
 from thermoc_ir import reference
 from thermoc_ir.errors import ThermocError, whole_number
 from thermoc_ir.gates import Matrix
+from thermoc_ir.keywords import checks_keywords
 from thermoc_ir.program import Program
 from thermoc_ir.verifier import verify
 
@@ -15,6 +16,7 @@ def state_vector(program: Program) -> Matrix:
     return reference.state_vector(program)
 
 
+@checks_keywords
 def matrix(program: Program, system: int | None = None) -> Matrix:
     """What a program applies to its first `system` qubits when the others start and end in 0."""
     verify(program)

@@ -12,6 +12,7 @@ from thermoc_ir.errors import ThermocError
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
+Class = TypeVar("Class", bound=type)
 
 
 class KeywordError(ThermocError, TypeError):
@@ -26,7 +27,7 @@ def check_keywords(owner: str, given: Iterable[str], known: Collection[str]) -> 
             hint = f" Did you mean {spellings[close[0]]!r}?" if close else ""
             raise KeywordError(
                 f"{owner} has no argument {name!r:.40}.{hint} It takes {', '.join(known)}."
-            )
+            ) from None
 
 
 def checks_keywords(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
@@ -34,11 +35,30 @@ def checks_keywords(function: Callable[Arguments, Returned]) -> Callable[Argumen
     parameters = inspect.signature(function).parameters
     if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
         return function
-    known = [name for name in parameters if name != "self"]
+    known = [
+        name
+        for name, parameter in parameters.items()
+        if name not in ("self", "cls") and parameter.kind is not parameter.VAR_POSITIONAL
+    ]
+    owner = function.__qualname__.removesuffix(".__init__") + "()"
 
     @functools.wraps(function)
     def checked(*args: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
-        check_keywords(function.__qualname__.removesuffix(".__init__") + "()", keywords, known)
-        return function(*args, **keywords)
+        try:
+            return function(*args, **keywords)
+        except TypeError:
+            check_keywords(owner, keywords, known)
+            raise
 
     return checked
+
+
+def checks_method_keywords(cls: Class) -> Class:
+    """Apply `checks_keywords` to the constructor, and to each public method that has options."""
+    for name, member in list(vars(cls).items()):
+        if not inspect.isfunction(member):
+            continue
+        has_options = member.__defaults__ or member.__kwdefaults__
+        if name == "__init__" or (has_options and not name.startswith("_")):
+            setattr(cls, name, checks_keywords(member))
+    return cls

@@ -11,6 +11,7 @@ from thermoc_ir.angles import Angle, bind_angle, symbol_names
 from thermoc_ir.descriptions import TrainedDescription
 from thermoc_ir.errors import ThermocError, require
 from thermoc_ir.gates import Matrix
+from thermoc_ir.keywords import checks_method_keywords
 from thermoc_ir.pauli import MAX_QUBITS
 
 Qubits: TypeAlias = tuple[int, ...]
@@ -26,6 +27,7 @@ OPERATIONS: dict[str, type[Op]] = {}
 """Every class of operation, by the name that it is stored under."""
 
 
+@checks_method_keywords
 @dataclass(frozen=True, kw_only=True)
 class Traits:
     """What is true of an operation itself. Those nested in it speak for themselves."""
@@ -195,6 +197,7 @@ class Leaf(Op):
         return self
 
 
+@checks_method_keywords
 @dataclass(frozen=True)
 class OnQubits(Leaf):
     """A leaf whose first field lists all its qubits."""
@@ -260,6 +263,7 @@ class Container(Op):
         return replace(self, body=rewrite(self.body))
 
 
+@checks_method_keywords
 @dataclass(frozen=True)
 class Block(Container):
     """A named group of operations, run backwards if `inverse`.

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from thermoc_ir.errors import ThermocError, warn, whole_number
+from thermoc_ir.keywords import checks_method_keywords
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -133,6 +134,7 @@ def _hermitian(matrix: Any) -> NDArray[np.complex128]:
     return dense
 
 
+@checks_method_keywords
 @dataclass(frozen=True, init=False, repr=False)
 class PauliSum:
     """A Hermitian operator, as real coefficients on distinct Pauli strings.

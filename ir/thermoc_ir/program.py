@@ -15,6 +15,7 @@ from thermoc_ir import rewrite, storage
 from thermoc_ir.angles import Angle, as_angle
 from thermoc_ir.errors import ThermocError, whole_number
 from thermoc_ir.frozen import FrozenDict, freeze
+from thermoc_ir.keywords import checks_method_keywords
 from thermoc_ir.migration import describe_filters
 from thermoc_ir.operation import Body, Op, spread
 from thermoc_ir.ops import Controlled
@@ -26,6 +27,7 @@ CLAIM_KEYS = ("acceptance", "thermal", "overlaps")
 """Keys that a record derives from the operations, whatever the program's metadata holds."""
 
 
+@checks_method_keywords
 @dataclass(frozen=True, init=False, repr=False)
 class Program:
     """`ops` may nest lists and other programs. `metadata` is JSON data that records inherit."""

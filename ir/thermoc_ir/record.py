@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from thermoc_ir import storage
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.frozen import freeze
+from thermoc_ir.keywords import checks_method_keywords
 from thermoc_ir.layers import setting_shape
 from thermoc_ir.ops import block_size, fixed_weight
 from thermoc_ir.stabilizers import Bits
@@ -40,6 +41,7 @@ def _array(name: str, values: Any, dtype: type, shape: tuple[int, ...], below: f
     return array
 
 
+@checks_method_keywords
 @dataclass(frozen=True, eq=False)
 class Settings:
     """What one random layer did: shot i used the setting `table[index[i]]`.
@@ -81,6 +83,7 @@ def _same_arrays(a: Mapping[str, Bits], b: Mapping[str, Bits]) -> bool:
     return a.keys() == b.keys() and all(np.array_equal(a[key], b[key]) for key in a)
 
 
+@checks_method_keywords
 @dataclass(frozen=True, eq=False, repr=False)
 class Record:
     """Raw bits, the settings behind them, and where they came from.

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from thermoc_ir.errors import ThermocError, real_number
 from thermoc_ir.gates import GATES
+from thermoc_ir.keywords import checks_keywords
 
 MAX_ROUNDS = 100_000
 Rotations = tuple[tuple[float, float], ...]
@@ -104,6 +105,7 @@ def grover_rounds(acceptance: float) -> tuple[tuple[float, float], ...]:
     return ((math.pi, math.pi),) * _round_count(math.pi / (4 * angle))
 
 
+@checks_keywords
 def fixed_point_rounds(
     least_acceptance: float, failure: float = 0.1
 ) -> tuple[tuple[float, float], ...]:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from thermoc_ir.keywords import checks_keywords
 from thermoc_ir.ops import Clifford
 
 if TYPE_CHECKING:
@@ -80,6 +81,7 @@ def group_bits(labels: Sequence[str]) -> Bits:
     return np.array(rows, dtype=np.uint8)
 
 
+@checks_keywords
 def random_clifford(qubits: Iterable[int], seed: int | np.random.Generator) -> Clifford:
     """A uniformly random Clifford. Stim's own sampler takes no seed."""
     qubits = tuple(qubits)

@@ -27,6 +27,7 @@ from thermoc.tables import csv_table
 from thermoc_backends.registry import BackendLike, get_backend
 from thermoc_ir import PauliSum, Program, Record, ThermocError
 from thermoc_ir.errors import real_number, warn, whole_number
+from thermoc_ir.keywords import checks_method_keywords
 from thermoc_ir.pauli import Hamiltonian, as_hamiltonian
 from thermoc_ir.sectors import Sector, SectorLike
 
@@ -49,6 +50,7 @@ _TIGHTER = 0.8
 """A run's own heat capacity stands, unless the whole sweep gives under this share of its error."""
 
 
+@checks_method_keywords
 @dataclass(frozen=True, repr=False)
 class ThermalSweep(Tabulated):
     """Per beta, the `thermal_quantities` and then the observables, and their record.

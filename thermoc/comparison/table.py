@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from thermoc.plots import IMAGE_SUFFIXES, output_suffix
 from thermoc.tables import csv_table, html_table, text_table
+from thermoc_ir.keywords import checks_method_keywords
 from thermoc_ir.storage import PathLike, atomic_write
 
 if TYPE_CHECKING:
@@ -35,6 +36,7 @@ _COLUMNS = {
 Row = dict[str, Any]
 
 
+@checks_method_keywords
 @dataclass(frozen=True, repr=False)
 class Comparison:
     """One row per compilation, with the keys of `Compiled.to_dict()`.

@@ -22,6 +22,7 @@ from thermoc_backends.targets.resets import check_resets
 from thermoc_ir import ops as o
 from thermoc_ir.angles import Angle
 from thermoc_ir.claims import claims
+from thermoc_ir.keywords import checks_method_keywords
 from thermoc_ir.program import Program
 from thermoc_ir.rewrite import bind, flatten, qubits_of, walk
 from thermoc_ir.stabilizers import Bits
@@ -52,6 +53,7 @@ def _candidates(report: Mapping[str, Any]) -> str:
     )
 
 
+@checks_method_keywords
 @dataclass(frozen=True, repr=False, eq=False)
 class Compiled:
     """`program` is `source` in the gates of the target, with its random layers still open."""

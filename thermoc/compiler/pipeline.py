@@ -24,12 +24,14 @@ from thermoc.compiler.trials import lower_encodings
 from thermoc_backends.targets import TargetLike, get_target
 from thermoc_backends.targets.resets import insert_resets
 from thermoc_ir.errors import ThermocError
+from thermoc_ir.keywords import checks_method_keywords
 from thermoc_ir.layers import resolve_auto
 from thermoc_ir.program import Program
 from thermoc_ir.rewrite import expand_composites
 from thermoc_ir.verifier import verify
 
 
+@checks_method_keywords
 @dataclass(frozen=True)
 class Pass:
     """A named, pure function from program to program. Calling it verifies its result.

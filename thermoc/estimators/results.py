@@ -22,6 +22,7 @@ from thermoc.estimators.observables import Observable, label_of
 from thermoc.tables import csv_table, html_table, text_table
 from thermoc_ir import ThermocError, storage
 from thermoc_ir.errors import real_number, warn
+from thermoc_ir.keywords import checks_method_keywords
 
 Z95 = 1.959963984540054
 _NOTEBOOK_ROWS = 500
@@ -62,6 +63,7 @@ def _finite(number: float) -> float | None:
     return float(number) if math.isfinite(number) else None
 
 
+@checks_method_keywords
 @dataclass(frozen=True, repr=False)
 class Estimate:
     """A value, its standard error, and the number of shots behind it.
@@ -278,6 +280,7 @@ def announced(estimate: Estimate) -> Estimate:
     return estimate
 
 
+@checks_method_keywords
 class Estimates(Tabulated, Mapping[str, Estimate]):
     """Estimates by label. A position, or the observable in any spelling, also finds one."""
 

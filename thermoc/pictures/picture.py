@@ -12,6 +12,7 @@ from thermoc.compiler.compiled import Compiled
 from thermoc.pictures.symbols import Symbol, columns, symbols
 from thermoc.plots import IMAGE_SUFFIXES, output_suffix
 from thermoc_ir.errors import ThermocError, whole_number
+from thermoc_ir.keywords import checks_method_keywords
 from thermoc_ir.overlap import expand_overlaps
 from thermoc_ir.program import Program
 from thermoc_ir.storage import PathLike, atomic_write
@@ -26,6 +27,7 @@ _FILE_WIDTH = 120
 _MOST_PIXELS = 30_000  # along one side
 
 
+@checks_method_keywords
 @dataclass(frozen=True, repr=False)
 class Picture:
     """A circuit diagram. It prints as text, shows as an image in a notebook, and can be saved."""

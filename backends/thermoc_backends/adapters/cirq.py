@@ -12,7 +12,7 @@ from thermoc_backends.circuits.backend import CircuitBackend
 from thermoc_backends.circuits.circuit import Circuit
 from thermoc_backends.targets import TARGETS, Target, get_target
 from thermoc_ir import ThermocError
-from thermoc_ir.keywords import checks_keywords
+from thermoc_ir.keywords import checks_method_keywords
 
 if TYPE_CHECKING:
     import cirq
@@ -35,6 +35,7 @@ def _device_of(sampler: Any) -> Any:
     return None
 
 
+@checks_method_keywords
 class CirqBackend(CircuitBackend):
     """A `cirq.Sampler`. `target` is by default its device's, if it names one.
 
@@ -44,7 +45,6 @@ class CirqBackend(CircuitBackend):
 
     libraries = ("cirq-core",)
 
-    @checks_keywords
     def __init__(
         self,
         sampler: cirq.Sampler,

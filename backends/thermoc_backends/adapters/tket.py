@@ -9,7 +9,7 @@ from thermoc_backends.circuits.backend import CircuitBackend
 from thermoc_backends.circuits.circuit import Circuit
 from thermoc_backends.targets import get_target
 from thermoc_ir import ThermocError
-from thermoc_ir.keywords import checks_keywords
+from thermoc_ir.keywords import checks_method_keywords
 
 if TYPE_CHECKING:
     import pytket
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 _SHOT_LIMITS = ("max_shots", "max_n_shots", "n_shots")
 
 
+@checks_method_keywords
 class TketBackend(CircuitBackend):
     """A pytket `Backend`. `target` and `max_shots` are by default what it says of itself.
 
@@ -27,7 +28,6 @@ class TketBackend(CircuitBackend):
 
     libraries = ("pytket",)
 
-    @checks_keywords
     def __init__(
         self,
         backend: pytket.backends.backend.Backend,

@@ -11,6 +11,7 @@ from thermoc_backends.error_rates import ErrorRates as ErrorRates
 from thermoc_backends.targets.lattices import LATTICES
 from thermoc_backends.targets.lattices import Edge as Edge
 from thermoc_ir.errors import ThermocError, whole_number
+from thermoc_ir.keywords import checks_method_keywords
 
 ENTANGLERS = {
     "rzz": "rzz",
@@ -36,6 +37,7 @@ def _spelled(word: object, options: Iterable[str]) -> str | None:
     return next((option for option in options if option.replace("-", "") == plain), None)
 
 
+@checks_method_keywords
 @dataclass(frozen=True)
 class Target:
     """A device as the compiler sees it.

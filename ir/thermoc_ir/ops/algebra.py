@@ -15,6 +15,7 @@ import numpy as np
 from thermoc_ir import operation as base
 from thermoc_ir.errors import ThermocError, real_number, require
 from thermoc_ir.gates import Matrix
+from thermoc_ir.keywords import checks_method_keywords
 from thermoc_ir.operation import Op, Ops, Places, Qubits, Scope
 from thermoc_ir.rewrite import relabel
 
@@ -101,6 +102,7 @@ def _joint_qubits(a: LinearCombination, b: LinearCombination) -> Qubits:
     return tuple(sorted(qubits))
 
 
+@checks_method_keywords
 @dataclass(frozen=True, init=False)
 class LinearCombination(Encoded):
     """Applies the sum of each weight times its body, over `alpha`, or rejects the shot.

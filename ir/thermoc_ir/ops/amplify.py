@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING
 
 from thermoc_ir.errors import ThermocError, real_number, require
 from thermoc_ir.gates import Matrix
+from thermoc_ir.keywords import checks_method_keywords
 from thermoc_ir.operation import Body, Container, Ops, Scope, Traits, allow_only, apply, qubits_of
 from thermoc_ir.signal import amplification_gain
 from thermoc_ir.tensors import weight
 
 
+@checks_method_keywords
 @dataclass(frozen=True)
 class Amplify(Container):
     """Prepares the same state as `body` does from untouched qubits, but is rejected less often.

@@ -18,6 +18,7 @@ from thermoc_ir import tensors
 from thermoc_ir.descriptions import FilterDescription
 from thermoc_ir.errors import ThermocError, real_number, require, warn
 from thermoc_ir.gates import Matrix
+from thermoc_ir.keywords import checks_method_keywords
 from thermoc_ir.operation import Op, Ops, Places, Qubits, Scope, move, qubit_text
 from thermoc_ir.ops.algebra import Encoded, LinearCombination
 from thermoc_ir.pauli import Hamiltonian, PauliSum, as_hamiltonian
@@ -28,6 +29,7 @@ _CHECKED_QUBITS = 9
 _PROBED_QUBITS = 16
 
 
+@checks_method_keywords
 @dataclass(frozen=True, init=False)
 class BlockEncoding(Encoded):
     """Applies (operator - shift) / alpha to `qubits`, or rejects the shot.
@@ -260,6 +262,7 @@ class EncodedPolynomial(Op):
         return np.asarray(total)
 
 
+@checks_method_keywords
 @dataclass(frozen=True)
 class QSPSequence(EncodedPolynomial):
     """Applies a real polynomial of the encoded block, or rejects the shot.

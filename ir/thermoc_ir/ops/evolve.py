@@ -12,7 +12,7 @@ from thermoc_ir.errors import real_number, require, whole_number
 from thermoc_ir.evolution.formulas import ORDERS, Stages, commuting_layers, merged, step_stages
 from thermoc_ir.evolution.rotations import LONGEST, evolution_rotations
 from thermoc_ir.evolution.step_count import MAX_ROTATIONS, steps_needed
-from thermoc_ir.keywords import checks_keywords
+from thermoc_ir.keywords import checks_method_keywords
 from thermoc_ir.operation import Block, Op, Ops, Scope, Traits
 from thermoc_ir.ops.encoding import BlockEncoding
 from thermoc_ir.ops.generalised import GeneralisedQSP
@@ -22,6 +22,7 @@ from thermoc_ir.pauli import Hamiltonian, PauliSum, as_hamiltonian
 METHODS = ("trotter", "qsp")
 
 
+@checks_method_keywords
 @dataclass(frozen=True, init=False)
 class Evolve(base.Composite):
     """Applies exp(-i H time) to `qubits`, within `error` in norm, global phase included.
@@ -42,7 +43,6 @@ class Evolve(base.Composite):
     num_steps: int | None
     max_time: float | None
 
-    @checks_keywords
     def __init__(
         self,
         hamiltonian: Hamiltonian,

@@ -11,12 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from thermoc_ir.errors import ThermocError, real_number, require
+from thermoc_ir.keywords import checks_method_keywords
 from thermoc_ir.operation import Scope
 from thermoc_ir.ops.algebra import Encoded
 from thermoc_ir.ops.encoding import EncodedPolynomial
 from thermoc_ir.signal import Rotations, generalised_polynomial
 
 
+@checks_method_keywords
 @dataclass(frozen=True)
 class GeneralisedQSP(EncodedPolynomial):
     """Applies a complex polynomial of the encoded block, or rejects the shot.

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from thermoc_ir import tensors
 from thermoc_ir.errors import require
 from thermoc_ir.gates import Matrix
+from thermoc_ir.keywords import checks_method_keywords
 from thermoc_ir.operation import (
     Body,
     Container,
@@ -43,6 +44,7 @@ class Registered(OnQubits):
         return f"{qubit_text(self.qubits)} -> {self.key}{bits}"
 
 
+@checks_method_keywords
 @dataclass(frozen=True)
 class Measure(Registered):
     """Measure in the Z basis into the register `key`, replacing what it held.
@@ -89,6 +91,7 @@ class PostSelect(OnQubits):
         return tensors.project(state, self.qubits)
 
 
+@checks_method_keywords
 @dataclass(frozen=True)
 class Conditional(Container):
     """Unitary `body`, applied when the `bits` of register `key` hold `values` (by default 1)."""

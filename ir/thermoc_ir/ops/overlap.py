@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from thermoc_ir import operation as base
 from thermoc_ir.angles import Angle
 from thermoc_ir.errors import require
+from thermoc_ir.keywords import checks_method_keywords
 from thermoc_ir.operation import Places, ProgramLike, Qubits, Scope, Traits
 from thermoc_ir.ops.evolve import Evolve
 from thermoc_ir.ops.random import RandomState
@@ -26,6 +27,7 @@ def shared_start(a: Sequence[base.Op], b: Sequence[base.Op]) -> int:
     return next((i for i in range(shortest) if a[i] != b[i]), shortest)
 
 
+@checks_method_keywords
 @dataclass(frozen=True)
 class OverlapTest(base.Leaf):
     """Prepares `states` on qubits of its own, and measures their overlap into `key`.

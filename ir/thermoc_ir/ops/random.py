@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from thermoc_ir.errors import ThermocError, require, whole_number
+from thermoc_ir.keywords import checks_method_keywords
 from thermoc_ir.operation import Numbers, Scope, Traits
 from thermoc_ir.ops.measurement import Registered
 
@@ -60,6 +61,7 @@ def _check_group(basis: str, n: int) -> None:
         ) from None
 
 
+@checks_method_keywords
 @dataclass(frozen=True)
 class RandomState(Registered):
     """The random layer that starts a circuit: it takes untouched qubits to a random state.
@@ -94,6 +96,7 @@ class RandomState(Registered):
         require(not used, f"earlier operations act on qubits {sorted(used)}. Put it first.")
 
 
+@checks_method_keywords
 @dataclass(frozen=True)
 class RandomMeasurement(Registered):
     """The random layer that ends a circuit: rotate to a random basis, then measure into `key`.

@@ -12,6 +12,7 @@ from thermoc_ir import tensors
 from thermoc_ir.angles import Angle, angle_text, as_angle, bind_angle, number, symbol_names
 from thermoc_ir.errors import ThermocError, require
 from thermoc_ir.gates import GATES, Matrix
+from thermoc_ir.keywords import checks_keywords, checks_method_keywords
 from thermoc_ir.operation import Ops, Places, Qubits, Scope, Traits, move, qubit_text
 from thermoc_ir.pauli import Pauli, parse_pauli, pauli_label, warn_if_short
 
@@ -30,6 +31,7 @@ def _control_text(controls: Qubits, values: tuple[int, ...]) -> str:
     return " ".join(f"{'' if v else '!'}q{q}" for q, v in zip(controls, values, strict=False))
 
 
+@checks_method_keywords
 @dataclass(frozen=True, slots=True)
 class Gate(base.Leaf):
     """A gate from the table, applied when each control has its value (by default 1)."""
@@ -122,6 +124,7 @@ class Gate(base.Leaf):
         return tensors.multiply(matrix, self.qubits, state)
 
 
+@checks_keywords
 def gate(name: str, *qubits: int, angle: Angle = None, angles: Iterable[Angle] = ()) -> Gate:
     """A gate by its usual name. Each leading `c` takes one control: `gate("ccx", 0, 1, 2)`."""
     bare = name.lstrip("c")
@@ -134,6 +137,7 @@ def gate(name: str, *qubits: int, angle: Angle = None, angles: Iterable[Angle] =
     return Gate(bare, qubits[count:], tuple(angles) if angle is None else (angle,), qubits[:count])
 
 
+@checks_method_keywords
 @dataclass(frozen=True, init=False)
 class PauliRotation(base.Leaf):
     """exp(-i angle P / 2). With P the identity, this is a global phase."""
@@ -167,6 +171,7 @@ class PauliRotation(base.Leaf):
         return math.cos(half) * state - 1j * math.sin(half) * turned
 
 
+@checks_method_keywords
 @dataclass(frozen=True)
 class Clifford(base.OnQubits):
     """The Clifford that maps each X_j and Z_j to a signed dense label, such as `-XZ`.
@@ -248,6 +253,7 @@ class Barrier(base.OnQubits):
         return state
 
 
+@checks_method_keywords
 @dataclass(frozen=True)
 class Controlled(base.Container):
     """`body`, applied when each control qubit has its value (by default 1)."""

@@ -23,6 +23,7 @@ from thermoc_backends.backend import Backend
 from thermoc_backends.registry import BackendLike, get_backend
 from thermoc_ir import PauliSum, ThermocError, storage
 from thermoc_ir.errors import whole_number
+from thermoc_ir.keywords import checks_method_keywords
 from thermoc_ir.pauli import parse_pauli, pauli_label
 from thermoc_ir.stabilizers import Bits
 
@@ -43,6 +44,7 @@ def _fully_connected(n: int) -> list[str]:
     return couplings + [f"{p}{i}" for i in range(n) for p in "XYZ"]
 
 
+@checks_method_keywords
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class BoltzmannMachine:
     """The state exp(-H) / Z, with H the sum of `parameters[j] * terms[j]`.

@@ -31,6 +31,7 @@ from thermoc.estimators.uncertainty import Units, mean_of
 from thermoc.seeds import choose_seed
 from thermoc_ir import Record, ThermocError, storage
 from thermoc_ir.errors import whole_number
+from thermoc_ir.keywords import checks_method_keywords
 from thermoc_ir.record import Indices
 from thermoc_ir.stabilizers import Bits
 
@@ -39,6 +40,7 @@ MAX_VECTOR_QUBITS = 20
 SAMPLES = 5000
 
 
+@checks_method_keywords
 class NeuralState:
     """A pure state, psi(s) = sqrt(p(s)) e^(i phase(s)), held by two transformers.
 

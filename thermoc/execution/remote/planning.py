@@ -28,6 +28,7 @@ from thermoc_backends.quantinuum.nexus import JobSetup, Upload
 from thermoc_backends.registry import BackendLike, get_backend
 from thermoc_ir import Program, ThermocError
 from thermoc_ir.errors import real_number, warn, whole_number
+from thermoc_ir.keywords import checks_method_keywords
 
 if TYPE_CHECKING:
     from pytket.circuit import Circuit
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 _SAMPLED_SETTINGS = 8
 
 
+@checks_method_keywords
 @dataclass(frozen=True, repr=False, eq=False)
 class Plan:
     """A run that has been compiled, split and priced, but not sent.
