@@ -262,3 +262,37 @@ def test_pennylane_exports():
     tape = qml.tape.make_qscript(gates)()
     program = state_preparation(tc.from_circuit(qml.to_openqasm(tape)))
     assert same_up_to_phase(program, qml.matrix(tape, wire_order=[0, 1]))
+
+
+@pytest.mark.parametrize("dumps", [qiskit.qasm2.dumps, qiskit.qasm3.dumps])
+@pytest.mark.parametrize(
+    "gate", [library.PauliGate("XYZ"), library.StatePreparation([0.5, 0.5, 0.5j, -0.5])]
+)
+def test_qiskit_gates_whose_arguments_are_not_angles(dumps, gate):
+    circuit = qiskit.QuantumCircuit(gate.num_qubits)
+    circuit.append(gate, circuit.qubits)
+    assert same_up_to_phase(tc.from_circuit(dumps(circuit)), unitary(circuit))
+
+
+def test_every_kind_of_delay_is_the_identity():
+    circuit = qiskit.QuantumCircuit(2)
+    circuit.delay(1.5, 0, unit="us")
+    circuit.delay(10, 1, unit="ns")
+    sources = [qiskit.qasm2.dumps(circuit)]
+    circuit.delay(circuit.add_stretch("slack"), 0)
+    for source in (*sources, circuit, qiskit.qasm3.dumps(circuit)):
+        assert np.array_equal(matrix(tc.from_circuit(source)), np.eye(4))
+
+
+@pytest.mark.parametrize("header", ["qelib1", "hqslib1", "hqslib1_dev"])
+def test_each_header_of_pytket(header):
+    circuit = Circuit(2).H(0).ZZPhase(0.3, 0, 1).Ry(0.2, 1)
+    text = circuit_to_qasm_str(circuit, header=header)
+    assert same_up_to_phase(tc.from_circuit(text), circuit.get_unitary())
+
+
+def test_pennylanes_identity_on_several_wires():
+    qml = pytest.importorskip("pennylane")
+    tape = qml.tape.QuantumScript([qml.Identity([0, 1]), qml.X(1)])
+    program = tc.from_circuit(qml.to_openqasm(tape, measure_all=False))
+    assert same_up_to_phase(program, qml.matrix(tape, wire_order=[0, 1]))

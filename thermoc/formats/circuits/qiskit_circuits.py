@@ -153,9 +153,11 @@ def _add(
                 _add(body, on, into, steps, where & holds, depth + 1)
         elif op.name in ("store", "break_loop", "continue_loop"):
             raise _unsupported(op.name)
+        elif isinstance(op, qiskit.circuit.Barrier | qiskit.circuit.Delay):
+            continue
         elif (ops := _standard(op, on)) is not None:
             steps.apply(on, ops, where)
-        elif not isinstance(op, qiskit.circuit.Barrier):
+        else:
             _add(_definition(op), on, into, steps, where, depth + 1)
 
 

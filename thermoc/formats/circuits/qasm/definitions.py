@@ -26,6 +26,7 @@ class Defined(NamedTuple):
     body: Sequence[GateCall]
     size: int
     depth: int
+    ignores_angles: bool
 
     @property
     def angles(self) -> int:
@@ -90,10 +91,12 @@ class GateTable:
         if (gate := self.gates.get(name)) is None:
             cause = "opaque, so it has no meaning" if name in self.gates else "not defined"
             raise ThermocError(f"the gate {shown(name)} is {cause}. Define it with 'gate' first.")
-        trees = parse_angles(angles) if angles else []
+        # Qiskit gives some gates labels or complex numbers, which their definitions never use.
+        ignored = isinstance(gate, Defined) and gate.ignores_angles
+        trees = parse_angles(angles) if angles and not ignored else []
         arguments = re.split(r",(?![^\[\]]*+\])", listed) if listed.strip() else []
         needed = len(controls) + gate.qubits
-        if name == "gphase":  # PennyLane names the qubits of a global phase
+        if name in ("gphase", "id"):  # PennyLane gives these any number of qubits
             arguments = arguments[:needed]
         if (len(trees), len(arguments)) != (gate.angles, needed):
             raise ThermocError(
@@ -110,7 +113,8 @@ class GateTable:
             raise unsupported(heading)
         name = match[1]
         if body is None:
-            self.gates[name] = KNOWN.get(name)
+            # Qiskit numbers the copies of a delay that has several units.
+            self.gates[name] = KNOWN.get(re.sub(r"(?<=^delay)_[0-9]+$", "", name))
             return
         places = {qubit: i for i, qubit in enumerate(distinct_names(match[3]))}
         calls = []
@@ -127,4 +131,9 @@ class GateTable:
         depths = [call.gate.depth for call in calls if isinstance(call.gate, Defined)]
         size, depth = 1 + sum(call.size for call in calls), 1 + max(depths, default=0)
         check_nesting(depth)
-        self.gates[name] = Defined(distinct_names(match[2]), len(places), calls, size, depth)
+        parameters = distinct_names(match[2])
+        words = {word for line, _ in body for word in re.findall(NAME, line.text)}
+        ignores_angles = bool(parameters) and words.isdisjoint(parameters)
+        self.gates[name] = Defined(
+            [] if ignores_angles else parameters, len(places), calls, size, depth, ignores_angles
+        )

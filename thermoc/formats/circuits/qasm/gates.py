@@ -12,7 +12,7 @@ from thermoc_ir.angles import Angle
 from thermoc_ir.gates import GATES
 from thermoc_ir.rewrite import relabel
 
-LIBRARIES = ("qelib1.inc", "stdgates.inc", "hqslib1.inc")
+LIBRARIES = ("qelib1.inc", "stdgates.inc", "hqslib1.inc", "hqslib1_dev.inc")
 
 
 class Known(NamedTuple):
