@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import warnings
 from pathlib import Path
 
 import cirq
@@ -52,6 +53,15 @@ def test_every_form_of_result_gives_the_same_bits(tmp_path):
     ):
         bits = import_run(tmp_path, [result]).bits
         assert bits["a"].tolist() == [[1, 0]] * 4 and not bits["b"].any()
+
+
+def test_an_assumed_bit_order_is_named(tmp_path):
+    (circuit,) = export_run(tmp_path, ONE_THEN_ZEROS, shots=4)
+    with pytest.warns(UserWarning, match="Give bit_order"):
+        import_run(tmp_path, [{"100": 4}])
+    with warnings.catch_warnings(action="error"):
+        import_run(tmp_path, [{"100": 4}], bit_order="left")
+        import_run(tmp_path, [cirq.Simulator().run(circuit.to_cirq(), repetitions=4)])
 
 
 def test_missing_results_and_mistakes(tmp_path):

@@ -112,6 +112,22 @@ def test_every_form_of_qiskit_counts(write):
             assert "taken to have 3 bit(s)" in str(caught[-1].message)
 
 
+def test_numpy_printouts_are_not_run_together(write, refusal):
+    labels, rows = np.array(["011", "001", "011"]), np.array([[0, 1, 1], [0, 0, 1], [0, 1, 1]])
+    for text in (str(labels), repr(labels), str(rows), repr(rows.astype(np.uint8))):
+        assert counts_of(write(text), qubit_order="left") == {"001": 1, "011": 2}
+    listed = tc.load_observables(write(str(np.array(["XZ", "ZI"]))), qubit_order="left")
+    assert listed == ["X0 Z1", "Z0"]
+    assert "cut short" in refusal(read_bitstrings, str(np.array(["01"] * 2000)))
+
+
+def test_probabilities_serve_as_frequencies(write, refusal):
+    state = qiskit.quantum_info.Statevector([0, 0.6, 0, 0.8])
+    found = counts_of(write(str(state.probabilities_dict())), qubit_order="right")
+    assert found == pytest.approx({"10": 0.36, "11": 0.64})
+    assert "not a whole number" in refusal(read_bitstrings, '{"01": 0.3, "11": 0.4}')
+
+
 def test_hexadecimal_counts_under_bases(write):
     with pytest.warns(UserWarning, match="rightmost bit"):
         record = tc.load_shots(write('{"XZZ": {"0x1": 50}}'))
@@ -151,6 +167,10 @@ def qpy():
         (tc.load_hamiltonian, "OPENQASM 2.0;\nqreg q[1];\nh q;", "load_circuit"),
         (tc.load_hamiltonian, "2\nhydrogen\nH 0.0 0.0 0.0\nH 0.0 0.0 0.74\n", "pyscf"),
         (tc.load_hamiltonian, "%%MatrixMarket matrix array real\n1 1\n2.0\n", "from_matrix"),
+        (tc.load_hamiltonian, "Projector(array([0]), wires=[0])", "from_operator"),
+        (tc.load_hamiltonian, "() 0.0\n((0, 1), (2, 0)) (-1+0j)", "from_operator"),
+        (read_bitstrings, "BitArray(<shape=(), num_shots=8, num_bits=3>)", "get_counts"),
+        (read_bitstrings, "m=1111, 0101", "Cirq result"),
         (tc.load_shots, b"PAR1\x15\x00", "Parquet"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 20 else "",

@@ -99,7 +99,7 @@ def test_pennylane_wires_and_printouts(write, refusal):
     np.testing.assert_allclose(loaded.to_matrix(), qml.matrix(nested, wire_order=range(4)))
     hopping = 0.5 * qml.FermiC(0) * qml.FermiA(1)
     assert "fermionic" in refusal(tc.load_hamiltonian, str(hopping))
-    for bad, cause in [(hopping, "fermionic"), (qml.CNOT([0, 1]), "not a sum of Paulis")]:
+    for bad, cause in [(hopping, "fermionic"), (qml.RX(0.3, 0), "Hermitian")]:
         with pytest.raises(tc.ThermocError, match=cause):
             tc.from_operator(bad)
 
@@ -121,3 +121,36 @@ def test_an_absent_or_unknown_library_is_named(monkeypatch):
         tc.to_operator(H, "openfermion")
     with pytest.raises(tc.ThermocError, match="Choose from cirq"):
         tc.to_operator(H, "quil")
+
+
+LOPSIDED = tc.PauliSum({"X0 Z1": 0.123456789, "Y2": -2.5e-7, "": 1.5, "Z0 Y1 X2": 1 / 3})
+
+
+def test_cirq_reprs_keep_every_digit(write, refusal):
+    a, b = cirq.LineQubit.range(2)
+    assert tc.load_hamiltonian(write(repr(tc.to_operator(LOPSIDED, "cirq")))) == LOPSIDED
+    for string in (-cirq.X(a) * cirq.Z(b), cirq.DensePauliString("XZ", coefficient=-1)):
+        assert tc.load_hamiltonian(write(repr(string))) == tc.PauliSum({"XZ": -1})
+    whole = repr(tc.to_operator(LOPSIDED, "cirq"))
+    for text in (repr(cirq.X(cirq.GridQubit(0, 1)) + 1), whole[: whole.rindex("frozenset") - 2]):
+        assert "from_operator" in refusal(tc.load_hamiltonian, text)
+
+
+def test_live_lists_of_terms_read_as_their_files_do():
+    theirs, tket = tc.to_operator(LOPSIDED, "qiskit"), tc.to_operator(LOPSIDED, "pytket")
+    with pytest.warns(UserWarning, match="rightmost letter"):
+        assert tc.load_hamiltonian(theirs.to_list()) == LOPSIDED
+    for terms in (theirs.to_sparse_list(), tket.to_list(), tket.get_dict()):
+        assert tc.load_hamiltonian(terms) == LOPSIDED
+
+
+def test_matrix_operators_keep_their_librarys_qubit_order():
+    qml = pytest.importorskip("pennylane")
+    from qiskit.quantum_info import Operator
+
+    theirs = Operator(tc.to_operator(LOPSIDED, "qiskit"))
+    hermitian = qml.Hermitian(LOPSIDED.on([2, 1, 0]).to_matrix(), wires=[2, 1, 0])
+    for operator in (theirs, hermitian):
+        assert np.allclose(tc.from_operator(operator).to_matrix(), LOPSIDED.to_matrix(), atol=1e-12)
+    with pytest.raises(tc.ThermocError, match="Qiskit's matrices have it as the lowest"):
+        tc.from_operator(theirs.data)

@@ -125,15 +125,25 @@ def import_run(
             "order of their files. Give None for one that was not run."
         )
     found: list[list[tuple[Task, Registers]]] = [[] for _ in recipes]
+    order_matters = False
     for number, ((name, part, task), result) in enumerate(zip(circuits, listed, strict=True)):
-        if result is not None:
-            try:
-                bits = read_result(
-                    result, recipes[part].decoder.layout.registers, number, bit_order
-                )
-            except ThermocError as error:
-                raise ThermocError(f"The result of {name} cannot be read. {error}") from None
-            found[part] += [(task, bits)] if bits.shots else []
+        if result is None:
+            continue
+        registers = recipes[part].decoder.layout.registers
+        try:
+            bits = read_result(result, registers, number, bit_order)
+        except ThermocError as error:
+            raise ThermocError(f"The result of {name} cannot be read. {error}") from None
+        if bit_order is None and not order_matters:
+            mirrored = read_result(result, registers, number, "right").values
+            order_matters = not all(np.array_equal(bits.values[k], mirrored[k]) for k in registers)
+        if bits.shots:
+            found[part].append((task, bits))
+    if order_matters:
+        warn(
+            "Each shot's first bit is taken to be its leftmost, and Qiskit has it on the right. "
+            "Give bit_order, left or right, to confirm or change this."
+        )
     if not found[0]:
         raise ThermocError("No shot of the run has come back. Give at least one result.")
     planned = sum(len(task.attempts) for _, _, task in circuits)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -13,13 +12,13 @@ from numpy.typing import NDArray
 
 from thermoc.algorithms.boltzmann.machine import MAX_QUBITS
 from thermoc.algorithms.optimisers import Vector
-from thermoc.estimators import Estimate, estimate
+from thermoc.estimators import Estimate, Estimates, estimate
 from thermoc.exact import exact_gibbs
-from thermoc.formats.reading.qubits import library_of
-from thermoc.formats.shots.bitstrings import Bitstrings
+from thermoc.formats.shots.bitstrings import Bitstrings, as_bitstrings
+from thermoc.formats.shots.results import Samples, from_object
 from thermoc_ir import PauliSum, Record, ThermocError
 from thermoc_ir.errors import real_number, warn
-from thermoc_ir.pauli import index_masks, parse_pauli, pauli_label
+from thermoc_ir.pauli import as_hamiltonian, index_masks, parse_pauli, pauli_label
 from thermoc_ir.record import Indices
 
 _TOLERANCE = 1e-6
@@ -73,23 +72,13 @@ def _pure(n: int, states: Indices, amplitudes: NDArray[Any]) -> TargetState:
     return TargetState(n, lambda terms: pauli_traces(terms, n, states, entries), 0.0)
 
 
-def _is_bitstring(item: object) -> bool:
-    return isinstance(item, str) and bool(item) and not item.strip("01")
-
-
-def _from_counts(counts: Mapping[str, Any]) -> TargetState:
+def _from_bitstrings(data: Bitstrings) -> TargetState:
     """The rank-one encoding: each bitstring's amplitude is the root of its frequency."""
-    if wrong := [key for key in counts if not _is_bitstring(key)]:
-        raise ThermocError(f"{wrong[0]!r:.60} is not a bitstring. Write it with 0 and 1 alone.")
-    widths = sorted({len(key) for key in counts})
-    if len(widths) > 1 or widths[0] > MAX_QUBITS:
-        raise ThermocError(f"Bitstrings need one length of at most {MAX_QUBITS}, not {widths}.")
-    keys = sorted(counts)
-    weights = np.array([real_number(f"The count of {key}", counts[key], 0) for key in keys])
-    if not weights.any():
-        raise ThermocError("Every count is 0, so there is nothing to learn.")
-    states = np.array([int(key, 2) for key in keys])
-    return _pure(widths[0], states, np.sqrt(weights / weights.sum()))
+    n = data.bits.shape[1]
+    if n > MAX_QUBITS:
+        raise ThermocError(f"Bitstrings may have at most {MAX_QUBITS} bits, not {n}. Use fewer.")
+    states = data.bits.astype(np.int64) @ (1 << np.arange(n)[::-1])
+    return _pure(n, states, np.sqrt(data.counts / data.counts.sum()))
 
 
 def _from_values(values: Mapping[str, Any]) -> TargetState:
@@ -172,49 +161,44 @@ def _from_hamiltonian(h: PauliSum, beta: float) -> TargetState:
     return TargetState(h.num_qubits, gibbs.expectations, gibbs.entropy)
 
 
-def _plain_counts(data: Any) -> Any:
-    """Qiskit's and pytket's results as a dict, with bit 0 at the left. Others stay as they are."""
-    counts = data.get_counts() if hasattr(data, "get_counts") else data
-    if not isinstance(counts, Mapping):
-        return data
-    if library_of(data) == "qiskit":
-        # Qiskit's own types say their order: bit 0 is last, and spaces separate the registers.
-        return {key.replace(" ", "")[::-1]: count for key, count in counts.items()}
-    if all(isinstance(key, tuple) and set(key) <= {0, 1} for key in counts):
-        return {"".join(str(int(bit)) for bit in key): count for key, count in counts.items()}
-    return counts
+def _as_array(data: Any) -> NDArray[Any]:
+    try:
+        listed = isinstance(data, Iterable) and not isinstance(data, str | Mapping)
+        array = np.asarray(data if listed else [])
+    except ValueError:
+        raise ThermocError(f"{_FORMS}, but these rows differ in length.") from None
+    if not (array.ndim and array.size):
+        raise ThermocError(f"{_FORMS}, not {data!r:.60}.")
+    return array
 
 
-def as_target(data: Any, beta: float | None = None) -> TargetState:
-    """`beta` belongs to a Hamiltonian, and is 1 by default."""
-    if isinstance(data, PauliSum):
-        return _from_hamiltonian(data, real_number("beta", 1 if beta is None else beta, 0))
+def _samples(data: Any) -> Samples | None:
+    if (samples := from_object(data)) is not None or (isinstance(data, Mapping) and data):
+        return samples
+    array = _as_array(data)
+    if array.dtype.kind in "fc":
+        return None
+    if array.ndim != 2 or array.dtype.kind not in "biu":
+        raise ThermocError(f"{_FORMS}, not {data!r:.60}.")
+    if array.min() < 0 or array.max() > 1:
+        raise ThermocError("An integer array holds samples, so each entry must be 0 or 1.")
+    return Samples("array", array.astype(np.uint8), certain=True)
+
+
+def as_target(data: Any, beta: float | None = None, qubit_order: str | None = None) -> TargetState:
+    """`beta` belongs to a Hamiltonian, and is 1 by default. `qubit_order` belongs to bitstrings."""
+    known = isinstance(data, PauliSum | Record | Bitstrings | Estimates)
+    if not known and (samples := _samples(data)) is not None:
+        data = as_bitstrings(samples, qubit_order, "The target")
+    elif qubit_order is not None:
+        raise ThermocError("Only bitstrings have a qubit_order. Leave it out.")
+    if isinstance(data, PauliSum) or (isinstance(data, dict) and beta is not None):
+        beta = real_number("beta", 1 if beta is None else beta, 0)
+        return _from_hamiltonian(as_hamiltonian(data), beta)
     if beta is not None:
         raise ThermocError("Only a Hamiltonian target has a beta. Leave it out.")
     if isinstance(data, Record):
         return _from_record(data)
     if isinstance(data, Bitstrings):
-        return _from_counts(_count_table(data.bits, data.counts))
-    data = _plain_counts(data)
-    if isinstance(data, Mapping) and data:
-        return _from_counts(data) if any(map(_is_bitstring, data)) else _from_values(data)
-    try:
-        array = np.asarray(data if isinstance(data, Iterable) and not isinstance(data, str) else [])
-    except ValueError:
-        raise ThermocError(f"{_FORMS}, but these rows differ in length.") from None
-    if array.ndim == 1 and array.dtype.kind == "U" and array.size:
-        return _from_counts(Counter(array.tolist()))
-    if array.ndim == 2 and array.dtype.kind in "biu" and array.size:
-        rows, counts = np.unique(array.astype(np.int64), axis=0, return_counts=True)
-        if rows.min() < 0 or rows.max() > 1:
-            raise ThermocError("An integer array holds samples, so each entry must be 0 or 1.")
-        return _from_counts(_count_table(rows, counts))
-    if array.ndim and array.dtype.kind in "fc" and array.size:
-        return _from_state(array)
-    raise ThermocError(f"{_FORMS}, not {data!r:.60}.")
-
-
-def _count_table(rows: NDArray[Any], counts: Indices) -> dict[str, int]:
-    """Distinct rows of bits as text, with their counts."""
-    keys = ("".join(map(str, row)) for row in rows.tolist())
-    return dict(zip(keys, counts.tolist(), strict=True))
+        return _from_bitstrings(data)
+    return _from_values(data) if isinstance(data, Mapping) else _from_state(_as_array(data))

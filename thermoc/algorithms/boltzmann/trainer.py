@@ -132,6 +132,7 @@ def train_boltzmann(
     target: TrainingData,
     *,
     beta: float | None = None,
+    qubit_order: str | None = None,
     machine: BoltzmannMachine | Iterable[str] | None = None,
     gradient: str | None = None,
     shots: int | None = None,
@@ -167,7 +168,7 @@ def train_boltzmann(
         raise ThermocError("Noise and ensembles belong to sampled circuits. Give shots too.")
     steps = whole_number("steps", (300 if kind == "exact" else 200) if steps is None else steps, 1)
     rule, schedule = _update_rule(optimiser, rate, steps, kind != "exact")
-    data = as_target(target, beta)
+    data = as_target(target, beta, qubit_order)
     machine = _starting_machine(machine, data, kind)
     n, terms = machine.num_qubits, machine.terms
     backend = chosen_backend(backend, n, noise is not None)

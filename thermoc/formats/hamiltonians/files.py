@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from thermoc import models
+from thermoc.formats.hamiltonians.cirq_reprs import is_cirq_repr, parse_cirq_repr
 from thermoc.formats.hamiltonians.fcidump import is_fcidump, parse_fcidump
 from thermoc.formats.hamiltonians.fermions import Fermions, parse_ladder_text
 from thermoc.formats.hamiltonians.hdf5 import parse_hdf5, parse_zipped
@@ -21,7 +22,7 @@ from thermoc.formats.hamiltonians.writers import WRITERS
 from thermoc.formats.reading import source
 from thermoc.formats.reading.columns import without_title
 from thermoc.formats.reading.foreign import HAMILTONIAN
-from thermoc.formats.reading.literals import Pairs, read_literal
+from thermoc.formats.reading.literals import Pairs, as_data, read_literal
 from thermoc_ir import storage
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.pauli import PauliSum
@@ -45,6 +46,8 @@ def _parse_bytes(data: bytes) -> Parsed | Fermions:
             return parse_fcidump(lines)
         if lines[0].text.startswith(("Boson", "Quad")):
             raise lines[0].error(source.NOT_QUBITS)
+        if is_cirq_repr(lines):
+            return parse_cirq_repr(lines)
         return parse_ladder_text(without_title(lines)) or parse_text(lines)
     if isinstance(literal[0], Pairs) and literal[0].find(["cirqtype"]):
         return _from_cirq_json(text)
@@ -79,6 +82,8 @@ def read_hamiltonian(spec: Any, given: Conventions) -> Reading:
     deliberate = replace(given, idle_qubits=given.idle_qubits or "keep")
     if isinstance(spec, PauliSum):
         return interpret(Reading(spec, "PauliSum"), deliberate)
+    if isinstance(spec, list | tuple):
+        return interpret(parse_data(as_data(spec), "Python"), given)
     if not isinstance(spec, str | os.PathLike):
         return interpret(parse_operator(spec), given)
     text = str(os.fspath(spec))

@@ -20,7 +20,7 @@ DENSE = r"(?i:[IXYZ]++)(?!\w)"
 
 _FACTOR = re.compile(FACTOR, re.ASCII)
 _DENSE = re.compile(DENSE, re.ASCII)
-_LADDER = re.compile(r"\[[0-9]+\^?[ \]]|[0-9]\^|\b[ab][\u207a\u2020]?\([0-9]|[+-]_[0-9]")
+_LADDER = re.compile(r"(?<!\()\[[0-9]+\^?[ \]]|[0-9]\^|\b[ab][\u207a\u2020]?\([0-9]|[+-]_[0-9]")
 
 
 @functools.lru_cache(maxsize=4096)

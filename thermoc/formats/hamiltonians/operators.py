@@ -13,6 +13,7 @@ from thermoc.formats.hamiltonians.fermions import Fermions, live_fermions
 from thermoc.formats.hamiltonians.readings import Conventions, Reading, interpret
 from thermoc.formats.hamiltonians.term_data import label_of
 from thermoc.formats.hamiltonians.terms import Parsed, WrittenTerm
+from thermoc.formats.reading.foreign import FROM_MATRIX
 from thermoc.formats.reading.qubits import library_of, number_qubits
 from thermoc.formats.reading.source import NOT_QUBITS, shown
 from thermoc_ir.errors import ThermocError
@@ -21,12 +22,16 @@ from thermoc_ir.pauli import Pauli, PauliSum
 Terms = list[tuple[Any, Iterable[tuple[Any, str]]]]
 """Coefficients with their (library's qubit, letter) factors."""
 
+_MAX_DENSE_WIRES = 10
+
 
 def _read_qiskit(operator: Any) -> tuple[Terms, Iterable[Any]]:
     from qiskit.quantum_info import SparsePauliOp
 
     if type(operator).__name__ == "SparseObservable":
         operator = SparsePauliOp.from_sparse_observable(operator)
+    elif type(operator).__name__ == "Operator":
+        operator = SparsePauliOp.from_operator(operator, atol=1e-12, rtol=0)
     elif type(operator).__name__ not in ("SparsePauliOp", "Pauli", "PauliList"):
         raise TypeError
     operator = SparsePauliOp(operator)
@@ -43,7 +48,13 @@ def _read_openfermion(operator: Any) -> tuple[Terms, Iterable[Any]]:
 def _read_pennylane(operator: Any) -> tuple[Terms, Iterable[Any]]:
     if type(operator).__name__.startswith("Bose"):
         raise ThermocError(f"{type(operator).__name__}: {NOT_QUBITS}")
-    return [(c, word.items()) for word, c in operator.pauli_rep.items()], operator.wires
+    wires = operator.wires
+    if operator.pauli_rep is None and len(wires) <= _MAX_DENSE_WIRES:
+        import pennylane
+
+        h = PauliSum.from_matrix(pennylane.matrix(operator, wire_order=wires))
+        return [(c, [(wires[q], p) for q, p in factors]) for c, factors in h.items()], wires
+    return [(c, word.items()) for word, c in operator.pauli_rep.items()], wires
 
 
 def _read_cirq(operator: Any) -> tuple[Terms, Iterable[Any]]:
@@ -57,12 +68,13 @@ def _read_cirq(operator: Any) -> tuple[Terms, Iterable[Any]]:
 
 
 def _read_pytket(operator: Any) -> tuple[Terms, Iterable[Any]]:
+    strings: Mapping[Any, Any]
     if type(operator).__name__ == "QubitPauliString":
         strings = {operator: 1}
     elif type(operator).__name__ == "QubitPauliTensor":
         strings = {operator.string: operator.coeff}
     else:
-        strings = operator.get_dict()
+        strings = operator if isinstance(operator, Mapping) else operator.get_dict()
     return [(c, [(q, p.name) for q, p in s.map.items()]) for s, c in strings.items()], ()
 
 
@@ -97,14 +109,17 @@ def parse_operator(operator: Any, qubits: Sequence[Any] | None = None) -> Parsed
         if qubits is not None:
             raise ThermocError("Fermionic modes keep their numbers. Leave out qubits.")
         return fermions
-    if isinstance(operator, Mapping) and library_of(operator) is None and qubits is None:
-        return _read_mapping(operator)
+    library = library_of(operator)
+    if isinstance(operator, Mapping) and library in (None, "cirq"):
+        library = library_of(next(iter(operator), None))  # a dict belongs to its keys' library
+        if library is None and qubits is None:
+            return _read_mapping(operator)
     try:
-        read, idle = _READERS[library_of(operator) or ""](operator)
+        read, idle = _READERS[library or ""](operator)
     except (KeyError, TypeError, AttributeError):
         raise ThermocError(
-            f"A {type(operator).__name__} is not a sum of Paulis from {', '.join(_READERS)}. "
-            "Decompose it into Paulis first; PauliSum.from_matrix does that for a matrix."
+            f"This {type(operator).__name__} is not a sum of Paulis from {', '.join(_READERS)}. "
+            f"Give a list of terms to load_hamiltonian. {FROM_MATRIX}."
         ) from None
     terms = [(_value(c), list(factors)) for c, factors in read]
     places = number_qubits([*idle, *(q for _, factors in terms for q, _ in factors)], qubits)

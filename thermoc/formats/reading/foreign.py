@@ -7,6 +7,10 @@ from typing import NamedTuple
 
 HAMILTONIAN, CIRCUIT, SHOTS = "a Hamiltonian", "a circuit", "shots"
 
+FROM_MATRIX = (
+    "Give a matrix to PauliSum.from_matrix, with qubit 0 as the top bit of its index; Qiskit's "
+    "matrices have it as the lowest"
+)
 _INTEGRALS = "Compute its integrals, and write them with pyscf.tools.fcidump"
 _READERS = {
     HAMILTONIAN: "Open it with load_hamiltonian, or 'thermoc inspect'",
@@ -38,12 +42,30 @@ _FORMATS = (
         advice="Read it with qiskit.qpy.load, and give the circuit to thermoc.from_circuit",
     ),
     _Format(
-        rb'"__type__":\s*"(?:PrimitiveResult|SamplerPubResult|BitArray)"|\APrimitiveResult\(',
+        rb'"__type__":\s*"(?:PrimitiveResult|SamplerPubResult|BitArray)"'
+        rb"|\A(?:PrimitiveResult|SamplerPubResult|DataBin|BitArray)\(",
         "the result of a Qiskit primitive",
         advice="Save result[0].join_data().get_counts() as JSON, and give the qubit order right",
     ),
     _Format(
-        rb'"cirq_type":\s*"Result(?:Dict)?"',
+        rb"\A(?:Result\(|\{')backend_name",
+        "a printout of a Qiskit Result",
+        advice="Save result.to_dict() as JSON",
+    ),
+    _Format(
+        rb"\ABackendResult\(",
+        "a printout of pytket's BackendResult",
+        advice="Save result.to_dict() as JSON",
+    ),
+    _Format(
+        rb"\A(?:Hermitian|Projector|Adjoint|Operator|Pauli|FermiSentence|MajoranaOperator)[.(]"
+        rb"|\A<SparseObservable .*[01rl+-]_[0-9]|\A<openfermion\.|\A\(\) .*\n\(\([0-9]+, [01]\)"
+        rb'|"__class__":\s*"SparsePauliOp"',
+        "a rare form of another library's operator",
+        advice="Pass the operator itself to thermoc.from_operator",
+    ),
+    _Format(
+        rb'"cirq_type":\s*"Result(?:Dict)?"|\Acirq\.ResultDict\(|\A\w+=[01]+(?:, [01]+)*$',
         "a Cirq result",
         advice="Save result.measurements[key] with numpy.save",
     ),
@@ -78,7 +100,7 @@ _FORMATS = (
     _Format(
         rb"\A%%MatrixMarket|\AMATLAB [57]",
         "a matrix file",
-        advice="Read it with scipy.io, and give the matrix to thermoc.PauliSum.from_matrix",
+        advice=f"Read it with scipy.io. {FROM_MATRIX}",
     ),
     _Format(rb"\APAR1|\AARROW1", "a Parquet or Arrow table", advice="Save it as CSV"),
     _Format(rb"\ABZh[1-9]1AY|\A\xfd7zXZ|\A7z\xbc\xaf", "compressed", advice="Unpack it first"),

@@ -6,8 +6,10 @@ import ast
 import json
 import re
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from thermoc.formats.reading.columns import MAX_TITLE_LINES, without_title
 from thermoc.formats.reading.source import (
@@ -24,10 +26,12 @@ MAX_PYTHON_BYTES = 16 << 20
 
 _START = re.compile(
     r"\s*(?:[A-Za-z_]\w*\s*=\s*)?(?:[\w.]*(?:SparsePauliOp|PauliSumOp|PauliList|Counter)[\w.]*\(|\{"
-    r"|\[\s*(?:[\[({'\"]|\]\s*$|Pauli\(|[0-9]++\s*,)|\(\s*(?:\(\s*)?['\"])"
+    r"|array\(|\[\s*(?:[\[({'\"]|\]\s*$|Pauli\(|[0-9]++\s*,)|\(\s*(?:\(\s*)?['\"])"
 )
 _CONSTANTS = {"true": True, "false": False, "null": None}
 _WRAPPERS = re.compile(r"(?:float|complex|u?int)[0-9]*|array|tensor|str_|Pauli|PauliList|Counter")
+_ITEM = r"""'[^'\n]*+'|"[^"\n]*+"|\b[0-9]++\b|\.\.\."""
+_PIECE = re.compile(rf"#.*|[\[({{)}}]|(?:{_ITEM}|\])(?P<gap>(?=\s++(?:{_ITEM}|\[)))?")
 
 
 class Pairs(list[tuple[Any, Any]]):
@@ -103,6 +107,20 @@ def _data(node: ast.expr, depth: int) -> Any:
     raise _not_data(node)
 
 
+def _with_commas(text: str) -> str:
+    """NumPy prints lists without commas, and Python would join ['01' '10'] into one string."""
+    opened: list[str] = []
+
+    def separated(piece: re.Match[str]) -> str:
+        if piece[0] in "[({":
+            opened.append(piece[0])
+        elif piece[0] in "])}" and opened:
+            opened.pop()
+        return piece[0] + "," if piece["gap"] is not None and opened[-1:] == ["["] else piece[0]
+
+    return _PIECE.sub(separated, text)
+
+
 def _python(lines: Sequence[Line]) -> Any:
     rows = [""] * lines[-1].number  # blank where a line was dropped, to keep the numbering
     for line in lines:
@@ -115,7 +133,7 @@ def _python(lines: Sequence[Line]) -> Any:
         )
     try:
         with warnings.catch_warnings(action="ignore"):
-            statements = ast.parse(text).body
+            statements = ast.parse(_with_commas(text)).body
     except SyntaxError as error:
         cause = TRUNCATED if "..." in (error.text or "") else None
         raise ThermocError(
@@ -168,6 +186,18 @@ def read_literal(text: str) -> tuple[Any, str] | None:
         raise
     except ValueError:
         return _python(whole), "Python"
+
+
+def as_data(value: Any, depth: int = 0) -> Any:
+    """Live dicts, tuples and arrays in the form that they have when read from a file."""
+    check_nesting(depth)
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return Pairs((as_data(k, depth + 1), as_data(v, depth + 1)) for k, v in value.items())
+    if isinstance(value, list | tuple):
+        return [as_data(item, depth + 1) for item in value]
+    return value
 
 
 def expect(condition: object, place: str, value: object, wanted: str) -> None:

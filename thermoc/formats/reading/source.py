@@ -11,7 +11,7 @@ import reprlib
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from thermoc.formats.reading.foreign import foreign_format
+from thermoc.formats.reading.foreign import FROM_MATRIX, foreign_format
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.storage import PathLike
 
@@ -37,7 +37,7 @@ _NOT_TEXT = {
     b"{\\rtf": "rich text. Save it as plain text",
     b"\x1f\x8b": "compressed with gzip. Unpack it first",
     HDF5: "an HDF5 file, which is read only as a Hamiltonian. Export the data as CSV",
-    NPY: "a NumPy array, which is read only as shot data. Give a matrix to PauliSum.from_matrix",
+    NPY: f"a NumPy array, which is read only as shot data. {FROM_MATRIX}",
     **{
         bytes([0x80, protocol]): "a pickle, and opening one can run code. Save the data as text"
         for protocol in range(2, 6)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from thermoc.formats.reading import arrays, numerals, source
 from thermoc.formats.reading.columns import find_header, read_table
@@ -27,7 +28,6 @@ from thermoc.formats.shots.outcomes import (
 )
 from thermoc.formats.shots.results import Samples, from_data
 from thermoc_ir.errors import ThermocError, warn
-from thermoc_ir.record import Indices
 from thermoc_ir.stabilizers import Bits
 from thermoc_ir.storage import PathLike
 
@@ -85,38 +85,41 @@ class Bitstrings(NamedTuple):
     """The distinct bitstrings that occur, sorted, with their counts; and how they were read."""
 
     bits: Bits
-    counts: Indices
+    counts: NDArray[np.float64]
     form: str
     qubit_order: str
     assumed: bool
 
 
-def _tally(bits: Bits, counts: list[int] | None) -> tuple[Bits, Indices]:
+def _tally(bits: Bits, counts: ArrayLike | None) -> tuple[Bits, NDArray[np.float64]]:
     distinct, index = distinct_rows(bits)
-    totals = np.zeros(len(distinct), dtype=np.int64)
-    np.add.at(totals, index, 1 if counts is None else counts)
+    totals = np.bincount(index, counts).astype(np.float64)
     return distinct[totals > 0], totals[totals > 0]
 
 
-def _is_symmetric(bits: Bits, counts: Indices) -> bool:
-    mirrored, totals = _tally(bits[:, ::-1], counts.tolist())
+def _is_symmetric(bits: Bits, counts: NDArray[np.float64]) -> bool:
+    mirrored, totals = _tally(bits[:, ::-1], counts)
     return np.array_equal(bits, mirrored) and np.array_equal(counts, totals)
 
 
-def read_bitstrings(path: PathLike, qubit_order: str | None = None) -> Bitstrings:
+def as_bitstrings(samples: Samples, qubit_order: str | None, name: object) -> Bitstrings:
     """Warns of an assumed order, unless the other order would give the same counts."""
     check_order(qubit_order)
-    with source.naming(path, SHOTS):
-        samples = _parse(source.read_bytes(path))
-        if samples.counts is not None and not 0 < sum(samples.counts) < 2**63:
-            raise ThermocError("the counts must add up to at least 1 and less than 9e18.")
     order = qubit_order or samples.order
     bits, counts = _tally(
         samples.bits[:, ::-1] if order == "right" else samples.bits, samples.counts
     )
+    if not len(counts):
+        raise ThermocError(f"{name}: every count is 0. Give at least 1 shot.")
     assumed = not (qubit_order or samples.certain)
     if assumed and not _is_symmetric(bits, counts):
-        warn_of_bit_order(path, order, samples.form)
+        warn_of_bit_order(name, order, samples.form)
     if samples.caveat:
-        warn(f"{path}: {samples.caveat}")
+        warn(f"{name}: {samples.caveat}")
     return Bitstrings(bits, counts, samples.form, order, assumed)
+
+
+def read_bitstrings(path: PathLike, qubit_order: str | None = None) -> Bitstrings:
+    with source.naming(path, SHOTS):
+        samples = _parse(source.read_bytes(path))
+    return as_bitstrings(samples, qubit_order, path)

@@ -1,33 +1,33 @@
-"""Counts of bitstrings in the shapes that Qiskit and pytket give them."""
+"""Counts of bitstrings in the shapes that Qiskit, pytket and Cirq give them, live or saved."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from thermoc.formats.reading import numerals
-from thermoc.formats.reading.literals import Pairs, as_cells, expect
-from thermoc.formats.reading.qubits import qubit_index
+from thermoc.formats.reading.literals import Pairs, as_cells, as_data, expect
+from thermoc.formats.reading.qubits import library_of, qubit_index
 from thermoc.formats.reading.source import library_errors
 from thermoc.formats.shots.outcomes import COUNT_NAMES, bit_rows
-from thermoc_ir.errors import ThermocError
+from thermoc_ir.errors import ThermocError, real_number
 from thermoc_ir.stabilizers import Bits
 
 _WIDTHS = ("numbits", "memoryslots", "numqubits", "nqubits", "qubits")
 
 
 class Samples(NamedTuple):
-    """Rows of bits as written, each seen `counts` times or once.
+    """Rows of bits as written, each seen `counts` times or once. The counts may be frequencies.
 
     `order` is where this form puts qubit 0, and `certain` if the form itself says so.
     """
 
     form: str
     bits: Bits
-    counts: list[int] | None = None
+    counts: Sequence[float] | None = None
     order: str = "left"
     certain: bool = False
     caveat: str | None = None
@@ -64,7 +64,7 @@ def binary(numbers: Sequence[int], width: int) -> list[str]:
     return [format(number, f"0{width}b") for number in numbers]
 
 
-def _from_outcomes(outcomes: Sequence[Any], counts: list[int] | None, width: Any) -> Samples:
+def _from_outcomes(outcomes: Sequence[Any], counts: Sequence[float] | None, width: Any) -> Samples:
     numbers = outcome_numbers(outcomes, counts is not None)
     width = width if type(width) is int and width > 0 else None
     if numbers is None:
@@ -119,6 +119,12 @@ def _from_backend_result(data: Pairs) -> Samples:
     return Samples("pytket BackendResult", bits, list(map(int, counts.values())), certain=True)
 
 
+def _is_distribution(values: Sequence[Any]) -> bool:
+    if not all(type(value) in (int, float) and 0 <= value <= 1 for value in values):
+        return False
+    return bool(abs(sum(values) - 1) < 1e-6)
+
+
 def from_data(data: Any, width: Any = None) -> Samples:
     """Samples from JSON or printed Python data."""
     if _is_backend_result(data):
@@ -133,9 +139,74 @@ def from_data(data: Any, width: Any = None) -> Samples:
     expect(isinstance(data, list) and data, "the data", data, wanted)
     if isinstance(data, Pairs):
         outcomes, values = zip(*data, strict=True)
-        return _from_outcomes(outcomes, numerals.counts(as_cells(values), None), width)
+        counts = values if _is_distribution(values) else numerals.counts(as_cells(values), None)
+        return _from_outcomes(outcomes, counts, width)
     if not isinstance(data[0], Pairs):
         return _from_outcomes(data, None, width)
     if len(data) > 1:
         raise ThermocError(f"it holds the counts of {len(data):,} circuits. Keep those of one.")
     return from_data(data[0], width)
+
+
+def _is_outcome(key: Any) -> bool:
+    if isinstance(key, list):
+        return bool(key) and all(type(bit) in (int, bool) for bit in key)
+    if isinstance(key, str):
+        return bool(re.fullmatch(r"[01][01 ]*+|0[xX][0-9a-fA-F]++", key))
+    return type(key) is int
+
+
+def _from_dict(counts: Mapping[Any, Any]) -> Samples | None:
+    data = as_data(counts)
+    if not any(_is_outcome(key) for key, _ in data):
+        is_result = data.find(["backendname", "counts", "memory"]) is not None
+        return from_data(data) if is_result or _is_backend_result(data) else None
+    outcomes = [[int(bit) for bit in key] if isinstance(key, list) else key for key, _ in data]
+    weights = [real_number(f"The count of {key}", count, 0) for key, count in data]
+    return _from_outcomes(outcomes, weights, None)
+
+
+def _one_qiskit_circuit(result: Any) -> Any:
+    """The counts in any of Qiskit's results, whose registers are joined as Qiskit joins them."""
+    kind = type(result).__name__
+    if kind == "PrimitiveResult" and len(result) == 1:
+        return _one_qiskit_circuit(result[0])
+    if hasattr(result, "join_data"):
+        result = result.join_data()
+    elif kind == "DataBin":
+        from qiskit.primitives import BitArray
+
+        result = BitArray.concatenate_bits(list(result.values()))
+    elif hasattr(result, "binary_probabilities"):
+        return result.binary_probabilities()
+    counts = result.get_counts() if hasattr(result, "get_counts") else result
+    if kind == "PrimitiveResult" or isinstance(counts, list) or getattr(result, "size", 1) > 1:
+        raise ThermocError(
+            f"This {kind} holds several circuits or parameter values. Give the one that you want."
+        )
+    return counts
+
+
+def from_object(data: Any) -> Samples | None:
+    """Samples from a library's result, a dict of counts or a list of bitstrings; else None."""
+    library = library_of(data)
+    if library == "cirq" and hasattr(data, "measurements"):
+        if len(data.measurements) != 1:
+            raise ThermocError("Give result.measurements[key] for one key of this Cirq result.")
+        (rows,) = data.measurements.values()
+        return Samples("Cirq result", rows.astype(np.uint8), certain=True)
+    if library == "qiskit":
+        with library_errors("Qiskit finds no counts in this result ({}). Measure the qubits."):
+            data = _one_qiskit_circuit(data)
+    elif hasattr(data, "get_counts"):
+        data = data.get_counts()
+    if isinstance(data, Mapping):
+        samples = _from_dict(data)
+        if samples is not None and library == "qiskit":
+            return samples._replace(order="right", certain=True)
+        return samples
+    if isinstance(data, np.ndarray) and data.dtype.kind == "U":
+        data = data.tolist()
+    if isinstance(data, list | tuple) and data and isinstance(data[0], str):
+        return _from_outcomes(as_data(data), None, None)
+    return None
