@@ -200,6 +200,18 @@ def test_branching_and_what_targets_refuse():
             tc.compile(program, "cz-line")
 
 
+@pytest.mark.parametrize("target", ["ms-all", "cz-line", "sqrt-iswap-grid"])
+def test_a_target_that_cannot_reset_takes_a_new_qubit(target):
+    step = ir.Block("step", [gate("ry", 1, angle=0.7), gate("cx", 1, 0), ir.Reset([1])])
+    ops = [ir.Reset([0]), step, gate("h", 0), step, ir.Measure([0], "first"), ir.Reset([0])]
+    ops += [gate("ry", 0, angle=1.1), gate("cx", 0, 1), ir.RandomMeasurement([1, 0])]
+    compiled = tc.compile(Program(2, ops), target)
+    assert (compiled.cost.qubits, compiled.cost.resets) == (5, 0)
+    assert compiled.check()
+    with pytest.raises(tc.ThermocError, match="5 qubits"):
+        tc.compile(Program(2, ops), target, max_qubits=4)
+
+
 def test_a_coupling_graph_whose_first_qubits_are_not_neighbours():
     target = Target("star", coupling=[(0, 4), (1, 4), (2, 4), (2, 3)], entangler="rzz")
     compiled = tc.compile(Program(3, [gate("h", 0), gate("ccx", 0, 1, 2)]), target)

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from thermoc.compiler.options import Options
-from thermoc_ir.ops import Amplify, Block, Gate, Measure, Op, RandomMeasurement
+from thermoc_ir.ops import Amplify, Block, Gate, Measure, Op, RandomMeasurement, Reset
 from thermoc_ir.program import Program
 from thermoc_ir.reuse import reuse_qubits
-from thermoc_ir.rewrite import adjoint, relabel, walk
+from thermoc_ir.rewrite import adjoint, qubits_of, relabel, walk
 
 
 def is_operator(program: Program) -> bool:
@@ -28,6 +29,42 @@ def reuse(program: Program, options: Options) -> Program:
         return program
     spread = options.limit if options.minimise == "depth" else None
     ops, width, _ = reuse_qubits(program.ops, width=spread)
+    if width > options.limit:
+        raise options.too_wide(width)
+    return Program(width, ops, program.metadata)
+
+
+def _resets(ops: Iterable[Op]) -> bool:
+    return any(isinstance(op, Reset) for op in walk(ops))
+
+
+def replace_resets(program: Program, options: Options) -> Program:
+    """For a target that cannot reset: leave the qubit as it is, and go on with a new one."""
+    if not _resets(program.ops) or is_operator(program):
+        return program
+    places = list(range(program.num_qubits))
+    width = program.num_qubits
+    used: set[int] = set()
+
+    def replaced(ops: Iterable[Op]) -> Iterator[Op]:
+        nonlocal width
+        for resetting, group in itertools.groupby(ops, lambda op: _resets([op])):
+            if not resetting:
+                moved = relabel(list(group), places)
+                used.update(qubits_of(moved))
+                yield from moved
+                continue
+            for op in group:
+                if isinstance(op, Block):
+                    yield Block(op.name, tuple(replaced(op.body)))
+                    continue
+                for qubit in op.own_qubits:
+                    if places[qubit] in used:
+                        places[qubit] = width
+                        width += 1
+
+    ops = tuple(replaced(program.ops))
+    width = max(program.num_qubits, max(used, default=0) + 1)  # a last reset needs no new qubit
     if width > options.limit:
         raise options.too_wide(width)
     return Program(width, ops, program.metadata)
