@@ -75,6 +75,14 @@ def test_trained_states_give_the_energy_and_no_log_z():
     assert [axes.get_ylabel() for axes in found.plot().axes] == ["energy", "heat capacity"]
 
 
+def test_a_sweep_of_trained_states_reports_their_worst_accuracy():
+    betas = [0.2, 1.0]
+    states = [tc.train_gibbs(H, beta, ansatz="sequential", seed=1) for beta in betas]
+    report = repr(tc.thermal_sweep(H, betas, "direct", shots=200, prepare=states, seed=1))
+    assert report.count("trained state's distance") == 1
+    assert f"estimated at {max(state.accuracy for state in states):.2g} per" in report
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -154,3 +154,9 @@ def test_the_top_level_help_imports_nothing_heavy():
     command = [sys.executable, "-X", "importtime", "-m", "thermoc", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert all(name in done.stdout for name in COMMANDS) and "numpy" not in done.stderr
+
+
+def test_all_names_every_built_in_target_in_python_too():
+    program = tc.Program(2, [tc.ir.gate("cx", 0, 1)])
+    rows = tc.compare(program, "all").rows
+    assert {row["target"] for row in rows} == {t.name for t in tc.backends.TARGETS.values()}

@@ -82,3 +82,10 @@ def test_the_retina_is_learnt(cli, shared_data):
 def test_a_fully_connected_machine_trains_on_qsim(cli):
     data = cli.json("qbm", "xxz:n=3", "--shots", 2000, "--backend", "qsim", "--seed", 1)
     assert data["max_error"] <= 0.03
+
+
+def test_a_hamiltonians_conventions_can_be_given(cli, tmp_path):
+    path = tmp_path / "h.txt"
+    path.write_text("0.5 [Z1] + 0.25 [X2]")
+    assert cli.json("qbm", path, "--steps", 1)["qubits"] == 3
+    assert cli.json("qbm", path, "--steps", 1, "--idle-qubits", "drop")["qubits"] == 2

@@ -171,6 +171,7 @@ def qpy():
         (tc.load_hamiltonian, "() 0.0\n((0, 1), (2, 0)) (-1+0j)", "from_operator"),
         (read_bitstrings, "BitArray(<shape=(), num_shots=8, num_bits=3>)", "get_counts"),
         (read_bitstrings, "m=1111, 0101", "Cirq result"),
+        (tc.load_hamiltonian, '{"01": 5, "11": 3}', "thermoc qbm"),
         (tc.load_shots, b"PAR1\x15\x00", "Parquet"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 20 else "",

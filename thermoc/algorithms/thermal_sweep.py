@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from thermoc.algorithms.thermal_shadows import Preparation, thermal_shadow_program
-from thermoc.estimators.mitigation.analysis import Analysis
+from thermoc.estimators.mitigation.analysis import Analysis, training_error
 from thermoc.estimators.observables import Observables, by_name, terms_of
 from thermoc.estimators.quantities.heat_capacities import joint_heat_capacities
 from thermoc.estimators.quantities.paulis import expectations
@@ -30,6 +30,7 @@ from thermoc_ir.errors import real_number, warn, whole_number
 from thermoc_ir.keywords import checks_method_keywords
 from thermoc_ir.pauli import Hamiltonian, as_hamiltonian
 from thermoc_ir.sectors import Sector, SectorLike
+from thermoc_ir.thermal import thermal_state
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -174,7 +175,13 @@ class ThermalSweep(Tabulated):
         return ["beta", *names], [[beta, *map(str, found.values())] for beta, found in pairs]
 
     def _remarks(self) -> list[str]:
-        remarks = omissions(left_out(e for found in self.quantities for e in found.values()))
+        left = left_out(e for found in self.quantities for e in found.values())
+        # Each trained state has its own accuracy, and the worst speaks for all.
+        states = [thermal_state(record) for record in self.records]
+        accuracies = sorted(state.accuracy or 0.0 for state in states if state)
+        better = {training_error(accuracy) for accuracy in accuracies[:-1]}
+        better.discard(training_error(accuracies[-1]))
+        remarks = omissions([text for text in left if text not in better])
         if self.joint:
             betas = ", ".join(f"{self.betas[i]:.4g}" for i in self.joint)
             remarks.append(f"The heat capacity is fitted to all the runs at beta = {betas}.")

@@ -19,6 +19,11 @@ def add_hamiltonian(parser: ArgumentParser, required: bool = True) -> None:
         choices=["left", "right"],
         help="where qubit 0 is in a file's dense labels (default: right for Qiskit, else left)",
     )
+    add_conventions(parser)
+
+
+def add_conventions(parser: ArgumentParser) -> None:
+    """How a Hamiltonian's file is read, apart from its qubit order."""
     parser.add_argument(
         "--mapping",
         choices=["jordan-wigner", "bravyi-kitaev"],

@@ -7,7 +7,7 @@ from argparse import ArgumentParser, Namespace
 from thermoc.algorithms.boltzmann import BoltzmannMachine, train_boltzmann
 from thermoc.algorithms.boltzmann.files import READERS, read_target
 from thermoc.algorithms.boltzmann.trainer import GRADIENTS, OPTIMISERS
-from thermoc.cli.options import add_error
+from thermoc.cli.options import add_conventions, add_error, conventions
 from thermoc.cli.report import Report
 from thermoc.cli.training import add_training, save_history, training_options
 from thermoc.formats.observables import load_observables
@@ -33,6 +33,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--qubit-order", choices=["left", "right"], help="where qubit 0 is in the files' strings"
     )
+    add_conventions(parser)
     parser.add_argument(
         "--beta", type=float, help="a Hamiltonian's inverse temperature (default: 1)"
     )
@@ -67,7 +68,7 @@ def _machine(args: Namespace) -> BoltzmannMachine | list[str] | None:
 
 
 def execute(args: Namespace) -> Report:
-    kind, target = read_target(args.data, args.kind, args.qubit_order)
+    kind, target = read_target(args.data, args.kind, **conventions(args))
     names = ("beta", "gradient", "states", "ensemble", "error", "degree", "optimiser")
     chosen = {name: getattr(args, name) for name in names}
     with training_options(args) as options:

@@ -14,7 +14,7 @@ from thermoc.compiler.driver import compile
 from thermoc.compiler.options import OWN_ROUTER, Options, check_option_names
 from thermoc.execution.pool import ordered_map
 from thermoc.progress import progress_bar
-from thermoc_backends.targets import Target, TargetLike, get_target
+from thermoc_backends.targets import TARGETS, Target, TargetLike, get_target
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.program import Program
 from thermoc_ir.verifier import verify
@@ -70,7 +70,8 @@ def _rows(
 ) -> tuple[Row, ...]:
     """Each row starts with the labels that come with its program."""
     check_option_names("compare()", options, besides=("toolchain",))
-    chosen = [get_target(target) for target in _listed(targets)]
+    every = isinstance(targets, str) and targets == "all"
+    chosen = [get_target(target) for target in (TARGETS if every else _listed(targets))]
     choices: list[tuple[Target, dict[str, Any]]] = [
         (target, options | {"toolchain": toolchain, "minimise": objective})
         for target in chosen

@@ -77,8 +77,20 @@ def _candidates(spec: str) -> list[str]:
     return ["shots", "hamiltonian", "bitstrings"]
 
 
-def read_target(spec: str, kind: str | None, qubit_order: str | None) -> tuple[str, Any]:
-    """The kind of target that a file or a model is, and the target."""
+def read_target(
+    spec: str, kind: str | None, qubit_order: str | None, **conventions: str | None
+) -> tuple[str, Any]:
+    """The kind of target that a file or a model is, and the target.
+
+    `conventions` are the other options of `load_hamiltonian`, so they imply that kind.
+    """
+    if any(conventions.values()):
+        if kind not in (None, "hamiltonian"):
+            raise ThermocError(
+                "The mapping, the spin order and idle qubits belong to a Hamiltonian. Leave them "
+                f"out for {kind}."
+            )
+        return "hamiltonian", load_hamiltonian(spec, qubit_order=qubit_order, **conventions)
     *guesses, last = [kind] if kind else _candidates(spec)
     for guess in guesses:
         try:

@@ -34,6 +34,12 @@ _RESOLVED = 4
 """A signal has decayed when it has fallen by this many errors."""
 
 
+def training_error(accuracy: float | None) -> str:
+    """What the errors of a trained state's estimates leave out."""
+    size = "" if accuracy is None else f", estimated at {accuracy:.2g} per local Pauli"
+    return f"the trained state's distance from the Gibbs state{size}"
+
+
 class Level:
     """The shots at one noise scale, and what corrects their readout."""
 
@@ -82,9 +88,7 @@ class Analysis:
         left = noise_left(record, calibrated=calibration is not None, reweighted=reweighted)
         self.note = _NOT_REWEIGHTED if calibration and MISREAD_FLAGS in left else ""
         if self.thermal and self.thermal.preparation == "trained":
-            accuracy = self.thermal.accuracy
-            size = "" if accuracy is None else f", estimated at {accuracy:.2g} per local Pauli"
-            left.append(f"the trained state's distance from the Gibbs state{size}")
+            left.append(training_error(self.thermal.accuracy))
             self.note = joined([self.note, *self.thermal.warnings])
         self.leaves_out = tuple(left)
 

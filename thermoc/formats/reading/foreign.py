@@ -36,6 +36,7 @@ _FORMATS = (
     _Format(rb"(?i)\A\s*[&$]FCI\b", "an FCIDUMP file", HAMILTONIAN),
     _Format(rb'"(?:shots|outcome)":\s*\{\s*"width"', "pytket's BackendResult", SHOTS),
     _Format(rb'"backend_name":', "a Qiskit Result", SHOTS),
+    _Format(rb"""\A\s*\{\s*["'][01][01 ]*["']\s*:""", "a table of counts", SHOTS),
     _Format(
         rb"\AQISKIT",
         "Qiskit's QPY",
