@@ -85,6 +85,7 @@ nav:
       - tc.ir: reference/tc.ir.md
       - tc.backends: reference/tc.backends.md
       - tc.models: reference/tc.models.md
+      - Results: reference/results.md
   - Development:
       - extending.md
       - contributing.md

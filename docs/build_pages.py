@@ -40,6 +40,25 @@ def tutorial() -> tuple[str, dict[str, bytes]]:
     return "\n\n".join(parts), pictures
 
 
+def entry(item: Any, heading: str) -> str:
+    return (
+        f"::: {item.__module__}.{item.__qualname__}\n"
+        f"    options: {{heading: {heading}, toc_label: {item.__name__}}}"
+    )
+
+
+def results() -> str:
+    """The classes that public functions return, and that have no public name of their own."""
+    public = [getattr(module, name) for module in REFERENCE.values() for name in module.__all__]
+    found = {}
+    for function in map(inspect.unwrap, filter(inspect.isfunction, public)):
+        kind = function.__globals__.get(function.__annotations__.get("return"))
+        if inspect.isclass(kind) and kind.__module__.startswith("thermoc") and kind not in public:
+            found[kind.__name__] = kind
+    intro = "Functions return these. Use their attributes and methods; do not import or build them."
+    return "\n\n".join(["# Results", intro, *(entry(found[name], name) for name in sorted(found))])
+
+
 def reference(prefix: str) -> str:
     """Each class and function under its public name. One that `tc` has too is listed there."""
     module = REFERENCE[prefix]
@@ -48,11 +67,8 @@ def reference(prefix: str) -> str:
         entries = []
         for name in module.__all__:
             item = inspect.unwrap(getattr(module, name))
-            if is_kind(item) and (module is tc or getattr(tc, name, None) is not item):
-                entries.append(
-                    f"::: {item.__module__}.{item.__qualname__}\n"
-                    f"    options: {{heading: {prefix}.{name}, toc_label: {name}}}"
-                )
+            if is_kind(item) and (module is tc or name not in tc.__all__):
+                entries.append(entry(item, f"{prefix}.{name}"))
         if entries:
             parts += [f"## {title}", *entries]
     return "\n\n".join(parts)
@@ -64,6 +80,7 @@ def on_files(files: Files, config: Any) -> Files:
         "index.md": from_root("README.md"),
         "contributing.md": from_root("CONTRIBUTING.md"),
         "tutorial.md": text,
+        "reference/results.md": results(),
         **pictures,
         **{f"reference/{prefix}.md": reference(prefix) for prefix in REFERENCE},
     }

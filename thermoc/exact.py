@@ -142,5 +142,8 @@ class ExactGibbs(Tabulated):
 
 
 def exact_gibbs(hamiltonian: Hamiltonian, beta: float, *, sector: SectorLike = None) -> ExactGibbs:
-    """The Gibbs state by diagonalisation. `sector` is as for `thermal_shadow_program`."""
+    """Find the Gibbs state by diagonalisation, as a reference for small systems.
+
+    `sector` fixes the number of ones, as for `thermal_filter`.
+    """
     return ExactGibbs(hamiltonian, beta, sector)

@@ -18,7 +18,10 @@ def state_vector(program: Program) -> Matrix:
 
 @checks_keywords
 def matrix(program: Program, system: int | None = None) -> Matrix:
-    """What a program applies to its first `system` qubits when the others start and end in 0."""
+    """The dense matrix that a program applies.
+
+    With `system`, it is the matrix on that many first qubits, when the others start and end in 0.
+    """
     verify(program)
     if system is not None and (system := whole_number("system", system)) > program.num_qubits:
         raise ThermocError(f"system must be at most the program's {program.num_qubits} qubits.")

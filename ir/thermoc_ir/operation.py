@@ -30,7 +30,10 @@ OPERATIONS: dict[str, type[Op]] = {}
 @checks_method_keywords
 @dataclass(frozen=True, kw_only=True)
 class Traits:
-    """What is true of an operation itself. Those nested in it speak for themselves."""
+    """What an operation declares about itself, such as being unitary or rejecting shots.
+
+    The operations nested inside it have traits of their own.
+    """
 
     unitary: bool = False
     controllable: bool = False  # its global phase is defined
@@ -226,7 +229,10 @@ class OnQubits(Leaf):
 
 
 class Composite(OnQubits):
-    """An operation that is defined by its `steps`, which is all that compilers and backends see."""
+    """The base class for an operation that can be written as others.
+
+    Subclass it, set `traits`, and write `steps`. Compilers and backends see only those steps.
+    """
 
     @abstractmethod
     def steps(self) -> Ops: ...

@@ -30,7 +30,10 @@ CLAIM_KEYS = ("acceptance", "thermal", "overlaps")
 @checks_method_keywords
 @dataclass(frozen=True, init=False, repr=False)
 class Program:
-    """`ops` may nest lists and other programs. `metadata` is JSON data that records inherit."""
+    """An immutable list of operations, on qubits that start in 0.
+
+    `ops` may nest lists and other programs. `metadata` is JSON data that records inherit.
+    """
 
     num_qubits: int
     ops: tuple[Op, ...]

@@ -44,7 +44,7 @@ def _array(name: str, values: Any, dtype: type, shape: tuple[int, ...], below: f
 @checks_method_keywords
 @dataclass(frozen=True, eq=False)
 class Settings:
-    """What one random layer did: shot i used the setting `table[index[i]]`.
+    """The random choices of one layer, for every shot. Shot i used `table[index[i]]`.
 
     Shots that share an index shared one draw; equal rows may also be drawn independently.
     `role` is `state` or `measurement`. The module `layers` describes a setting's layout.
@@ -86,7 +86,7 @@ def _same_arrays(a: Mapping[str, Bits], b: Mapping[str, Bits]) -> bool:
 @checks_method_keywords
 @dataclass(frozen=True, eq=False, repr=False)
 class Record:
-    """Raw bits, the settings behind them, and where they came from.
+    """The result of a run: raw bits, the settings behind them, and where they came from.
 
     - `bits`: per register, a (shots, width) array of the accepted shots.
     - `settings`: per random layer. A random measurement has the same key in both.

@@ -100,7 +100,7 @@ def _round_count(count: float) -> int:
 
 
 def grover_rounds(acceptance: float) -> tuple[tuple[float, float], ...]:
-    """The rounds that bring a known acceptance closest to 1."""
+    """The rounds for `Amplify` that bring a known acceptance closest to 1."""
     angle = math.asin(math.sqrt(_probability("acceptance", acceptance)))
     return ((math.pi, math.pi),) * _round_count(math.pi / (4 * angle))
 
@@ -109,9 +109,10 @@ def grover_rounds(acceptance: float) -> tuple[tuple[float, float], ...]:
 def fixed_point_rounds(
     least_acceptance: float, failure: float = 0.1
 ) -> tuple[tuple[float, float], ...]:
-    """Rounds that reject at most `failure` for any acceptance from `least_acceptance` up.
+    """Rounds for `Amplify` that suit any acceptance from `least_acceptance` up.
 
-    The phases are those of Yoder, Low and Chuang's fixed-point search.
+    They reject at most the share `failure`. The phases are those of Yoder, Low and Chuang's
+    fixed-point search.
     """
     reach = math.acosh(1 / math.sqrt(_probability("failure", failure)))
     width = math.sqrt(_probability("least_acceptance", least_acceptance))

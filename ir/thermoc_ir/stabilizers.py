@@ -83,7 +83,7 @@ def group_bits(labels: Sequence[str]) -> Bits:
 
 @checks_keywords
 def random_clifford(qubits: Iterable[int], seed: int | np.random.Generator) -> Clifford:
-    """A uniformly random Clifford. Stim's own sampler takes no seed."""
+    """Draw a uniformly random Clifford from `seed`. (Stim's own sampler takes no seed.)"""
     qubits = tuple(qubits)
     rng = np.random.default_rng(seed)
     signs = rng.integers(0, 2, (2 * len(qubits), 1), dtype=np.uint8)

@@ -16,10 +16,10 @@ def shadow_program(
     qubits: Iterable[int] | None = None,
     bases: Iterable[str] = (),
 ) -> Program:
-    """`state`, then a random measurement of `qubits` (by default all).
+    """Build a program that prepares `state`, and then measures it in a random basis.
 
-    The ensemble is `pauli`, `block:K` or `clifford`. With `bases`, those dense labels are measured
-    in turn instead.
+    `qubits` are those to measure, by default all. The ensemble is `pauli`, `block:K` or `clifford`.
+    With `bases`, the shots take those settings in turn instead.
     """
     if not isinstance(state, Program):
         raise ThermocError(
@@ -32,10 +32,11 @@ def shadow_program(
 
 
 def calibration_program(qubits: int | Iterable[int], ensemble: str = "pauli") -> Program:
-    """Measures known product states, for `calibrate`. `qubits` is a count or a list.
+    """Build the program whose record `calibrate` reads. It measures known product states.
 
-    Run it on the experiment's backend. The default calibrates readout, for any ensemble. With the
-    experiment's own `block:K` or `clifford`, it also takes in their gates' average noise.
+    `qubits` is a count or a list. Run it on the same backend as the experiment. The default
+    ensemble calibrates the readout, and suits any experiment. With the experiment's own `block:K`
+    or `clifford`, it also learns the average noise of those measurement gates.
     """
     chosen = register(qubits)
     plain = ensemble in ("pauli", "fixed")

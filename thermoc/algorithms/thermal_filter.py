@@ -29,10 +29,11 @@ _GROUND_WEIGHT = 3
 
 @dataclass(frozen=True, repr=False)
 class ThermalFilter:
-    """`sequence` applies `scale * exp(-beta (H - lower_bound) / 2)`, up to the fit.
+    """A planned thermal filter. Get one from `thermal_filter`.
 
-    `error` is the proved bound on the trace distance from the Gibbs state, and `bound_method`
-    says where `lower_bound` came from: `lanczos`, `cluster`, `one-norm` or `user`.
+    Its `sequence` applies `scale * exp(-beta (H - lower_bound) / 2)`, up to the fit. `error` is the
+    proved bound on the trace distance from the Gibbs state. `bound_method` says where `lower_bound`
+    came from: `lanczos`, `cluster`, `one-norm` or `user`.
     """
 
     hamiltonian: PauliSum
@@ -52,7 +53,7 @@ class ThermalFilter:
 
     @property
     def log_z_offset(self) -> float:
-        """ln Z = ln(acceptance) + this."""
+        """What to add to the logarithm of the acceptance to get ln Z."""
         assert self.sequence.description is not None
         return self.sequence.description.log_z_offset
 
@@ -63,7 +64,10 @@ class ThermalFilter:
 
     @property
     def acceptance(self) -> float:
-        """A stochastic trace estimate, or `least_acceptance` where H is too large for one."""
+        """The share of attempts that are accepted, from a stochastic estimate of the trace.
+
+        Where H is too large for that, this is `least_acceptance`.
+        """
         h, encoding, series = self.hamiltonian, self.sequence.encoding, self.sequence.polynomial()
         estimate = mean_square(h, encoding.shift, encoding.alpha, tuple(series), self.sector)
         return self.least_acceptance if estimate is None else min(estimate, 1.0)

@@ -109,15 +109,17 @@ def thermal_shadow_program(
     sector: SectorLike = None,
     progress: bool = True,
 ) -> Program:
-    """The program whose accepted shots, pooled, are shadows of the Gibbs state.
+    """Build a program that prepares the Gibbs state of H at `beta`, and takes its shadows.
 
-    The first four options and `sector` go to `thermal_filter`. `initial` and `ensemble` name the
-    two random layers, and `bases` measures in those Pauli bases instead. `amplify` is `grover` or
-    `fixed-point`; it starts from Bell pairs on twice the qubits, and gives no ln Z.
-    `part` cuts the program down to the unmeasured `state`, its `filter`, or one `block`-encoding.
-
-    `prepare="sequential"` trains a circuit instead of planning a filter, from `seed`. It may also
-    be a trained state of this Hamiltonian and beta: a result, its program, or their file.
+    - `error`, `degree`, `objective`, `lower_bound` and `sector` go to `thermal_filter`.
+    - `initial` is the ensemble of the random initial state, and `ensemble` that of the measurement.
+      With `bases`, the shots take those settings in turn instead.
+    - `amplify` is `grover` or `fixed-point`. The program then rejects almost nothing, but it starts
+      from Bell pairs on twice the qubits, and gives no ln Z.
+    - `part` keeps only the unmeasured `state`, its `filter`, or one `block`-encoding.
+    - `prepare="sequential"` trains a circuit, from `seed`, in place of the filter. `prepare` may
+      also be a state that was trained for this Hamiltonian and beta: the result of `train_gibbs`,
+      its program, or that program's file.
     """
     if amplify is not None and amplify not in AMPLIFIERS:
         raise ThermocError(f"amplify must be {' or '.join(AMPLIFIERS)}, not {amplify!r}.")

@@ -264,12 +264,15 @@ def thermal_sweep(
     executor: Executor | None = None,
     progress: bool = False,
 ) -> ThermalSweep:
-    """An independent run of thermal shadows at each beta, with `shots` accepted shots each.
+    """Run thermal shadows at each beta, and estimate the thermodynamics against temperature.
 
-    `observables` are estimated beside the thermodynamics. `prepare`, `error`, `objective`, `bases`
-    and `sector` go to `thermal_shadow_program`; `prepare` may also be a list with one entry per
-    beta. `noise` and `mitigate` go to `run`. An `executor` gets one task per beta. The `seed` fixes
-    the result either way.
+    The runs are independent, and each has `shots` accepted shots.
+
+    - `observables` are estimated beside the thermodynamics.
+    - `prepare`, `error`, `objective`, `bases` and `sector` go to `thermal_shadow_program`.
+      `prepare` may also be a list, with one entry for each beta.
+    - `noise` and `mitigate` go to `run`.
+    - An `executor` gets one task for each beta. `seed` fixes the result, with or without one.
     """
     h, device = as_hamiltonian(hamiltonian), get_backend(backend)
     given = betas if isinstance(betas, Iterable) else [betas]

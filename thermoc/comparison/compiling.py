@@ -109,10 +109,11 @@ def compare(
     progress: bool = False,
     **options: Any,
 ) -> Comparison:
-    """Compile a program, or several by name, for each target, objective and toolchain.
+    """Compile a program for each target, objective and toolchain, and tabulate the costs.
 
-    The default toolchains are TKET and Cirq, and on a coupling graph thermoc's own too. With more
-    than two such graphs, each gets thermoc's alone. `options` go to `compile`.
+    `program` may be a dict of programs by name, and `targets` may be `"all"`. The default
+    toolchains are TKET and Cirq, and on a coupling graph also thermoc's own. With more than two
+    coupling graphs, only thermoc's is used on them. Other `options` go to `compile`.
     """
     return Comparison(
         _rows(_named(program), targets, toolchains, minimise, executor, progress, options)
@@ -130,7 +131,11 @@ def compare_sweep(
     progress: bool = False,
     **options: Any,
 ) -> Comparison:
-    """`compare` for each of several programs, keyed by the value of what `name` names."""
+    """Compare costs over a swept value, such as the number of spins.
+
+    `programs` maps each value to its program, and `name` labels that value in tables and plots. The
+    other arguments are those of `compare`.
+    """
     labelled = [
         ({"sweep": np.asarray(value).item(), **labels}, program)
         for value, entry in programs.items()

@@ -56,7 +56,11 @@ def _candidates(report: Mapping[str, Any]) -> str:
 @checks_method_keywords
 @dataclass(frozen=True, repr=False, eq=False)
 class Compiled:
-    """`program` is `source` in the gates of the target, with its random layers still open."""
+    """A program that has been compiled for a target. Get one from `compile`.
+
+    `source` is what was compiled. `program` is the same in the target's gates, with its random
+    layers still open; `circuit`, `to_cirq`, `to_tket` and `to_qasm` draw those from a seed.
+    """
 
     source: Program
     program: Program
@@ -120,19 +124,19 @@ class Compiled:
         return self._flat(self._instance(seed))
 
     def to_cirq(self, seed: int = 0) -> cirq.Circuit:
-        """`circuit(seed)` on line qubits. Post-selections have the keys `reject-0` and so on."""
+        """Export `circuit(seed)` to Cirq. Post-selections have the keys `reject-0` and so on."""
         from thermoc_backends.emitters.cirq import to_cirq
 
         return to_cirq(self.circuit(seed), qubits_in_use(self.program, self.context))
 
     def to_tket(self, seed: int = 0) -> pytket.Circuit:
-        """`circuit(seed)`. Post-selections are measured into the register `postselect`."""
+        """Export `circuit(seed)` to TKET. Post-selections go to the register `postselect`."""
         from thermoc_backends.emitters.tket import to_tket
 
         return to_tket(self.circuit(seed))
 
     def to_qasm(self, seed: int = 0) -> str:
-        """OpenQASM 2 has no multi-controlled gates, so a simulator's are written out."""
+        """Export `circuit(seed)` as OpenQASM 2. Multi-controlled gates are written out."""
         from thermoc_backends.emitters.qasm import to_qasm
 
         circuit = self.circuit(seed)

@@ -103,7 +103,7 @@ def passes_for(options: Options) -> list[Pass]:
 
 
 def pipeline(target: TargetLike = "qsim", **options: Any) -> list[Pass]:
-    """The passes that `compile` runs with the same arguments, as a list to print, cut or extend."""
+    """List the passes that `compile` runs with the same arguments. You may print or edit it."""
     check_option_names("pipeline()", options)
     return passes_for(Options(get_target(target), **options))
 

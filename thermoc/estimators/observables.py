@@ -134,7 +134,7 @@ def register(qubits: int | Iterable[int]) -> tuple[int, ...]:
 
 
 def local_paulis(qubits: int | Iterable[int], weight: int = 2) -> list[str]:
-    """The label of every Pauli on 1 to `weight` of the qubits, given as a count or a list."""
+    """List every Pauli that acts on 1 to `weight` qubits. `qubits` is a count or a list."""
     sites = sorted(register(qubits))
     sizes = range(1, min(whole_number("weight", weight, 1), len(sites)) + 1)
     totals = itertools.accumulate(math.comb(len(sites), k) * 3**k for k in sizes)

@@ -282,7 +282,10 @@ def announced(estimate: Estimate) -> Estimate:
 
 @checks_method_keywords
 class Estimates(Tabulated, Mapping[str, Estimate]):
-    """Estimates by label. A position, or the observable in any spelling, also finds one."""
+    """A mapping from labels to estimates.
+
+    You can also look one up by its position, or by its observable in any spelling.
+    """
 
     def __init__(self, items: Iterable[tuple[str, Estimate]]) -> None:
         self._items: dict[str, Estimate] = {}
@@ -342,11 +345,11 @@ class Estimates(Tabulated, Mapping[str, Estimate]):
         return {label: estimate.to_dict() for label, estimate in self._items.items()}
 
     def to_json(self) -> str:
-        """What `to_dict` gives, as text."""
+        """Every estimate by its label, as JSON text."""
         return json.dumps(self.to_dict(), indent=1)
 
     def to_csv(self) -> str:
-        """A row for each estimate."""
+        """CSV text, with a row for each estimate."""
         columns = ["value", "error", "shots", "bias_bound", "note"]
         rows = [[label, *map(data.get, columns)] for label, data in self.to_dict().items()]
         if left_out(self._ordered):

@@ -109,11 +109,12 @@ def _load(path: Path) -> tuple[list[Recipe], list[tuple[str, int, Task]]]:
 def import_run(
     directory: storage.PathLike, results: Iterable[Any], *, bit_order: str | None = None
 ) -> Record:
-    """The record of an exported run, from one result per circuit, in order.
+    """Build the Record of an exported run, from one result for each circuit, in order.
 
     A result takes any form that `CircuitBackend.run_circuits` may return, or is None for a circuit
-    that was not run. `bit_order` says where a bitstring has the circuit's first bit: `left`, or
-    `right` as Qiskit has.
+    that was not run. `bit_order` says where a bitstring has the circuit's first bit: on the `left`,
+    or on the `right` as in Qiskit. Where it matters and is left out, left is assumed with a
+    warning.
     """
     if bit_order not in (None, "left", "right"):
         raise ThermocError(f"bit_order must be left or right, not {bit_order!r:.40}.")

@@ -86,7 +86,7 @@ def run(
     max_attempts: int | None = None,
     mitigate: str | None = None,
 ) -> Record:
-    """Run a program until `shots` shots are accepted.
+    """Run a program until `shots` shots are accepted, and return their Record.
 
     - `backend`: a name, a `tc.backends.Backend`, a `cirq.Sampler` or a pytket `Backend`.
     - `seed` fixes the record, whatever the `workers` or the `executor`. Without one, a seed is

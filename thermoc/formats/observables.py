@@ -96,7 +96,7 @@ def _names(paulis: Sequence[Pauli]) -> list[str]:
 
 
 def load_observables(path: PathLike, *, qubit_order: str | None = None) -> list[str | PauliSum]:
-    """The sparse labels in a file, in order and each once.
+    """Read a list of observables from a file, as sparse labels. Repeats are dropped.
 
     A file with coefficients is a Hamiltonian: it gives the labels of its terms, then their sum.
     """

@@ -37,10 +37,10 @@ def _device_of(sampler: Any) -> Any:
 
 @checks_method_keywords
 class CirqBackend(CircuitBackend):
-    """A `cirq.Sampler`. `target` is by default its device's, if it names one.
+    """Run programs on a `cirq.Sampler`.
 
-    The options are those of `CircuitBackend`. By default only Cirq's and qsim's own simulators
-    count as `free`.
+    `target` is by default the sampler's device, if it names one. The other options are those of
+    `CircuitBackend`. By default only Cirq's and qsim's own simulators count as `free`.
     """
 
     libraries = ("cirq-core",)

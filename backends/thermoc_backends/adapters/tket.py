@@ -20,10 +20,11 @@ _SHOT_LIMITS = ("max_shots", "max_n_shots", "n_shots")
 
 @checks_method_keywords
 class TketBackend(CircuitBackend):
-    """A pytket `Backend`. `target` and `max_shots` are by default what it says of itself.
+    """Run programs on a pytket `Backend`.
 
-    `options` are keywords for its `process_circuits`, and the rest are those of `CircuitBackend`.
-    By default only Aer counts as `free`; a free backend is also given a seed.
+    `target` and `max_shots` are by default what the backend says of itself. `options` are keywords
+    for its `process_circuits`, and the rest are those of `CircuitBackend`. By default only Aer
+    counts as `free`. A free backend is also given a seed.
     """
 
     libraries = ("pytket",)

@@ -68,7 +68,9 @@ def _lacking(have: Target, want: Target, qubits: int) -> str | None:
 
 
 class CircuitBackend(Backend):
-    """Subclass this and write `run_circuits`. Set any of these on the class or the instance:
+    """The base class for a device or simulator that runs circuits.
+
+    Subclass it and write `run_circuits`. Set any of these on the class or the instance:
 
     - `target`: what programs are compiled for; anything that `get_target` takes.
     - `name`: what records call it; by default the class's name.

@@ -152,16 +152,24 @@ def train_boltzmann(
     progress: bool = False,
     checkpoint: PathLike | None = None,
 ) -> BoltzmannResult:
-    """Fit a machine to `target`, along the gradient <P>_target - <P>_machine.
+    """Train a Boltzmann machine on `target`, by minimising their relative entropy.
 
     The target is a Hamiltonian (its Gibbs state at `beta`), a density matrix or state vector, a
-    Record of shadows, a dict of Pauli labels to values, or bitstrings. `machine` is one to go on
-    from, or a list of terms; by default it is fully connected, or has the labels of that dict.
+    Record of shadows, a dict of Pauli labels to values, or bitstrings. `qubit_order` says whether
+    plain bitstrings have qubit 0 on the `left`, or on the `right` as in Qiskit.
 
-    The machine's values come from diagonalisation (`gradient="exact"`), from `states` simulated
-    thermal pure states (`"pure"`), or from `shots` thermal shadows a step (`"shadows"`, the default
-    with shots). The last two plan a filter at every step, from `error` and `degree`, and return
-    the mean of the last half of the iterates.
+    `machine` is one to go on from, or a list of terms. By default it is fully connected, or has the
+    labels of that dict.
+
+    The gradient for a term P is <P> in the target minus <P> in the machine. `gradient` says where
+    the second comes from:
+
+    - `exact`: diagonalisation. This is the default without shots.
+    - `pure`: `states` simulated thermal pure states.
+    - `shadows`: `shots` thermal shadows at each step. This is the default with shots.
+
+    The last two plan a filter at every step, from `error` and `degree`, and return the mean of the
+    last half of the iterates.
     """
     kind = _gradient_kind(gradient, shots, states is not None or degree is not None)
     if kind != "shadows" and (noise is not None or ensemble != "pauli"):

@@ -43,7 +43,7 @@ def gibbs_ansatz(
     layers: int = 2,
     real: bool = True,
 ) -> Program:
-    """A parametrised circuit on `num_qubits` system qubits, followed by its ancillas.
+    """Build a parametrised circuit for `train_gibbs`. Its system qubits come before its ancillas.
 
     | kind | circuit |
     |---|---|

@@ -117,7 +117,7 @@ def partition_function(
     executor: Executor | None = None,
     progress: bool = False,
 ) -> PartitionFunction:
-    """ln Z and the free energy, along a schedule from 0 to `beta` or through a list of betas.
+    """Estimate ln Z and the free energy, along a schedule up to `beta` or through a list of betas.
 
     Without `shots`, expectation values are a simulator's exact ones. `precision` is the aim for
     ln Z. A single beta is reached in `points` equal steps: by default 4 for `filter`, and 1 for

@@ -27,7 +27,11 @@ _CHECKED_QUBITS = 10
 
 @dataclass(frozen=True, repr=False)
 class MatrixFunction:
-    """`sequence` applies `scale` f(H), within `scale` `error` in norm, or rejects the shot."""
+    """A planned function of a Hamiltonian. Get one from `matrix_function`.
+
+    Its `sequence` applies `scale` times f(H), to within `scale` times `error` in norm, or rejects
+    the shot.
+    """
 
     sequence: EncodedPolynomial
     scale: float

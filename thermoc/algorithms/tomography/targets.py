@@ -68,7 +68,7 @@ STATES: dict[str, Callable[..., Program]] = {f.__name__: f for f in (ghz, heisen
 
 
 def target_state(spec: str) -> Program:
-    """The program that prepares a named state, written `name:key=value,...`.
+    """Build the program that prepares a named state, written `name:key=value,...`.
 
     The states and their defaults are `ghz:n=6,phase=pi/2`, `heisenberg:n=6,t=0.8,steps=4` and
     `qcd:t=1.8,steps=2`.

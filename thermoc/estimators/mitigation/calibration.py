@@ -31,7 +31,7 @@ _LEAST_SIGNAL = 4.0
 
 
 class Calibration(Tabulated):
-    """The noise of a measurement, with its uncertainty. `calibrate` makes one."""
+    """The noise of a measurement, with its uncertainty. Get one from `calibrate`."""
 
     def __init__(self, shadow: Shadow, parameters: Floats, covariance: Floats) -> None:
         self.qubits = shadow.layer.qubits

@@ -66,7 +66,10 @@ def reduced_density_matrix(
     calibration: Calibration | None = None,
     key: str | None = None,
 ) -> DensityMatrix:
-    """The state of `qubits`, by default all that were measured: Hermitian, with trace 1."""
+    """Estimate the density matrix of `qubits`, by default all that were measured.
+
+    It is Hermitian and has trace 1, but shot noise can give it negative eigenvalues.
+    """
     analysis = Analysis(record, calibration, key)
     shadow = analysis.first.shadow
     chosen = qubit_list(shadow.layer.qubits if qubits is None else qubits)

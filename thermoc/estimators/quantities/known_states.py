@@ -158,10 +158,10 @@ def fidelity(
     calibration: Calibration | None = None,
     key: str | None = None,
 ) -> Estimate:
-    """<state| rho |state>, for a vector or a Program on the measured qubits, in their order.
+    """Estimate the fidelity <state| rho |state> with a pure state. This is the squared fidelity.
 
-    This is the squared fidelity, not its root. A Program of Clifford gates needs no dense vector,
-    and may have any width.
+    `state` is a vector or a Program on the measured qubits, in their order. A Program of Clifford
+    gates needs no dense vector, so it may have any width.
     """
     analysis = Analysis(record, calibration, key)
     shadow = analysis.first.shadow

@@ -46,9 +46,10 @@ def _overlap(level: Level, key: str, kind: str) -> Estimate:
 def measured_overlap(
     record: Record, key: str = "overlap", *, calibration: Calibration | None = None
 ) -> Estimate:
-    """What the `OverlapTest` with this key measures: a trace, an overlap or its square.
+    """Estimate the trace or overlap that an `OverlapTest` measured.
 
-    A `calibration` corrects every bit by the average readout errors of its qubits.
+    `key` names the test, if the program has several. A `calibration` corrects every bit by the
+    average readout errors of the calibrated qubits.
     """
     kinds = checked(record).metadata.get("overlaps", {})
     if key not in kinds or key not in record.bits:

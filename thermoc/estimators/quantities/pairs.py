@@ -182,7 +182,10 @@ def purity(
     calibration: Calibration | None = None,
     key: str | None = None,
 ) -> Estimate:
-    """Tr(rho^2) on `qubits`, by default all that were measured. It is not clipped to [0, 1]."""
+    """Estimate the purity Tr(rho^2) of `qubits`, by default all that were measured.
+
+    The estimate is not clipped, so shot noise can take it outside [0, 1].
+    """
     return announced(_purity(Analysis(record, calibration, key), qubits))
 
 
@@ -193,7 +196,10 @@ def renyi2_entropy(
     calibration: Calibration | None = None,
     key: str | None = None,
 ) -> Estimate:
-    """-ln Tr(rho^2), in nats. The logarithm biases it upwards by about half the squared error."""
+    """Estimate the second Renyi entropy, -ln Tr(rho^2), of `qubits`, in nats.
+
+    The logarithm biases it upwards by about half its squared error.
+    """
     return announced(-_purity(Analysis(record, calibration, key), qubits).log())
 
 
@@ -230,7 +236,10 @@ def overlap(
     calibration: Calibration | None = None,
     key: str | None = None,
 ) -> Estimate:
-    """Tr(rho_a rho_b) on `qubits`, by default all. The records' ensembles may differ."""
+    """Estimate Tr(rho_a rho_b) from the shadows of two states.
+
+    The states are reduced to `qubits`, if given. The two records may use different ensembles.
+    """
     first, last = Analysis(a, calibration, key), Analysis(b, calibration, key)
     if a == b:
         return announced(_purity(first, qubits))

@@ -140,11 +140,14 @@ def estimate(
     calibration: Calibration | None = None,
     key: str | None = None,
 ) -> Estimates:
-    """Expectation values of a label or a PauliSum, a list of them, or a mapping of names to them.
+    """Estimate expectation values from a record, each with its standard error.
 
-    `matched` averages each Pauli over the shots that measured it. `mean` and `median-of-means`
-    (over `batches`) are the textbook shadow estimators, which have more variance. `key` chooses
-    among several random measurements.
+    `observables` is a Pauli label or a PauliSum, a list of them, or a dict that gives them names.
+
+    - `method`: `matched` averages each Pauli over the shots that measured it. `mean` and
+      `median-of-means` (over `batches`) are the textbook shadow estimators, which vary more.
+    - `calibration`: corrects the readout; see `calibrate`. A mitigated record has its own.
+    - `key`: which random measurement to read, if the program has several.
     """
     if method not in METHODS:
         raise ThermocError(f"Unknown method {method!r:.40}. Choose from {', '.join(METHODS)}.")

@@ -93,7 +93,7 @@ def _log_z(analysis: Analysis) -> Estimate:
 
 
 def log_partition(record: Record, *, calibration: Calibration | None = None) -> Estimate:
-    """ln Z, from the rate at which a thermal run's shots were accepted.
+    """Estimate ln Z from the rate at which a thermal run's shots were accepted.
 
     A `calibration` undoes misread post-selections.
     """
@@ -134,9 +134,10 @@ def quantities_of(analysis: Analysis) -> dict[str, Estimate]:
 
 
 def thermal_quantities(record: Record, *, calibration: Calibration | None = None) -> Estimates:
-    """`energy`, `log_z`, `free_energy`, `entropy` (in nats) and `heat_capacity` of a thermal run.
+    """Estimate the thermodynamics of a thermal run.
 
-    The heat capacity needs the terms of H @ H to have been measured too. A run of a trained state
-    gives only that and the energy.
+    The result has `energy`, `log_z`, `free_energy`, `entropy` (in nats) and `heat_capacity`. The
+    heat capacity needs the terms of H @ H to have been measured too. A run of a trained state gives
+    only that and the energy.
     """
     return all_announced(Estimates(quantities_of(Analysis(record, calibration)).items()))

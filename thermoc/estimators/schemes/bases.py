@@ -25,9 +25,10 @@ def _labels(bases: Bits) -> list[str]:
 
 
 def grouped_bases(observables: Observables, shots: int | None = None) -> list[str]:
-    """A few dense labels that between them measure every term, by sorted insertion.
+    """Choose a few Pauli bases that between them measure every term. Pass the list as `bases=`.
 
-    With `shots` there is one label per shot, and heavier groups get more of them.
+    Terms are grouped by sorted insertion, the largest first. With `shots`, the list has a basis for
+    each shot, and groups with larger coefficients get more of them.
     """
     table = TermTable.of(observables)
     codes, weights = table.codes, table.weights
@@ -98,7 +99,7 @@ def _derandomise(codes: Bits, weights: Floats, sizes: Indices, shots: int) -> Bi
 def derandomised_bases(
     observables: Observables, shots: int, *, reference: Reference = "auto"
 ) -> list[str]:
-    """One dense label per shot, chosen to minimise the observables' variance.
+    """Choose a Pauli basis for each shot, to minimise the variance. Pass the list as `bases=`.
 
     `reference` is a guess at the state, which tells which terms vary and which cancel: a bitstring,
     a Program, a state vector, the Record of a pilot run, or `mixed` for no guess. `auto` guesses

@@ -41,10 +41,11 @@ def _generators(codes: Bits) -> str:
 def commuting_groups(
     observables: Observables, shots: int, *, reference: Reference = "auto"
 ) -> list[str]:
-    """One setting per shot for `bases=`, each a group of Paulis that commute as whole strings.
+    """Choose a group of commuting Paulis to measure in each shot. Pass the list as `bases=`.
 
-    These give less variance than Pauli bases, and take a few two-qubit gates a shot. A setting is
-    written as its generators, such as `XXI,ZZI,IIZ`. `reference` is as for `derandomised_bases`.
+    Groups give less variance than Pauli bases, and take a few two-qubit gates a shot. Each is
+    written as its generators, such as `XXI,ZZI,IIZ`. `reference` is a guess at the state, as for
+    `derandomised_bases`.
     """
     table, shots = TermTable.of(observables), whole_number("shots", shots, 1)
     if len(table.paulis) > MAX_TERMS:

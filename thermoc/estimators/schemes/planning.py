@@ -51,7 +51,7 @@ def plan_shots(
     ensemble: str = "pauli",
     num_qubits: int | None = None,
 ) -> ShotPlan:
-    """Shots that put every estimate within `accuracy`, except with probability `failure`.
+    """Find how many shots put every estimate within `accuracy`, except with chance `failure`.
 
     The bound holds for independent shots and is generous. `num_qubits`, by default as many as
     the observables span, matters only for Clifford ensembles.

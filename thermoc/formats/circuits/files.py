@@ -18,7 +18,7 @@ from thermoc_ir.storage import PathLike
 
 
 def from_circuit(circuit: Any, *, qubits: Sequence[Any] | None = None) -> Program:
-    """The program of a Cirq, TKET or Qiskit circuit, or of OpenQASM text.
+    """Convert a Cirq, TKET or Qiskit circuit, or OpenQASM text, to a Program.
 
     Numbered qubits keep their numbers, and others are numbered in sorted order. To choose
     otherwise, list the library's qubits in `qubits`.
@@ -79,7 +79,7 @@ def _from_json(text: str) -> Program | None:
 
 
 def load_circuit(path: PathLike) -> Program:
-    """The program in a file of OpenQASM, of Cirq's or TKET's JSON, or from `Program.save`."""
+    """Read a Program from OpenQASM, from Cirq's or TKET's JSON, or from a saved program."""
     with source.naming(path, CIRCUIT):
         data = source.read_bytes(path)
         text = source.decode(data)

@@ -110,7 +110,7 @@ def load_hamiltonian(
     spin_order: str | None = None,
     idle_qubits: str | None = None,
 ) -> PauliSum:
-    """A Hamiltonian from a file, a model such as `xxz:n=10`, or another library's operator.
+    """Read a Hamiltonian from a file, a model such as `xxz:n=10`, an operator or a list of terms.
 
     `FILE:NAME` names one dataset of an HDF5 file, zipped or not. Where an option matters and is
     left out, a warning says what was assumed.

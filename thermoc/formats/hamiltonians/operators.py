@@ -138,7 +138,7 @@ def from_operator(
     spin_order: str | None = None,
     idle_qubits: str | None = None,
 ) -> PauliSum:
-    """The sum of Paulis that another library's operator, or a dict of labels, holds.
+    """Convert another library's operator, or a dict of labels, to a PauliSum.
 
     Numbered qubits keep their numbers, and others are numbered in sorted order. To choose
     otherwise, list the library's qubits or wires in `qubits`. The other options are those of
@@ -203,7 +203,7 @@ _WRITERS: Mapping[str, tuple[str, Callable[[PauliSum, Any], Any]]] = {
 
 
 def to_operator(hamiltonian: Any, library: str) -> Any:
-    """The operator as an object of `cirq`, `openfermion`, `pennylane`, `pytket` or `qiskit`."""
+    """Convert a Hamiltonian for `cirq`, `openfermion`, `pennylane`, `pytket` or `qiskit`."""
     name = str(library).lower()
     if name not in _WRITERS:
         raise ThermocError(f"Unknown library {shown(library)}. Choose from {', '.join(_WRITERS)}.")

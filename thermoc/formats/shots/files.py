@@ -80,7 +80,10 @@ def _record(shots: ShotRows, qubit_order: str, ensemble: str | None) -> Record:
 
 
 def from_pennylane_shadow(bits: Any, recipes: Any = None) -> Record:
-    """A record from PennyLane's `bits` and `recipes`, the two stacked, or a `ClassicalShadow`."""
+    """Convert PennyLane's classical shadow to a Record.
+
+    Give its `bits` and `recipes`, or one array with the two stacked, or a `ClassicalShadow`.
+    """
     return _record(
         _stacked(bits) if recipes is None else pennylane_shots(bits, recipes), "left", None
     )
@@ -129,7 +132,7 @@ def _read(data: bytes) -> ShotRows:
 def load_shots(
     path: storage.PathLike, *, qubit_order: str | None = None, ensemble: str | None = None
 ) -> Record:
-    """A saved or fetched run, or shots from a table, JSON, PennyLane's arrays or Huang's text.
+    """Read a Record from a saved or fetched run, a table, JSON, PennyLane's arrays or Huang's text.
 
     `qubit_order="right"` puts qubit 0 at the right of bases and outcomes. `ensemble` says whether
     each shot drew its bases at random (`pauli`) or not (`fixed`); by default the data decides.
