@@ -204,3 +204,10 @@ def test_a_mitigated_run_is_priced_sent_and_fetched_as_one(service, run):
         found = 1 - 2 * part.bits["shadow"][:, 1].mean()
         assert abs(found - expected) < 4 * np.sqrt((1 - expected**2) / part.shots)
     assert record.calibration.shots and tc.Record.load(run / "record.zip") == record
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("device", ["H2-1", "Helios-1"])
+def test_the_conformance_suite_passes_through_nexus(service, unchecked, run, device):
+    found = tc.backends.check_backend(f"nexus:{device}", shots=60, out=run, budget=500)
+    assert set(found.cases.values()) == {"passed"}, found

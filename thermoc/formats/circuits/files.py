@@ -39,8 +39,8 @@ def from_circuit(circuit: Any, *, qubits: Sequence[Any] | None = None) -> Progra
         return from_qiskit(circuit, number_qubits(circuit.qubits, order))
     if not isinstance(circuit, Program | str):
         raise ThermocError(
-            f"A {type(circuit).__name__} is not a Cirq, TKET or Qiskit circuit. Give one of those, "
-            "or OpenQASM text, such as pennylane.to_openqasm writes."
+            f"This {type(circuit).__name__} is not a Cirq, TKET or Qiskit circuit. Give one of "
+            "those, or OpenQASM text, such as pennylane.to_openqasm writes."
         )
     if qubits is not None:
         raise ThermocError("qubits orders only a Cirq, TKET or Qiskit circuit. Leave it out.")
