@@ -17,6 +17,7 @@ from thermoc.algorithms.qsp import fit as fitting
 from thermoc.algorithms.qsp.fit import MAX_DEGREE, Vector
 from thermoc.algorithms.qsp.phases import polynomial_sequence
 from thermoc.stages import slow_stage
+from thermoc.threads import on_one_blas_thread
 from thermoc_ir.descriptions import FilterDescription
 from thermoc_ir.errors import ThermocError, real_number, warn, whole_number
 from thermoc_ir.ops import BlockEncoding, QSPSequence
@@ -143,6 +144,7 @@ def _fit(decay: _Decay, tolerance: float, degree: int | None, objective: str) ->
     return fit
 
 
+@on_one_blas_thread
 def thermal_filter(
     hamiltonian: Hamiltonian,
     beta: float,

@@ -44,7 +44,7 @@ def configure(parser: ArgumentParser) -> None:
         nargs="+",
         metavar="RUN",
         help="train on these saved runs or tables of shots, and run nothing; TARGET is then "
-        "optional, and only gives the infidelity",
+        "optional, and only gives 1 - the squared fidelity",
     )
     parser.add_argument(
         "--shots", type=int, help="shots in Pauli bases (default: 3000, or 512 a basis for nnqst)"

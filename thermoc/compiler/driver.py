@@ -13,6 +13,7 @@ from thermoc.compiler.context import Context
 from thermoc.compiler.cost import qubits_in_use
 from thermoc.compiler.options import Options
 from thermoc.compiler.pipeline import Pass, passes_for, run_passes
+from thermoc.threads import on_one_blas_thread
 from thermoc_backends.targets import Edge, Target, TargetLike, get_target
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.ops import Gate, Op
@@ -58,6 +59,7 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
+@on_one_blas_thread
 def compile(
     program: Program,
     target: TargetLike = "qsim",

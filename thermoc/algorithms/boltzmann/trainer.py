@@ -22,6 +22,7 @@ from thermoc.algorithms.training import (
     train,
 )
 from thermoc.exact import MAX_MATRIX_QUBITS
+from thermoc.threads import THREADED_QUBITS, one_blas_thread
 from thermoc_backends.noise import Noise
 from thermoc_backends.registry import BackendLike
 from thermoc_backends.targets import Target
@@ -195,25 +196,36 @@ def train_boltzmann(
         measure = Shadows(terms, filter_options, ensemble, backend, sampling)
     objective = RelativeEntropy(machine, data.expectations(terms), data.entropy, measure)
 
-    training = train(
-        objective,
-        machine.parameters,
-        steps=steps,
-        rate=schedule,
-        seed=seed,
-        problem={
-            "algorithm": "boltzmann",
-            "machine": [n, terms, digest(machine.parameters)],
-            "target": digest(objective.wanted),
-            "gradient": [kind, shots, states, ensemble, error, degree, backend.name, repr(noise)],
-            "optimiser": [optimiser, None if callable(rate) else rate],
-        },
-        optimiser=rule,
-        average=steps // 2 if measure else 1,
-        callbacks=callbacks,
-        progress=progress,
-        checkpoint=checkpoint,
-    )
+    problem = {
+        "algorithm": "boltzmann",
+        "machine": [n, terms, digest(machine.parameters)],
+        "target": digest(objective.wanted),
+        "gradient": [
+            kind,
+            shots,
+            states,
+            ensemble,
+            error,
+            degree,
+            backend.name,
+            repr(noise),
+        ],
+        "optimiser": [optimiser, None if callable(rate) else rate],
+    }
+    with one_blas_thread(n < THREADED_QUBITS):
+        training = train(
+            objective,
+            machine.parameters,
+            steps=steps,
+            rate=schedule,
+            seed=seed,
+            problem=problem,
+            optimiser=rule,
+            average=steps // 2 if measure else 1,
+            callbacks=callbacks,
+            progress=progress,
+            checkpoint=checkpoint,
+        )
     _warn_of_weak_steps(training.history, error)
     trained = BoltzmannMachine(n, terms, training.parameters)
     final = objective.exactly(trained)[1] if n <= MAX_MATRIX_QUBITS else {}

@@ -23,6 +23,7 @@ from thermoc.execution import preparation
 from thermoc.execution.pool import ordered_map
 from thermoc.execution.runner import run
 from thermoc.progress import progress_bar
+from thermoc.threads import on_one_blas_thread
 from thermoc_ir import Measure, PauliSum, Program, RandomState, gate
 from thermoc_ir.claims import claims
 from thermoc_ir.stabilizers import Bits, random_groups
@@ -128,6 +129,7 @@ def _sampled_point(plan: ThermalFilter, bias: float, setup: RunSetup) -> Point:
     return Point(plan.beta, log_z, bias, plan.degree, record.shots / attempts, states, attempts)
 
 
+@on_one_blas_thread
 def filter_points(
     h: PauliSum, betas: Sequence[float], setup: RunSetup, error: float, objective: str | None
 ) -> list[Point]:

@@ -17,6 +17,7 @@ from thermoc.algorithms.partition.run_setup import RunSetup
 from thermoc.algorithms.training import Forecast
 from thermoc.estimators import Estimate
 from thermoc.progress import progress_bar
+from thermoc.threads import THREADED_QUBITS, one_blas_thread
 from thermoc_backends.registry import get_backend
 from thermoc_ir import PauliSum, ThermocError
 
@@ -132,7 +133,8 @@ def pfcs_points(
         guide = probe = MeasuredProbe(spectrum, setup, overlap)
         if exact_evolution:  # a classical stage, which may precede shots on any backend
             guide = ExactProbe(spectrum, get_backend("direct"))
-    trajectory = _trajectory(spectrum, guide, beta, setup, max_rotations)
+    with one_blas_thread(h.num_qubits < THREADED_QUBITS):
+        trajectory = _trajectory(spectrum, guide, beta, setup, max_rotations)
 
     longest = longest_step(spectrum, beta, probe.degree, setup.precision / 2)
     schedule = list(cooling_schedule(trajectory.at, probe, stops, longest))

@@ -14,6 +14,7 @@ from thermoc.algorithms.qsp.phases import polynomial_sequence
 from thermoc.algorithms.qsp.sampled import SampledFunction
 from thermoc.algorithms.spectrum import spectral_bounds
 from thermoc.stages import slow_stage
+from thermoc.threads import on_one_blas_thread
 from thermoc_ir import Program, verify
 from thermoc_ir.errors import ThermocError, real_number, require, warn
 from thermoc_ir.ops import BlockEncoding, EncodedPolynomial, LinearCombination
@@ -108,6 +109,7 @@ def _exact_fit(f: Any, curve: SampledFunction) -> fitting.Fit | None:
     return fitting.Fit(series.real if curve.real else series)
 
 
+@on_one_blas_thread
 def matrix_function(
     hamiltonian: Hamiltonian | Encoded,
     f: Callable[[Any], Any] | Sequence[complex],

@@ -14,6 +14,7 @@ from thermoc.algorithms.sequential.search import MAX_ROUNDS, Goal, Round, Search
 from thermoc.algorithms.training import Callback, Forecast, Step, free_energy
 from thermoc.progress import progress_bar
 from thermoc.seeds import choose_seed
+from thermoc.threads import on_one_blas_thread
 from thermoc_ir import PauliSum, Program, ThermocError
 from thermoc_ir.claims import trained_state
 from thermoc_ir.errors import real_number, warn
@@ -69,6 +70,7 @@ def _warnings(best: Round, goal: Goal, doubt: float) -> tuple[str, ...]:
     return tuple(found)
 
 
+@on_one_blas_thread
 def train_sequential(
     h: PauliSum,
     beta: float,

@@ -18,6 +18,7 @@ import numpy as np
 from thermoc.estimators.influences import Floats
 from thermoc.estimators.observables import terms_of
 from thermoc.estimators.results import Z95, Estimate
+from thermoc.threads import on_one_blas_thread
 from thermoc_ir.sectors import log_dimension, mean_energy
 from thermoc_ir.thermal import ThermalState
 
@@ -126,6 +127,7 @@ def _usable(estimate: Estimate) -> bool:
     return 0 < estimate.error < math.inf and not estimate.note and not estimate.leaves_out
 
 
+@on_one_blas_thread
 def joint_heat_capacities(
     states: Sequence[ThermalState], points: Sequence[Quantities]
 ) -> dict[int, Estimate]:
