@@ -45,7 +45,7 @@ def quantum_data(n: int, steps: int) -> Figure:
 
 def classical_data(counts: dict[str, int], title: str, steps: int) -> Figure:
     methods = {"exact": {}, "10,000 thermal shadows": {"shots": 10_000}}
-    runs = train(counts, methods, steps=steps, rate=0.2)
+    runs = train(counts, methods, steps=steps, rate=0.2, qubit_order="left")
     n = len(next(iter(counts)))
     keys = [f"{index:0{n}b}" for index in range(min(20, 2**n))]
     bars = {"data": [counts.get(key, 0) / sum(counts.values()) for key in keys]}

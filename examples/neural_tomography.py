@@ -33,7 +33,7 @@ def compare_methods(targets: list[str], **options: int) -> Figure:
             errors = np.angle(psi[shown] / psi[anchor] * np.exp(-1j * phases))
             lower.plot(places + shift, phases + errors, "o")
         upper.set(title=target, ylabel="probability", ylim=(0, 1.8 * max(abs(exact)) ** 2))
-        upper.legend(title="infidelity", fontsize="small")
+        upper.legend(title="1 - squared fidelity", fontsize="small")
         lower.set_ylabel("relative phase")
         lower.set_xticks(places, [f"{s:0{program.num_qubits}b}" for s in shown], rotation=90)
     return figure
@@ -89,7 +89,7 @@ def noise_study(target: str, studies: dict[str, list[float]], **options: int) ->
         estimates = [1 - result.held_out_fidelity.value for result in results]
         errors = [result.held_out_fidelity.error for result in results]
         axes.errorbar(rates, estimates, errors, fmt="s--", color="0.4", label="held-out estimate")
-        axes.set(title=target, xlabel=f"{kind} rate", ylabel="infidelity")
+        axes.set(title=target, xlabel=f"{kind} rate", ylabel="1 - squared fidelity")
         axes.legend()
     return figure
 

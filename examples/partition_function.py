@@ -85,7 +85,10 @@ def relative_errors(title: str, model, exact, sizes: dict[str, tuple[int, ...]])
                 errors, label = np.abs(np.expm1(gaps)), f"{method}, beta = {beta}"
                 axes.plot(chosen, errors, style, color=f"C{colour}", label=label)
                 print(f"{title}, {label}, shots {shots}: at most {errors.max():.1%}")
-        axes.axhline(0.05, color="grey", linewidth=0.5)
+            if method == "filter":  # the error of ln Z is the relative error of Z
+                spread = [result.log_z.error for result in results.values()]
+                label = f"filter's standard\nerror at beta = {BETAS[-1]}"
+                axes.fill_between(chosen, spread, color="0.9", label=label)
         axes.set(xlabel="qubits", title=f"{shots:,} shots" if shots else "exact expectations")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     figure.axes[0].set_ylabel("relative error of Z")

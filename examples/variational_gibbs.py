@@ -22,7 +22,8 @@ def curves(axes: Axes, title: str, runs: list) -> None:
     for run in runs:
         (line,) = axes.plot(run.history["fidelity"], label=f"β = {run.beta:g}")
         axes.axhline(run.rank_ceiling, color=line.get_color(), linestyle=":", linewidth=1)
-    axes.set(title=title, xlabel="step", ylabel="fidelity (dotted: rank ceiling)", ylim=(0.5, 1.01))
+    axes.set(title=title, xlabel="step", ylim=(0.5, 1.01))
+    axes.set_ylabel("root fidelity (dotted: rank ceiling)")
     axes.legend(loc="lower right")
     print(f"{title}:", ", ".join(f"{run.fidelity:.4f} at beta {run.beta:g}" for run in runs))
 
@@ -48,7 +49,7 @@ def ising_lengths(quick: bool) -> Figure:
         (line,) = axes.semilogy(lengths, [1 - r.fidelity for r in runs], "o", label=f"β = {beta:g}")
         axes.semilogy(lengths, [1 - r.rank_ceiling for r in runs], ":", color=line.get_color())
     axes.set(title="Ising rings, chain ansatz", xlabel="spins", xticks=lengths)
-    axes.set_ylabel("1 - fidelity (dotted: rank ceiling)")
+    axes.set_ylabel("1 - root fidelity (dotted: rank ceiling)")
     figure.legend(loc="outside right center")
     return figure
 
