@@ -23,12 +23,13 @@ plugins:
             docstring_style: null
             show_source: false
             show_root_heading: true
+            show_root_full_path: false
             show_signature_annotations: true
             separate_signature: true
             merge_init_into_class: true
             show_bases: false
+            show_labels: false
             heading_level: 3
-            filters: ["!^_"]
 
 markdown_extensions:
   - tables

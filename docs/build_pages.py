@@ -1,6 +1,7 @@
 """The pages of the site that are made from the README, the tutorial and the docstrings."""
 
 import base64
+import functools
 import inspect
 import json
 import re
@@ -40,11 +41,18 @@ def tutorial() -> tuple[str, dict[str, bytes]]:
     return "\n\n".join(parts), pictures
 
 
+@functools.cache
+def names_in_manual() -> set[str]:
+    """Every name that the manual writes as code. Other members of a class are internal."""
+    text = "".join(page.read_text(encoding="utf-8") for page in DOCS.glob("*.md"))
+    code = " ".join(re.findall(r"```.*?```|`[^`]+`", text, re.DOTALL))
+    return set(re.findall(r"(?:[`.]|def )([a-z]\w*)(?![-\w])", code))
+
+
 def entry(item: Any, heading: str) -> str:
-    return (
-        f"::: {item.__module__}.{item.__qualname__}\n"
-        f"    options: {{heading: {heading}, toc_label: {item.__name__}}}"
-    )
+    members = "|".join(sorted(names_in_manual() & set(vars(item))))
+    options = {"heading": heading, "toc_label": item.__name__, "filters": [f"^({members})$"]}
+    return f"::: {item.__module__}.{item.__qualname__}\n    options: {json.dumps(options)}"
 
 
 def results() -> str:

@@ -26,6 +26,13 @@ def test_snippets_run_and_links_resolve(page, tmp_path, monkeypatch):
             exec(compiled, namespace)
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_no_formula_is_taken_for_html(page):
+    """A browser hides `<b|rho|b>` as a tag, unless it is written as code."""
+    prose = re.sub(r"```.*?```|`[^`]+`", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+    assert re.findall(r"<[A-Za-z].{0,20}", prose) == []
+
+
 def test_the_tutorial_runs_and_its_estimates_are_right(tmp_path, monkeypatch):
     notebook = json.loads((ROOT / "docs" / "tutorial.ipynb").read_text(encoding="utf-8"))
     monkeypatch.chdir(tmp_path)

@@ -36,14 +36,14 @@ class OverlapTest(base.Leaf):
     |---|---|---|---|
     | `swap` | 2 or more | 1 | (-1)^b: Tr(rho_1 ... rho_k) |
     | `destructive` | 2 | 2m | (-1)^(first half . second half): Tr(rho_1 rho_2) |
-    | `uncompute` | 2 | n | all zero: abs(<a, b>)^2 |
-    | `hadamard` | 2 | 1 | (-1)^b: <a, b> |
+    | `uncompute` | 2 | n | all zero: `abs(<a, b>)^2` |
+    | `hadamard` | 2 | 1 | (-1)^b: `<a, b>` |
 
     Each rho is the state of the qubits in `keep` (by default all; the first two kinds only).
     The one-bit kinds give the real part, or the imaginary part if `imaginary`.
 
     The first two kinds take any states: randomly started, post-selected or reset. `uncompute`
-    takes one such state, and gives <b|rho|b>. For `hadamard`, both states may begin with the same
+    takes one such state, and gives `<b|rho|b>`. For `hadamard`, both states may begin with the same
     such preparation of rho; if they go on with A and B, it gives Tr(rho A^dagger B).
     """
 

@@ -162,8 +162,8 @@ def train_boltzmann(
     `machine` is one to go on from, or a list of terms. By default it is fully connected, or has the
     labels of that dict.
 
-    The gradient for a term P is <P> in the target minus <P> in the machine. `gradient` says where
-    the second comes from:
+    The gradient for a term P is its mean in the target minus that in the machine. `gradient` says
+    where the second comes from:
 
     - `exact`: diagonalisation. This is the default without shots.
     - `pure`: `states` simulated thermal pure states.

@@ -48,7 +48,7 @@ class Reconstruction(Tabulated):
 
     @property
     def infidelity(self) -> float | None:
-        """1 - |<true|psi>|^2, where the true state is known."""
+        """`1 - |<true|psi>|^2`, where the true state is known."""
         return None if self.fidelity is None else 1 - self.fidelity.value
 
     @property

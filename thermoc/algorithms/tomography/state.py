@@ -75,7 +75,7 @@ class NeuralState:
         return np.asarray((log_p / 2 + 1j * phase)[places])
 
     def amplitudes(self, strings: ArrayLike | None = None) -> Amplitudes:
-        """<s|psi> for bitstrings, as text or rows of bits. Without them, the state vector."""
+        """The amplitudes of bitstrings, as text or rows of bits. Without them, the state vector."""
         n = self.num_qubits
         if strings is None and n > MAX_VECTOR_QUBITS:
             raise ThermocError(
@@ -138,7 +138,7 @@ class NeuralState:
         samples: int = SAMPLES,
         seed: int | None = None,
     ) -> Estimate:
-        """The squared overlap |<other|psi>|^2, with a vector, a preparation or a NeuralState.
+        """The squared overlap `|<other|psi>|^2`, with a vector, a preparation or a NeuralState.
 
         With a Record of Clifford shadows, it is the fidelity with the state that was measured.
         That is only unbiased for shadows that training did not see, and noise in them lowers it.

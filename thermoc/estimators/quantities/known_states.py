@@ -158,7 +158,7 @@ def fidelity(
     calibration: Calibration | None = None,
     key: str | None = None,
 ) -> Estimate:
-    """Estimate the fidelity <state| rho |state> with a pure state. This is the squared fidelity.
+    """Estimate the squared fidelity with a pure state, `<state| rho |state>`, and not its root.
 
     `state` is a vector or a Program on the measured qubits, in their order. A Program of Clifford
     gates needs no dense vector, so it may have any width.
