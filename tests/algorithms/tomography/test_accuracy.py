@@ -38,6 +38,7 @@ def test_the_papers_loss(target, method, limit):
 def test_forty_qubit_ghz():
     values, results = infidelities("ghz:n=40", seeds=10)
     assert np.median(values) <= 0.005
+    assert values.max() <= 0.02  # a phase that has not settled gives 0.1 or more
     for result in results:
         assert result.backend == "stim"
         assert result.shots == {"basis": 3000, "shadows": 200, "held_out": 0}

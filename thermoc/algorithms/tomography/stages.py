@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from thermoc.algorithms.optimisers import Adam, Vector, cosine_decay
+from thermoc.algorithms.optimisers import Adam, Arrays, Vector, cosine_decay
 from thermoc.algorithms.tomography import objectives
 from thermoc.algorithms.tomography.architecture import Architecture
 from thermoc.algorithms.tomography.options import FitOptions
@@ -17,6 +18,31 @@ from thermoc.algorithms.training import Callback, Objective, Training, train
 
 # A short memory of squared gradients keeps the logits growing as the stray probability shrinks.
 _ADAM = Adam(0.9, 0.99, epsilon=1e-10)
+_FULL_RATE_QUBITS = 6
+
+
+@dataclass(frozen=True)
+class _SlowerPhases:
+    """Adam, with smaller steps for the phase network of a wide state.
+
+    A phase is a sum over n qubits, divided by sqrt(n), so a step of the weights can move it in
+    proportion to sqrt(n). Once one step can turn it right round, it wanders and may never settle.
+    """
+
+    shape: Architecture
+
+    def start(self, parameters: Vector) -> Arrays:
+        return _ADAM.start(parameters)
+
+    def update(
+        self, parameters: Vector, gradient: Vector, state: Arrays, rate: float
+    ) -> tuple[Vector, Arrays]:
+        moved, state = _ADAM.update(parameters, gradient, state, rate)
+        if self.shape.qubits <= _FULL_RATE_QUBITS:
+            return moved, state
+        amplitude, phase, readout = objectives.split(self.shape, moved - parameters)
+        phase = phase * math.sqrt(_FULL_RATE_QUBITS / self.shape.qubits)
+        return parameters + np.concatenate([amplitude, phase, readout]), state
 
 
 def fit(
@@ -37,7 +63,7 @@ def fit(
             rate=cosine_decay(options.rate, options.steps, final=0.02),
             seed=int(rng.integers(1 << 62)),
             problem=asdict(options),
-            optimiser=_ADAM,
+            optimiser=_SlowerPhases(shape),
             average=max(options.steps // 10, 1),
             callbacks=watchers,
             progress=progress,
