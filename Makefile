@@ -2,6 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
+# The install compiles no bytecode, so each first import must be free to cache its own.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint docs bench reproduce install-check clean
 
