@@ -169,7 +169,7 @@ def test_a_deleted_job_is_not_sent_again_and_hides_no_other(service, run, tagged
 def test_a_second_client_is_kept_out(service, run, tagged_plan):
     run.mkdir()
     with locked(run, 0), pytest.raises(ThermocError, match="Another thermoc process"):
-        tc.submit(run, tagged_plan, budget=100, timeout=0.05)
+        tc.submit(run, tagged_plan, budget=100, timeout=0.05, check_wait=0.05)
     assert not service.requests
 
 
