@@ -32,15 +32,18 @@ def apply_matrix(state: Matrix, matrix: Matrix, bit: int, mask: int, values: int
 
 @njit(cache=True, nogil=True, fastmath=True)
 def chances_of_one(states: Matrix, bit: int) -> NDArray[np.float64]:
-    """For each state, the chance of finding `bit` of the index set."""
+    """For each state, the chance of finding `bit` of the index set.
+
+    The two halves are summed apart, so that rounding cannot take a certain outcome past 1.
+    """
     chances = np.empty(len(states))
     for k in range(len(states)):
-        one = total = 0.0
+        one = zero = 0.0
         for j in range(states.shape[1]):
             weight = states[k, j].real ** 2 + states[k, j].imag ** 2
-            total += weight
+            zero += 0.0 if j & bit else weight
             one += weight if j & bit else 0.0
-        chances[k] = one / total
+        chances[k] = one / (one + zero)
     return chances
 
 

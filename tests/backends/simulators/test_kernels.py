@@ -6,7 +6,7 @@ from numpy.polynomial.chebyshev import chebfromroots, chebval
 
 from thermoc import models
 from thermoc_backends.simulators import chebyshev
-from thermoc_backends.simulators.vector_kernels import stabilizer_vectors
+from thermoc_backends.simulators.vector_kernels import chances_of_one, stabilizer_vectors
 from thermoc_ir import PauliSum
 from thermoc_ir.stabilizers import group_labels, random_groups
 
@@ -54,3 +54,13 @@ def test_stabilizer_vectors_are_fixed_by_their_generators(n, block):
         for label in group_labels(group):
             generator = PauliSum({label[1:]: -1 if label[0] == "-" else 1})
             assert np.allclose(generator.to_matrix() @ vector, vector)
+
+
+@pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
+@pytest.mark.parametrize("bit", [1, 2, 8, 32])
+def test_a_certain_outcome_has_a_chance_of_exactly_0_or_1(dtype, bit):
+    rng = np.random.default_rng(bit)
+    states = (rng.normal(size=(500, 64)) + 1j * rng.normal(size=(500, 64))).astype(dtype)
+    is_set = (np.arange(64) & bit) > 0
+    assert (chances_of_one(states * is_set, bit) == 1).all()
+    assert (chances_of_one(states * ~is_set, bit) == 0).all()
