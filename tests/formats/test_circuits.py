@@ -114,8 +114,8 @@ def nested_repeats():
         (cirq.XPowGate(dimension=3)(cirq.LineQid(0, 3)), "qudits"),
         (cirq.X(Q[0]).with_classical_controls("m"), "before its measurement"),
         (
-            [cirq.measure(*Q[:2], key="m"), cirq.X(Q[2]).with_classical_controls("m")],
-            "Test one bit",
+            [cirq.measure(Q[0], key="m"), cirq.X(Q[2]).with_classical_controls(sympy.S("m + 1"))],
+            "Compare keys",
         ),
         (nested_repeats(), "1,000,000 gates"),
     ],
@@ -190,8 +190,8 @@ def test_tket_conditions_and_registers():
     for qubit in (Qubit("b", 0), Qubit("a", 7)):
         named.add_qubit(qubit)
     assert tc.from_circuit(named.X(Qubit("b", 0))) == tc.Program(2, [gate("x", 1)])
-    with pytest.raises(tc.ThermocError, match="SetBits"):
-        tc.from_circuit(circuit.add_c_setbits([True], [0]))
+    with pytest.raises(tc.ThermocError, match="ClassicalTransform"):
+        tc.from_circuit(circuit.add_c_transform([1, 0], [0]))
 
 
 def test_stored_programs_and_other_things(tmp_path, refusal):

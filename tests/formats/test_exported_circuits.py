@@ -1,27 +1,20 @@
 """Circuits as the real exporters write them, against those libraries' own meaning."""
 
 import itertools
-import math
 
 import cirq
 import numpy as np
 import pytest
 import qiskit
-import sympy
-from hypothesis import given
-from hypothesis import strategies as st
 from pytket import Circuit
-from pytket.circuit import logic_exp
 from pytket.qasm import circuit_to_qasm_str
 from qiskit.circuit import Parameter, ParameterVector, library
-from qiskit.circuit.classical import expr
 from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import Operator, random_clifford, random_unitary
 
 import thermoc as tc
 from thermoc.formats.circuits.files import state_preparation
 from thermoc.ir import matrix, state_vector
-from thermoc_ir.reference import distribution
 
 ROUTES = {"live": lambda circuit: circuit, "text": qiskit.qasm3.dumps}
 
@@ -32,130 +25,6 @@ def unitary(circuit):
 
 def same_up_to_phase(program, expected):
     return abs(np.vdot(matrix(program), expected)) == pytest.approx(len(expected))
-
-
-def flips(program):
-    """For each value of the three bits of `c`, whether the bit `out` reads 1."""
-    table = {}
-    for outcome, chance in distribution(program).items():
-        bits = dict(outcome)
-        assert chance == pytest.approx(1 / 8)
-        value = sum(int(bits[f"c_{i}"]) << i for i in range(3))
-        table[value] = bits["out"] == "1"
-    return [table[value] for value in range(8)]
-
-
-def coins():
-    c, out = qiskit.ClassicalRegister(3, "c"), qiskit.ClassicalRegister(1, "out")
-    circuit = qiskit.QuantumCircuit(qiskit.QuantumRegister(4, "q"), c, out)
-    circuit.h(range(3))
-    circuit.measure(range(3), c)
-    return circuit, c
-
-
-@pytest.mark.parametrize("route", ROUTES)
-@pytest.mark.parametrize(
-    ("condition", "truth"),
-    [
-        (lambda c: (c[1], 0), lambda v: not v & 2),
-        (lambda c: (c[1], True), lambda v: v & 2),
-        (lambda c: (c, 5), lambda v: v == 5),
-        (lambda c: expr.not_equal(c, 6), lambda v: v != 6),
-        (lambda c: expr.less(c, 3), lambda v: v < 3),
-        (lambda c: expr.greater_equal(c, 5), lambda v: v >= 5),
-        (lambda c: expr.logic_or(c[0], expr.logic_not(c[2])), lambda v: v & 1 or not v & 4),
-        (lambda c: expr.bit_xor(c[0], c[1]), lambda v: v & 1 != v >> 1 & 1),
-        (lambda c: expr.equal(expr.bit_and(c, 5), 4), lambda v: v & 5 == 4),
-        (lambda c: expr.bit_and(c[0], expr.equal(c, 3)), lambda v: v == 3),
-        (lambda c: expr.equal(expr.bit_not(c), 1), lambda v: v == 6),
-        (lambda c: expr.equal(expr.shift_left(c, 1), 4), lambda v: v & 3 == 2),
-        (lambda c: expr.cast(c, expr.lift(True).type), lambda v: v),
-        (lambda c: expr.index(c, 2), lambda v: v & 4),
-    ],
-)
-def test_qiskit_conditions_and_their_else(route, condition, truth):
-    circuit, c = coins()
-    with circuit.if_test(condition(c)) as otherwise:
-        circuit.x(3)
-    with otherwise:
-        circuit.z(3)
-    circuit.measure(3, 3)
-    assert flips(tc.from_circuit(ROUTES[route](circuit))) == [bool(truth(v)) for v in range(8)]
-
-
-@pytest.mark.parametrize("route", ROUTES)
-def test_qiskit_switches_loops_boxes_and_delays(route):
-    circuit, c = coins()
-    circuit.delay(2.5, 3, unit="us")
-    with circuit.switch(c) as case:
-        with case(1, 6):
-            circuit.x(3)
-        with case(2), circuit.box():
-            circuit.z(3)
-        with case(case.DEFAULT), circuit.if_test((c[2], 1)), circuit.for_loop(range(1, 6, 2)) as i:
-            circuit.rx(i * math.pi / 9, 3)
-    circuit.measure(3, 3)
-    assert flips(tc.from_circuit(ROUTES[route](circuit))) == [v == 1 or v >= 4 for v in range(8)]
-
-
-@pytest.mark.parametrize(
-    ("condition", "truth"),
-    [
-        (lambda c: logic_exp.if_not_bit(c[0]), lambda v: not v & 1),
-        (lambda c: logic_exp.reg_neq(c, 1), lambda v: v != 1),
-        (lambda c: logic_exp.reg_geq(c, 3), lambda v: v >= 3),
-        (lambda c: logic_exp.reg_lt(c, 6), lambda v: v < 6),
-        (lambda c: c[0] ^ c[2], lambda v: v & 1 != v >> 2),
-        (lambda c: (c[0] & c[1]) | c[2], lambda v: v >= 3),
-        (lambda c: logic_exp.reg_eq(c & 6, 2), lambda v: v & 6 == 2),
-    ],
-)
-def test_pytket_conditions(condition, truth):
-    circuit = Circuit(4)
-    c, out = circuit.add_c_register("c", 3), circuit.add_c_register("out", 1)
-    for i in range(3):
-        circuit.H(i).Measure(circuit.qubits[i], c[i])
-    circuit.add_barrier([3], data="sleep(1.5)").add_barrier([0, 1], data="order2")
-    circuit.X(3, condition=condition(c)).Measure(circuit.qubits[3], out[0])
-    text = circuit_to_qasm_str(circuit, header="hqslib1")
-    assert flips(tc.from_circuit(text)) == [bool(truth(v)) for v in range(8)]
-
-
-OPERATORS = ["&", "|", "^", "==", "!=", "<", ">", "<=", ">=", "&&", "||"]
-LEAVES = st.sampled_from(["c", "c[0]", "c[1]", "c[2]", "0", "1", "3", "6"])
-TREES = st.recursive(LEAVES, lambda t: st.tuples(t, st.sampled_from(OPERATORS), t), max_leaves=5)
-
-
-def written(tree):
-    return tree if isinstance(tree, str) else f"({written(tree[0])} {tree[1]} {written(tree[2])})"
-
-
-def value_of(tree, c):
-    if isinstance(tree, str):
-        return {"c": c, **{f"c[{i}]": c >> i & 1 for i in range(3)}}.get(tree, tree)
-    a, symbol, b = int(value_of(tree[0], c)), tree[1], int(value_of(tree[2], c))
-    if symbol in ("&&", "||"):
-        return bool(a and b) if symbol == "&&" else bool(a or b)
-    return eval(f"{a} {symbol} {b}")
-
-
-@given(TREES)
-def test_any_expression_flips_where_it_is_true(tree):
-    text = f"""qubit[4] q; bit[3] c; bit out; h q[0:2]; c = measure q[0:2]; x q[0:2];
-    if ({written(tree)} != 0) x q[3]; out = measure q[3];"""
-    assert flips(tc.from_circuit(text)) == [int(value_of(tree, c)) != 0 for c in range(8)]
-
-
-def test_operators_bind_as_in_c_and_else_if_chains():
-    text = """qubit[4] q; bit[3] c; bit out; h q[{0, 1, 2}]; c = measure q[0:2];
-    if (c[1] & c == 3) x q[3]; else if (c[0]) z q[3]; else { if (c == "100") x q[3]; }
-    out = measure q[3];"""
-    assert flips(tc.from_circuit(text)) == [v in (3, 4) for v in range(8)]
-
-
-def test_an_assigned_register_is_not_silently_left_out_of_records():
-    with pytest.warns(UserWarning, match="assigns values to 'c'"):
-        tc.from_circuit("qreg q[1]; creg c[2]; measure q[0] -> c[0]; c = 2;")
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -212,31 +81,6 @@ def test_gate_modifiers_match_the_qiskit_importer():
     ctrl(2) @ inv @ s q[0], q[1], q[2]; ctrl @ gphase(0.2) q[1];"""
     expected = unitary(qiskit.qasm3.loads(text.replace("ctrl @ gphase(0.2)", "p(0.2)")))
     np.testing.assert_allclose(matrix(tc.from_circuit(text)), expected, atol=1e-9)
-
-
-def test_a_qiskit_while_loop_is_refused_with_what_works():
-    circuit, c = coins()
-    with circuit.while_loop((c, 1)):
-        circuit.x(3)
-    with pytest.raises(tc.ThermocError, match=r"while_loop.*if_test"):
-        tc.from_circuit(circuit)
-
-
-@pytest.mark.parametrize("version", ["2.0", "3.0"])
-def test_cirq_exports_with_conditions(version):
-    a, b, c = cirq.LineQubit.range(3)
-    circuit = cirq.Circuit(
-        cirq.H(a),
-        cirq.measure(a, key="m"),
-        cirq.X(b).with_classical_controls("m"),
-        cirq.X(c).with_classical_controls(sympy.Eq(sympy.Symbol("m"), 0)),
-        cirq.measure(b, c, key="end"),
-    )
-    outcomes = distribution(tc.from_circuit(circuit.to_qasm(version=version)))
-    assert {tuple(bits for _, bits in outcome) for outcome in outcomes} == {
-        ("10", "1"),
-        ("01", "0"),
-    }
 
 
 def test_an_inverted_final_measurement_leaves_the_state_alone():

@@ -6,25 +6,14 @@ import itertools
 import math
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
-from thermoc.formats.circuits.conditions import ALWAYS, Bit, ClassicalMemory, Condition
+from thermoc.formats.circuits.conditions import ALWAYS, Bit, Condition
 from thermoc_ir import Conditional, Measure, Op, Program, Reset, ThermocError, gate, verify
 from thermoc_ir.angles import Angle
+from thermoc_ir.rewrite import qubits_of
 
 MAX_GATES = 1_000_000
-
-Test = tuple[str, int, int]
-"""A register's key, a position in it, and the value that this bit must have."""
-
-
-class Instruction(NamedTuple):
-    """`ops`, where each bit in `when` has its value; or a measurement of one qubit `into` a bit."""
-
-    qubits: Sequence[int]
-    ops: Sequence[Op] = ()
-    when: Sequence[tuple[Bit, int]] = ()
-    into: Bit | None = None
 
 
 def check_gate_count(count: int) -> None:
@@ -56,6 +45,10 @@ def swaps(destinations: Mapping[int, int]) -> list[Op]:
     return ops
 
 
+def _work_qubits(case: Mapping[Bit, int]) -> int:
+    return len(case) if len({key for key, _ in case}) > 1 else 0
+
+
 class Builder:
     def __init__(self, num_qubits: int) -> None:
         self.num_qubits = num_qubits
@@ -76,119 +69,67 @@ class Builder:
         self.keys.add(key)
         return key
 
-    def add_conditional(self, tests: Sequence[Test], body: Sequence[Op]) -> None:
-        """`body`, where all the tests pass.
+    def add_conditional(self, where: Condition, body: Sequence[Op]) -> None:
+        """Gates and resets, `where` that holds of the registers that have been measured.
 
-        A Conditional reads one register. Bits of several are first copied to work qubits, which
-        are measured together and put back to 0.
+        Only gates can be conditional in the IR. So a qubit to be reset is swapped with a spare one,
+        which is then always reset.
         """
-        tests = list(dict.fromkeys(tests))
-        if not body or len({test[:2] for test in tests}) < len(tests):  # they contradict
-            return
-        if not tests:
+        if where == ALWAYS:
             self.add(body)
             return
-        keys, bits, values = zip(*tests, strict=True)
+        if not where.cases:
+            return
+        for resets, ops in itertools.groupby(body, lambda op: isinstance(op, Reset)):
+            if not resets:
+                self._add_gates(where, tuple(ops))
+                continue
+            for qubit in sorted(qubits_of(tuple(ops))):
+                spare = self._spare_qubit(where)
+                self._add_gates(where, [gate("swap", qubit, spare)])
+                self.add([Reset((spare,))])
+
+    def add_measurement(self, where: Condition, qubit: int, key: str, kept: Condition) -> None:
+        """Measure `where` that holds. Elsewhere the result is 1 where `kept` holds, or else 0."""
+        if where == ALWAYS:
+            self.add([Measure((qubit,), key)])
+            return
+        spare = self._spare_qubit(where, kept)
+        self._add_gates(where, [gate("cx", qubit, spare)])
+        self._add_gates(kept, [gate("x", spare)])
+        self.add([Measure((spare,), key), Reset((spare,))])
+
+    def _spare_qubit(self, *conditions: Condition) -> int:
+        """A work qubit in 0, after those that testing these conditions takes."""
+        taken = max(_work_qubits(case) for where in conditions for case in where.cases)
+        self.work = max(self.work, taken + 1)
+        return self.num_qubits + taken
+
+    def _add_gates(self, where: Condition, body: Sequence[Op]) -> None:
+        for case in where.cases:
+            self._add_case(case, body)
+
+    def _add_case(self, case: Mapping[Bit, int], body: Sequence[Op]) -> None:
+        """A Conditional reads one register. Bits of several are first copied to work qubits, which
+        are measured together and put back to 0.
+        """
+        if not case:
+            self.add(body)
+            return
+        keys, bits = zip(*case, strict=True)
         key = keys[0]
-        if len(set(keys)) > 1:
-            self.work = max(self.work, len(tests))
-            work = range(self.num_qubits, self.num_qubits + len(tests))
+        if _work_qubits(case):
+            self.work = max(self.work, len(case))
+            work = range(self.num_qubits, self.num_qubits + len(case))
             copy = [
                 Conditional(k, (gate("x", q),), (bit,))
                 for k, bit, q in zip(keys, bits, work, strict=True)
             ]
-            key, bits = f"_condition{len(tests)}", tuple(range(len(tests)))
+            key, bits = f"_condition{len(case)}", tuple(range(len(case)))
             self.add([*copy, Measure(tuple(work), key), *copy])
-        self.add([Conditional(key, tuple(body), bits, values)])
+        self.add([Conditional(key, tuple(body), bits, tuple(case.values()))])
 
     def program(self) -> Program:
         program = Program(self.num_qubits + self.work, self.ops)
         verify(program)
         return program
-
-
-def _final_registers(
-    steps: Sequence[Instruction], sizes: Mapping[str, int]
-) -> dict[str, list[int]]:
-    """The qubits behind each register that is written once, whole, after all else on them."""
-    later: set[int] = set()
-    final: dict[Bit, int] = {}
-    spoilt: set[str] = set()
-    for step in reversed(steps):
-        spoilt.update(name for (name, _), _ in step.when)
-        if step.into is not None:
-            if step.into in final or step.qubits[0] in later:
-                spoilt.add(step.into[0])
-            final[step.into] = step.qubits[0]
-        later.update(step.qubits)
-    return {
-        name: [final[name, i] for i in range(size)]
-        for name, size in sizes.items()
-        if name not in spoilt and all((name, i) in final for i in range(size))
-    }
-
-
-def assemble(
-    num_qubits: int,
-    steps: Sequence[Instruction],
-    sizes: Mapping[str, int],
-    moved: Mapping[int, int],
-) -> Program:
-    """A program from steps that write registers, of the given `sizes`, a bit at a time.
-
-    The IR writes a register whole, so a bit that is written early gets a register of its own.
-    `moved` gives the qubits that end up in another place.
-    """
-    builder = Builder(num_qubits)
-    final = {name: (builder.new_key(name), q) for name, q in _final_registers(steps, sizes).items()}
-    keys: dict[Bit, str] = {}
-    for step in steps:
-        if step.into is None:
-            # A bit that nothing has written yet is 0.
-            if all(bit in keys or not value for bit, value in step.when):
-                tests = [(keys[bit], 0, value) for bit, value in step.when if bit in keys]
-                builder.add_conditional(tests, step.ops)
-        elif step.into[0] not in final:
-            if step.into not in keys:
-                keys[step.into] = builder.new_key("{}_{}".format(*step.into))
-            builder.add([Measure(tuple(step.qubits), keys[step.into])])
-    builder.add(swaps(moved))
-    builder.add([Measure(tuple(moved.get(q, q) for q in qs), key) for key, qs in final.values()])
-    return builder.program()
-
-
-class InstructionList:
-    """Collects the steps of a circuit whose conditions are classical expressions."""
-
-    def __init__(self) -> None:
-        self.steps: list[Instruction] = []
-        self.memory = ClassicalMemory()
-        self.size = 0
-
-    def charge(self, size: int) -> None:
-        """Count work against the size limit, before it is done."""
-        self.size += size
-        check_gate_count(self.size)
-
-    def apply(self, qubits: Sequence[int], ops: Sequence[Op], where: Condition) -> None:
-        self.charge(sum(map(len, where.cases)) + len(ops) * len(where.cases[1:]))
-        self.steps += [Instruction(qubits, ops, list(case.items())) for case in where.cases]
-
-    def measure(self, qubits: Sequence[int], bits: Sequence[Bit], where: Condition) -> None:
-        if self._runs("measurement", qubits, where):
-            for qubit, bit in zip(qubits, bits, strict=True):
-                self.steps.append(Instruction([qubit], into=bit))
-                self.memory.measure(bit)
-
-    def reset(self, qubits: Sequence[int], where: Condition) -> None:
-        if self._runs("reset", qubits, where):
-            self.steps.append(Instruction(qubits, [Reset(tuple(qubits))]))
-
-    def _runs(self, what: str, qubits: Sequence[int], where: Condition) -> bool:
-        if where.cases and where != ALWAYS:
-            raise ThermocError(f"only gates can be conditional. Move the {what} out of the 'if'.")
-        self.charge(len(qubits))
-        return bool(where.cases)
-
-    def program(self, num_qubits: int, sizes: Mapping[str, int]) -> Program:
-        return assemble(num_qubits, self.steps, sizes, {})

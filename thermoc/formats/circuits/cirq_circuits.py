@@ -11,7 +11,9 @@ import cirq
 import numpy as np
 import sympy
 
-from thermoc.formats.circuits.builder import Builder, Test, check_gate_count, radians
+from thermoc.formats.circuits.builder import Builder, check_gate_count, radians
+from thermoc.formats.circuits.cirq_conditions import where_it_holds
+from thermoc.formats.circuits.conditions import ALWAYS
 from thermoc.formats.reading.source import check_nesting, shown
 from thermoc_ir import Controlled, Gate, Measure, Op, PauliRotation, Program, Reset, ThermocError
 from thermoc_ir import gate as named_gate
@@ -170,51 +172,24 @@ def _unrolled(circuit: Any) -> Iterator[Any]:
             yield op.untagged
 
 
-def _tests(condition: Any, registers: Mapping[str, Measure]) -> list[Test]:
-    """A condition as bits that must have given values. Cirq's first bit is the most significant."""
-    names = [str(key) for key in condition.keys]
-    if not all(name in registers for name in names):
-        raise ThermocError(f"the condition {shown(str(condition))} comes before its measurement.")
-    value = None
-    if len(names) == 1 and getattr(condition, "index", -1) == -1:
-        register = registers[names[0]]
-        width = len(register.qubits)
-        mask = (1 << width) - 1
-        if isinstance(condition, cirq.BitMaskKeyCondition):
-            mask = mask if condition.bitmask is None else mask & condition.bitmask
-            if condition.equal_target:
-                value = condition.target_value
-            elif mask.bit_count() == 1 and condition.target_value in (0, mask):
-                value = condition.target_value ^ mask
-        elif isinstance(condition, cirq.KeyCondition):
-            value = 1 if width == 1 else None
-        elif isinstance(equation := getattr(condition, "expr", None), sympy.Eq):
-            value = (
-                int(equation.rhs) if equation.lhs.is_Symbol and equation.rhs.is_Integer else None
-            )
-    if value is None or value & ~mask:
-        raise ThermocError(
-            f"the condition {shown(str(condition))} has no counterpart here. Test one bit, or a "
-            "key for equality with a number that it can hold."
-        )
-    return [(register.key, width - 1 - i, value >> i & 1) for i in range(width) if mask >> i & 1]
-
-
 def from_cirq(circuit: Any, places: Mapping[Any, int]) -> Program:
     if any(qubit.dimension != 2 for qubit in circuit.all_qubits()):
         raise ThermocError("the circuit has qudits, and only qubits are supported.")
     _size(circuit, 0)
     builder = Builder(max(places.values(), default=-1) + 1)
-    registers: dict[str, Measure] = {}
+    measurements: dict[str, list[Measure]] = {}
     for op in _unrolled(circuit):
         if isinstance(op.gate, cirq.MeasurementGate) and not op.gate.confusion_map:
             qubits = tuple(places[q] for q in op.qubits)
             flips = [
                 named_gate("x", q) for q, on in zip(qubits, op.gate.invert_mask, strict=False) if on
             ]
-            registers[op.gate.key] = Measure(qubits, builder.new_key(op.gate.key))
-            builder.add([*flips, registers[op.gate.key], *flips])
+            measure = Measure(qubits, builder.new_key(op.gate.key))
+            measurements.setdefault(op.gate.key, []).append(measure)
+            builder.add([*flips, measure, *flips])
         else:
-            tests = sorted(t for c in op.classical_controls for t in _tests(c, registers))
-            builder.add_conditional(tests, _convert(op.without_classical_controls(), places, 0))
+            where = ALWAYS
+            for condition in sorted(op.classical_controls, key=repr):
+                where &= where_it_holds(condition, measurements)
+            builder.add_conditional(where, _convert(op.without_classical_controls(), places, 0))
     return builder.program()

@@ -10,6 +10,9 @@ from dataclasses import dataclass
 from thermoc_ir import ThermocError
 
 MAX_CASES = 1024
+MAX_SHIFT = 1023
+WORD = 64
+"""The bits of an integer that has no stated width."""
 
 Bit = tuple[str, int]
 """A register's name, and a position in it."""
@@ -43,10 +46,15 @@ class Condition:
         return result
 
     def __or__(self, other: Condition) -> Condition:
+        if not other.cases:
+            return self
         return Condition([*self.cases, *(~self & other).cases])
 
     def __xor__(self, other: Condition) -> Condition:
         return Condition([*(self & ~other).cases, *(~self & other).cases])
+
+    def renamed(self, bits: Mapping[Bit, Bit]) -> Condition:
+        return Condition([{bits[bit]: value for bit, value in case.items()} for case in self.cases])
 
 
 ALWAYS, NEVER = Condition([{}]), Condition([])
@@ -57,6 +65,11 @@ Value = Sequence[Condition]
 
 def constant(number: int) -> Value:
     return [ALWAYS if number >> i & 1 else NEVER for i in range(max(number.bit_length(), 1))]
+
+
+def resized(value: Value, width: int) -> Value:
+    """Cut to its lowest bits, or padded with zeros."""
+    return [*value, *[NEVER] * width][:width]
 
 
 def _aligned(left: Value, right: Value) -> list[tuple[Condition, Condition]]:
@@ -88,10 +101,15 @@ def _bitwise(combine: Callable[..., Condition]) -> Callable[[Value, Value], Valu
     return lambda left, right: [combine(a, b) for a, b in _aligned(left, right)]
 
 
-def _places(value: Value) -> int:
-    if any(bit not in (ALWAYS, NEVER) for bit in value) or ALWAYS in value[10:]:
-        raise ThermocError("a shift must be by a constant below 1,024.")
+def as_number(value: Value) -> int:
+    """The inverse of `constant`."""
     return sum(1 << i for i, bit in enumerate(value) if bit == ALWAYS)
+
+
+def _places(value: Value) -> int:
+    if any(bit not in (ALWAYS, NEVER) for bit in value) or as_number(value) > MAX_SHIFT:
+        raise ThermocError(f"a shift must be by a constant of at most {MAX_SHIFT:,}.")
+    return as_number(value)
 
 
 UNARY: Mapping[str, Callable[[Value], Value]] = {
@@ -113,34 +131,3 @@ BINARY: Mapping[str, Callable[[Value, Value], Value]] = {
     "<<": lambda a, b: ([NEVER] * _places(b) + list(a))[: len(a)],
     ">>": lambda a, b: (list(a) + [NEVER] * _places(b))[_places(b) :],
 }
-
-
-class ClassicalMemory:
-    """What each classical bit holds so far, in terms of the latest measurements."""
-
-    def __init__(self) -> None:
-        self.measured: set[Bit] = set()
-        self.computed: dict[Bit, Condition | None] = {}
-
-    def read(self, bit: Bit) -> Condition:
-        if bit not in self.computed:
-            return Condition([{bit: 1}]) if bit in self.measured else NEVER
-        if (value := self.computed[bit]) is None:
-            raise ThermocError(
-                f"{bit[0]}[{bit[1]}] was computed from a bit that has been measured again since. "
-                "Measure into a new bit."
-            )
-        return value
-
-    def assign(self, bits: Sequence[Bit], value: Value, where: Condition) -> None:
-        padded = [*value, *[NEVER] * len(bits)]
-        for bit, new in zip(bits, padded, strict=False):
-            kept = NEVER if where == ALWAYS else self.read(bit) & ~where
-            self.computed[bit] = (new & where) | kept
-
-    def measure(self, bit: Bit) -> None:
-        self.measured.add(bit)
-        self.computed.pop(bit, None)
-        for other, value in self.computed.items():
-            if value is not None and any(bit in case for case in value.cases):
-                self.computed[other] = None

@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import qiskit
-from qiskit.circuit.classical import expr
+from qiskit.circuit.classical import expr, types
 
 from thermoc.formats.circuits import conditions
-from thermoc.formats.circuits.builder import InstructionList
-from thermoc.formats.circuits.conditions import ALWAYS, NEVER, Bit, Condition, Value
+from thermoc.formats.circuits.conditions import ALWAYS, NEVER, Bit, Condition, Value, resized
+from thermoc.formats.circuits.instructions import InstructionList
 from thermoc.formats.circuits.qasm.gates import KNOWN
 from thermoc.formats.reading.source import check_nesting, library_errors, shown
 from thermoc_ir import Op, Program, ThermocError, gate
@@ -53,26 +53,37 @@ def _angle(value: Any) -> Angle:
     return expression.xreplace({s: sympy.Symbol(str(s)) for s in expression.atoms(sympy.Indexed)})
 
 
+def _storage(node: Any, bits: Mapping[Any, Bit]) -> Sequence[Bit]:
+    """The bits behind something that can be assigned to."""
+    if isinstance(node, qiskit.circuit.Clbit):
+        return [bits[node]]
+    if isinstance(node, qiskit.ClassicalRegister):
+        return [bits[bit] for bit in node]
+    if isinstance(node, expr.Index) and isinstance(node.index, expr.Value):
+        return _storage(node.target, bits)[node.index.value :][:1]
+    if isinstance(node, expr.Var) and not node.standalone:
+        return _storage(node.var, bits)
+    if isinstance(node, expr.Var) and isinstance(node.type, types.Bool | types.Uint):
+        return [(str(node.var), i) for i in range(getattr(node.type, "width", 1))]
+    raise _unsupported(node)
+
+
 def _value(node: Any, bits: Mapping[Any, Bit], steps: InstructionList) -> Value:
     def inner(part: Any) -> Value:
         return _value(part, bits, steps)
 
     if isinstance(node, tuple):
         return [conditions.equal(inner(node[0]), conditions.constant(int(node[1])))]
-    if isinstance(node, qiskit.circuit.Clbit):
-        return [steps.memory.read(bits[node])]
-    if isinstance(node, qiskit.ClassicalRegister):
-        return [steps.memory.read(bits[bit]) for bit in node]
-    if isinstance(node, expr.Var) and not node.standalone:
-        return inner(node.var)
+    if isinstance(node, qiskit.circuit.Clbit | qiskit.ClassicalRegister | expr.Var):
+        return steps.read(_storage(node, bits))
     if isinstance(node, expr.Index):
         return conditions.BINARY[">>"](inner(node.target), inner(node.index))[:1]
     width = getattr(getattr(node, "type", None), "width", None)
     if isinstance(node, expr.Value) and isinstance(node.value, int):
-        return [*conditions.constant(node.value), *[NEVER] * (width or 1)][: width or 1]
+        return resized(conditions.constant(node.value), width or 1)
     if isinstance(node, expr.Cast):
         value = inner(node.operand)
-        return [conditions.nonzero(value)] if width is None else [*value, *[NEVER] * width][:width]
+        return [conditions.nonzero(value)] if width is None else resized(value, width)
     if isinstance(node, expr.Unary) and node.op.name in _SYMBOLS:
         return conditions.UNARY[_SYMBOLS[node.op.name]](inner(node.operand))
     if isinstance(node, expr.Binary) and node.op.name in _SYMBOLS:
@@ -138,6 +149,7 @@ def _add(
     check_nesting(depth)
     places = dict(zip(circuit.qubits, qubits, strict=True))
     bits = dict(zip(circuit.clbits, clbits, strict=True))
+    steps.variables.update(str(variable.var) for variable in circuit.iter_declared_vars())
     if circuit.global_phase != 0:
         steps.apply((), [gate("gphase", angle=_angle(circuit.global_phase))], where)
     for instruction in circuit.data:
@@ -151,7 +163,9 @@ def _add(
         elif isinstance(op, qiskit.circuit.ControlFlowOp):
             for body, holds in _branches(op, bits, steps):
                 _add(body, on, into, steps, where & holds, depth + 1)
-        elif op.name in ("store", "break_loop", "continue_loop"):
+        elif isinstance(op, qiskit.circuit.Store):
+            steps.assign(_storage(op.lvalue, bits), _value(op.rvalue, bits, steps), where)
+        elif op.name in ("break_loop", "continue_loop"):
             raise _unsupported(op.name)
         elif isinstance(op, qiskit.circuit.Barrier | qiskit.circuit.Delay):
             continue
@@ -163,6 +177,11 @@ def _add(
 
 def from_qiskit(circuit: Any, places: Mapping[Any, int]) -> Program:
     """A bit belongs to the first register that holds it, and loose bits to one named `bits`."""
+    if unknown := [*circuit.iter_input_vars(), *circuit.iter_captured_vars()]:
+        raise ThermocError(
+            f"the variable {shown(unknown[0].name)} gets its value from outside the circuit. "
+            "Declare it with add_var instead."
+        )
     sizes: dict[str, int] = {}
     clbits = []
     for clbit in circuit.clbits:

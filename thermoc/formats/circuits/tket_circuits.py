@@ -11,7 +11,10 @@ from pytket import Circuit, OpType
 from pytket.circuit import Conditional
 from pytket.passes import AutoRebase
 
-from thermoc.formats.circuits.builder import Instruction, assemble, check_gate_count, radians, swaps
+from thermoc.formats.circuits.builder import check_gate_count, radians, swaps
+from thermoc.formats.circuits.conditions import ALWAYS, Bit, Condition, constant, equal
+from thermoc.formats.circuits.instructions import InstructionList
+from thermoc.formats.circuits.tket_logic import CLASSICAL, written_bits
 from thermoc.formats.reading.source import check_nesting
 from thermoc_ir import Controlled, Op, PauliRotation, Program, Reset, ThermocError, gate
 
@@ -72,30 +75,51 @@ def _convert(op: Any, qubits: Sequence[int], depth: int) -> list[Op]:
     if not op.is_gate() or name in ("Measure", "Collapse"):
         raise ThermocError(
             f"the operation {name} has no counterpart here. Use gates, measurements, resets, and "
-            "gates under a test of bits for equality."
+            "conditions on measured bits."
         )
     circuit = Circuit(len(qubits)).add_gate(op, list(range(len(qubits))))
     AutoRebase({OpType.CX, OpType.TK1}).apply(circuit)
     return unitary_ops(circuit, qubits, depth + 1)
 
 
+def _add(
+    circuit: Circuit,
+    places: Mapping[Any, int],
+    bits: Mapping[Any, Bit],
+    steps: InstructionList,
+    outer: Condition,
+    depth: int,
+) -> None:
+    check_nesting(depth)
+    steps.apply((), _phase(circuit), outer)
+    for command in circuit.get_commands():
+        op: Any = command.op
+        qubits = [places[q] for q in command.qubits]
+        args, where = [bits[arg] for arg in command.args if arg in bits], outer
+        steps.charge(1)
+        while isinstance(op, Conditional):
+            where &= equal(steps.read(args[: op.width]), constant(op.value))
+            op, args = op.op, args[op.width :]
+        if op.type == OpType.Measure:
+            steps.measure(qubits, args, where)
+        elif op.type.name in CLASSICAL:
+            written = written_bits(op, steps.read(args))
+            steps.assign([args[position] for position in written], [*written.values()], where)
+        elif op.type == OpType.CircBox and args:
+            box = op.get_circuit()
+            inner = dict(zip(box.qubits, qubits, strict=True))
+            _add(box, inner, dict(zip(box.bits, args, strict=True)), steps, where, depth + 1)
+            steps.apply(qubits, swaps(_moved(box, inner)), where)
+        elif ops := _convert(op, qubits, depth):
+            steps.apply(qubits, ops, where)
+
+
 def from_tket(circuit: Circuit, places: Mapping[Any, int]) -> Program:
     sizes: Counter[str] = Counter()
-    bits: dict[Any, tuple[str, int]] = {}
+    bits: dict[Any, Bit] = {}
     for bit in circuit.bits:
         bits[bit] = bit.reg_name, sizes[bit.reg_name]
         sizes[bit.reg_name] += 1
-    steps = [Instruction((), _phase(circuit))]
-    for command in circuit.get_commands():
-        op: Any = command.op
-        args, when = command.args, []
-        qubits = [places[q] for q in command.qubits]
-        if op.type == OpType.Measure:
-            steps.append(Instruction(qubits, into=bits[args[1]]))
-            continue
-        while isinstance(op, Conditional):
-            when += [(bits[bit], op.value >> i & 1) for i, bit in enumerate(args[: op.width])]
-            op, args = op.op, args[op.width :]
-        if ops := _convert(op, qubits, 0):
-            steps.append(Instruction(qubits, ops, when))
-    return assemble(max(places.values(), default=-1) + 1, steps, sizes, _moved(circuit, places))
+    steps = InstructionList()
+    _add(circuit, places, bits, steps, ALWAYS, 0)
+    return steps.program(max(places.values(), default=-1) + 1, sizes, _moved(circuit, places))

@@ -9,8 +9,18 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Sequence
 
-from thermoc.formats.circuits.builder import MAX_GATES, InstructionList
-from thermoc.formats.circuits.conditions import ALWAYS, NEVER, Condition, Value, equal, nonzero
+from thermoc.formats.circuits.builder import MAX_GATES
+from thermoc.formats.circuits.conditions import (
+    ALWAYS,
+    NEVER,
+    WORD,
+    Condition,
+    Value,
+    equal,
+    nonzero,
+    resized,
+)
+from thermoc.formats.circuits.instructions import InstructionList
 from thermoc.formats.circuits.qasm.angles import evaluate, parse_angles, whole_value
 from thermoc.formats.circuits.qasm.definitions import GateTable
 from thermoc.formats.circuits.qasm.expressions import evaluate_classical
@@ -27,10 +37,8 @@ from thermoc.formats.circuits.qasm.statements import (
 from thermoc.formats.reading.source import check_nesting, shown
 from thermoc_ir import Program, ThermocError
 from thermoc_ir.angles import Angle, as_angle
-from thermoc_ir.errors import warn
 
 _SIZE = r"(?: ?\[([^\[\]]++)\])?"
-_INTEGER_BITS = 64
 
 
 class _LocatedError(ThermocError):
@@ -43,7 +51,7 @@ class _Reader:
         self.registers = DeclaredRegisters(self.names)
         self.gates = GateTable()
         self.steps = InstructionList()
-        self.variables: set[str] = set()
+        self.version_2 = False
         self.depth = 0
 
     def block(self, statements: Sequence[Statement], where: Condition) -> None:
@@ -87,17 +95,25 @@ class _Reader:
         return None
 
     def value(self, text: str) -> Value:
-        def read(unit: str) -> Value:
-            if unit in self.names:
-                return self.value(str(whole_value(unit, self.names)))
-            return [self.steps.memory.read(bit) for bit in self.registers.bits(unit)]
+        return evaluate_classical(text, self.read)
 
-        return evaluate_classical(text, read)
+    def read(self, unit: str) -> Value | int:
+        """Quantinuum's extension of OpenQASM 2 computes in whole words. Version 3 keeps widths."""
+        if unit in self.names:
+            return whole_value(unit, self.names)
+        value = self.steps.read(self.registers.bits(unit))
+        if self.version_2 and "[" not in unit:
+            return resized(value, max(len(value), WORD))
+        return value
 
     def test(self, text: str) -> Value:
         """A register that is compared with a number too large for it is a mistake."""
         plain = re.fullmatch(rf" ?({NAME}) ?== ?([0-9]{{1,300}}) ?", text)
-        if plain and plain[1] not in self.names and int(plain[2]) >> len(self.value(plain[1])):
+        if (
+            plain
+            and plain[1] not in self.names
+            and int(plain[2]) >> len(self.registers.bits(plain[1]))
+        ):
             raise ThermocError("'if' must compare a register with a value that fits.")
         return self.value(text)
 
@@ -152,6 +168,7 @@ class _Reader:
     def version(self, where: Condition, number: str) -> None:
         if not re.fullmatch(r"[23](\.[0-9])?", number):
             raise ThermocError(f"the version {shown(number)} is neither 2 nor 3, or lacks a ';'.")
+        self.version_2 = number.startswith("2")
 
     def include(self, where: Condition, name: str) -> None:
         if name.strip("\"'") not in LIBRARIES:
@@ -168,12 +185,12 @@ class _Reader:
     def declare(
         self, where: Condition, kind: str, size: str | None, name: str, value: str | None
     ) -> None:
-        width = _INTEGER_BITS if "int" in kind else 1
+        width = WORD if "int" in kind else 1
         if size is not None:
             width = whole_value(size, self.names)
         self.registers.declare(name, width, kind == "qubit")
         if kind not in ("qubit", "bit"):
-            self.variables.add(name)
+            self.steps.variables.add(name)
         if value is not None:
             self.simple(f"{name} = {value}", where)
 
@@ -193,23 +210,13 @@ class _Reader:
         if measured := re.fullmatch(r"measure\b(.*)", text):
             self.measure(where, measured[1], target)
         else:
-            self.steps.memory.assign(self.registers.bits(target), self.value(text), where)
+            self.steps.assign(self.registers.bits(target), self.value(text), where)
 
     def idle(self, where: Condition, arguments: str) -> None:
         """Barriers and delays do nothing. Their arguments are read to catch a missing ';'."""
         for argument in filter(str.strip, arguments.split(",")):
             if not self.registers.is_classical(argument):
                 self.registers.qubits(argument)
-
-    def unrecorded(self) -> list[str]:
-        """The registers, other than scratch ones, whose last value is computed."""
-        memory = self.steps.memory
-        names = {
-            bit[0]
-            for bit, value in memory.computed.items()
-            if value != NEVER or bit in memory.measured
-        }
-        return sorted(n for n in names - self.variables if not n.startswith("tk_SCRATCH"))
 
 
 _FORMS: dict[str, Callable[..., None]] = {
@@ -240,9 +247,4 @@ def parse_qasm(text: str) -> Program:
         raise ThermocError(str(error)) from None
     if not reader.registers.num_qubits:
         raise ThermocError("it declares no qubits, so it is not an OpenQASM circuit.")
-    if names := reader.unrecorded():
-        warn(
-            f"The circuit assigns values to {shown(', '.join(names))}. Conditions use them, but "
-            "records hold only the bits as they were measured."
-        )
     return reader.steps.program(reader.registers.num_qubits, reader.registers.sizes)
