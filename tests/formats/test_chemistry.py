@@ -141,3 +141,14 @@ def test_pennylane_fermions_match_its_own_mapping():
 def test_without_the_extra_the_error_names_it(refusal, monkeypatch):
     monkeypatch.setitem(sys.modules, "openfermion", None)
     assert "'chemistry' extra" in refusal(tc.load_hamiltonian, "1.0 [0^ 0]")
+
+
+def test_pennylanes_printed_fermions(write, refusal):
+    qml = pytest.importorskip("pennylane")
+    make, take = qml.FermiC, qml.FermiA
+    hop = (0.3 + 0.4j) * make(0) * take(2) + (0.3 - 0.4j) * make(2) * take(0)
+    operator = hop + 0.5 - 1e-05 * make(1) * take(1) * make(2) * take(2)
+    h = tc.load_hamiltonian(write(str(operator)), mapping="jordan-wigner")
+    expected = qml.matrix(qml.jordan_wigner(operator), wire_order=range(3))
+    np.testing.assert_allclose(h.to_matrix(), expected, atol=1e-12)
+    assert "line 2" in refusal(tc.load_hamiltonian, str(operator).replace("\n+ ", "\n", 1))

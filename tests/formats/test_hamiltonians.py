@@ -168,7 +168,7 @@ def test_files_as_people_save_them(write, text, save):
         ("1 XX\n1 XXZ", "line 2: 'XXZ' has 3 letter(s)"),
         ("0.5 X0\nX1", "line 2"),
         ("XX,1\n,2", "line 2: the label is missing"),
-        ("0.5 * X('a')", "not numbered"),
+        ("0.5 * X('a') @ Z(1)", "not numbered"),
         # A mistyped first term is never skipped as a title.
         ("XQ 0.5\nZZ 1", "line 1"),
         ("0.5 XQ\n1 ZZ", "line 1"),

@@ -178,3 +178,33 @@ def qpy():
 )
 def test_a_known_format_is_named_with_the_way_to_convert_it(refusal, load, content, words):
     assert words in refusal(load, content)
+
+
+@pytest.mark.parametrize(
+    "first",
+    [
+        "0.5 Xq[0] Zq[1]",
+        "0.5 * PauliX(wires=[0]) @ PauliZ(wires=[1])",
+        "0.5 * PauliX(0) @ PauliZ(1) @ Identity(0)",
+        "my operator = 0.5 X0 Z1",
+    ],
+)
+def test_a_first_term_with_long_names_is_not_skipped_as_a_title(first, write):
+    expected = tc.PauliSum({"X0 Z1": 0.5, "Z0": 0.3})
+    assert tc.load_hamiltonian(write(f"{first}\n+ 0.3 Z0")) == expected
+
+
+@pytest.mark.parametrize(
+    "first",
+    ["0.5 * Hadamard(wires=[0])", "0.5 * H(0) @ H(1)", "J * X0 X1 * g", "0.5 Sx0 Sx1", "2 n_0 n_1"],
+)
+def test_a_first_term_that_cannot_be_read_is_not_skipped_either(first, refusal):
+    assert "line 1" in refusal(tc.load_hamiltonian, f"{first}\n+ 0.3 Z0")
+
+
+@pytest.mark.parametrize(
+    "title",
+    ["4 qubit Hamiltonian of H2", "Z2 gauge theory, 2x2", "H2 @ 0.74 Angstrom", "4 * 4 Ising grid"],
+)
+def test_titles_with_numbers_are_still_titles(title, write):
+    assert tc.load_hamiltonian(write(f"{title}\n0.3 Z0")) == tc.PauliSum({"Z0": 0.3})

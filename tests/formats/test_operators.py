@@ -132,7 +132,8 @@ def test_cirq_reprs_keep_every_digit(write, refusal):
     for string in (-cirq.X(a) * cirq.Z(b), cirq.DensePauliString("XZ", coefficient=-1)):
         assert tc.load_hamiltonian(write(repr(string))) == tc.PauliSum({"XZ": -1})
     whole = repr(tc.to_operator(LOPSIDED, "cirq"))
-    for text in (repr(cirq.X(cirq.GridQubit(0, 1)) + 1), whole[: whole.rindex("frozenset") - 2]):
+    mixed = repr(cirq.X(cirq.GridQubit(0, 1)) + cirq.Z(a))
+    for text in (mixed, whole[: whole.rindex("frozenset") - 2]):
         assert "from_operator" in refusal(tc.load_hamiltonian, text)
 
 

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from thermoc.formats.hamiltonians.files import parse_content
 from thermoc.formats.hamiltonians.labels import FACTOR, read_label
+from thermoc.formats.hamiltonians.named_qubits import number_named_qubits
 from thermoc.formats.hamiltonians.openfermion_data import parse_marshalled
 from thermoc.formats.hamiltonians.readings import Conventions, interpret
 from thermoc.formats.hamiltonians.term_tables import COEFFICIENT_NAMES, LABEL_NAMES
@@ -17,6 +18,7 @@ from thermoc.formats.reading.literals import Pairs, read_literal
 from thermoc.formats.reading.numerals import is_number
 from thermoc.formats.reading.qubits import check_order, qubit_count
 from thermoc.formats.reading.source import Line
+from thermoc_ir.errors import ThermocError
 from thermoc_ir.pauli import Pauli, PauliSum, pauli_label
 from thermoc_ir.storage import PathLike
 
@@ -76,7 +78,12 @@ def _labels(data: bytes) -> list[WrittenTerm] | None:
     """The labels in a file, or None if it gives them coefficients."""
     if parse_marshalled(data):
         return None
-    text = source.decode(data)
+    text, names = number_named_qubits(source.decode(data))
+    if names:
+        raise ThermocError(
+            f"{source.shown(names[0])} does not say which qubit of a run is meant. Number the "
+            "qubits as the run does, or give thermoc.from_operator the operator and its qubits."
+        )
     literal = read_literal(text)
     if literal is None:
         return _from_lines(source.content_lines(text))

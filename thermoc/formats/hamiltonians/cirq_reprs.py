@@ -34,8 +34,8 @@ def parse_cirq_repr(lines: Sequence[Line]) -> Parsed:
     text = _DENSE.sub(r"\2 \1", _FACTOR.sub(r"\1(\2)", text))
     if "cirq." in text:
         raise lines[0].error(
-            "only whole Pauli strings and sums on LineQubits are read from Cirq's repr. Pass the "
-            "operator itself to thermoc.from_operator."
+            "only whole Pauli strings and sums on one kind of qubit are read from Cirq's repr. "
+            "Pass the operator itself to thermoc.from_operator."
         )
     parsed = parse_sum([lines[0]._replace(text=text)])
     return replace(parsed, form="Cirq printout", certain=True)

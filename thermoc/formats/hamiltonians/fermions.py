@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import importlib
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,9 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from thermoc.formats.hamiltonians.terms import Parsed, WrittenTerm, check_term_count
-from thermoc.formats.reading import numerals
-from thermoc.formats.reading.qubits import library_of, qubit_index
-from thermoc.formats.reading.source import Line, shown
+from thermoc.formats.reading.qubits import library_of
 from thermoc_ir.errors import ThermocError, missing_extra
 
 MAPPINGS = ("jordan-wigner", "bravyi-kitaev")
@@ -24,9 +21,6 @@ MAX_FACTORS = 12
 
 Ladders = tuple[tuple[int, int], ...]
 """A product of (mode, action) pairs, where the action 1 creates and 0 annihilates."""
-
-_TERM = re.compile(rf"\s*+({numerals.NUMBER})\s*+\[((?:\s*+[0-9]++\^?+)*+)\s*+\]\s*+(\+?)\s*+")
-_HAS_LADDER = re.compile(r"\[\s*+[0-9]++\^?+(?:\s++[0-9]++\^?+)++\s*+\]|\[[0-9]++\^\]")
 
 
 @dataclass(frozen=True)
@@ -57,26 +51,6 @@ def check_orbitals(count: int) -> None:
             f"it has {count:,} orbitals, and from 1 to {MAX_ORBITALS} are read. Choose a smaller "
             "active space."
         )
-
-
-def parse_ladder_text(lines: Sequence[Line]) -> Modes | None:
-    """A printed FermionOperator, such as `0.5 [1^ 0] +`; None for any other text."""
-    if not any(_HAS_LADDER.search(line.text[:2000]) for line in lines[:3]):
-        return None
-    cells, products = [], []
-    for line in lines[lines[0].text.strip() == "FermionOperator:" :]:
-        if _TERM.sub("", line.text):
-            raise line.error(f"{shown(line.text)} is not a fermionic term such as '0.5 [1^ 0] +'.")
-        for number, factors, plus in _TERM.findall(line.text):
-            cells.append(Line(line.number, number))
-            products.append(
-                tuple((qubit_index(f.rstrip("^")), int("^" in f)) for f in factors.split())
-            )
-            continues = bool(plus)
-    if continues:
-        raise lines[-1].error("the text ends in a '+', so it seems truncated. Save it whole.")
-    values = numerals.coefficients(cells, None)
-    return Modes("OpenFermion FermionOperator", list(zip(products, values, strict=True)))
 
 
 def molecular_data(one_body: Any, two_body: Any, constant: Any, electrons: Any) -> Integrals:

@@ -10,10 +10,12 @@ from typing import Any
 from thermoc import models
 from thermoc.formats.hamiltonians.cirq_reprs import is_cirq_repr, parse_cirq_repr
 from thermoc.formats.hamiltonians.fcidump import is_fcidump, parse_fcidump
-from thermoc.formats.hamiltonians.fermions import Fermions, parse_ladder_text
+from thermoc.formats.hamiltonians.fermions import Fermions
 from thermoc.formats.hamiltonians.hdf5 import parse_hdf5, parse_zipped
+from thermoc.formats.hamiltonians.named_qubits import number_named_qubits
 from thermoc.formats.hamiltonians.openfermion_data import parse_marshalled
 from thermoc.formats.hamiltonians.operators import parse_operator
+from thermoc.formats.hamiltonians.printed_fermions import parse_printed_fermions
 from thermoc.formats.hamiltonians.readings import Conventions, Reading, interpret
 from thermoc.formats.hamiltonians.term_data import parse_data
 from thermoc.formats.hamiltonians.term_tables import parse_text
@@ -38,7 +40,12 @@ def _from_cirq_json(text: str) -> Parsed | Fermions:
 def _parse_bytes(data: bytes) -> Parsed | Fermions:
     if (parsed := parse_marshalled(data)) is not None:
         return parsed
-    text = source.decode(data)
+    text, names = number_named_qubits(source.decode(data))
+    content = _parse_text(text)
+    return replace(content, names=names) if names and isinstance(content, Parsed) else content
+
+
+def _parse_text(text: str) -> Parsed | Fermions:
     literal = read_literal(text)
     if literal is None:
         lines = source.content_lines(text)
@@ -48,7 +55,7 @@ def _parse_bytes(data: bytes) -> Parsed | Fermions:
             raise lines[0].error(source.NOT_QUBITS)
         if is_cirq_repr(lines):
             return parse_cirq_repr(lines)
-        return parse_ladder_text(without_title(lines)) or parse_text(lines)
+        return parse_printed_fermions(without_title(lines)) or parse_text(lines)
     if isinstance(literal[0], Pairs) and literal[0].find(["cirqtype"]):
         return _from_cirq_json(text)
     return parse_data(*literal)

@@ -14,8 +14,8 @@ from thermoc.formats.hamiltonians.fermions import (
     Fermions,
     Integrals,
     molecular_data,
-    parse_ladder_text,
 )
+from thermoc.formats.hamiltonians.printed_fermions import parse_printed_fermions
 from thermoc.formats.hamiltonians.term_tables import parse_text
 from thermoc.formats.hamiltonians.terms import Parsed
 from thermoc.formats.reading.source import check_size, content_lines, decode, library_errors, shown
@@ -87,7 +87,7 @@ def parse_hdf5(path: PathLike, dataset: str | None, opened: Any = None) -> Parse
     try:
         check_size(len(data))
         lines = content_lines(decode(data))
-        if (fermions := parse_ladder_text(lines)) is not None:
+        if (fermions := parse_printed_fermions(lines)) is not None:
             return replace(fermions, form="HamLib HDF5")
         parsed = parse_text(lines)
     except ThermocError as error:

@@ -20,7 +20,7 @@ DENSE = r"(?i:[IXYZ]++)(?!\w)"
 
 _FACTOR = re.compile(FACTOR, re.ASCII)
 _DENSE = re.compile(DENSE, re.ASCII)
-_LADDER = re.compile(r"(?<!\()\[[0-9]+\^?[ \]]|[0-9]\^|\b[ab][\u207a\u2020]?\([0-9]|[+-]_[0-9]")
+_LADDER = re.compile(r"(?<![(=])\[[0-9]+\^?[ \]]|[0-9]\^|\b[ab][\u207a\u2020]?\([0-9]|[+-]_[0-9]")
 
 
 @functools.lru_cache(maxsize=4096)
@@ -42,8 +42,8 @@ def unreadable(text: str, wanted: str, line: str = "") -> ThermocError:
         return ThermocError(NOT_QUBITS)
     if re.search(r"[IXYZ]\((?:q\([0-9]+,|['\"A-Za-pr-z])", line[:2000] or head):
         return ThermocError(
-            f"{shown(line or text)} has qubits that are not numbered. Number them from 0, or pass "
-            "the operator itself to thermoc.from_operator."
+            f"{shown(line or text)} has qubits that are not numbered. Number them all from 0, or "
+            "pass the operator itself to thermoc.from_operator, with qubits=[...]."
         )
     return ThermocError(f"{shown(text)} is not {wanted}")
 

@@ -14,7 +14,7 @@ from thermoc.formats.hamiltonians.readings import Conventions, Reading, interpre
 from thermoc.formats.hamiltonians.term_data import label_of
 from thermoc.formats.hamiltonians.terms import Parsed, WrittenTerm
 from thermoc.formats.reading.foreign import FROM_MATRIX
-from thermoc.formats.reading.qubits import library_of, number_qubits
+from thermoc.formats.reading.qubits import are_numbered, library_of, number_qubits
 from thermoc.formats.reading.source import NOT_QUBITS, shown
 from thermoc_ir.errors import ThermocError
 from thermoc_ir.pauli import Pauli, PauliSum
@@ -127,7 +127,9 @@ def parse_operator(operator: Any, qubits: Sequence[Any] | None = None) -> Parsed
         WrittenTerm(c, tuple((places[q], p) for q, p in factors), f"term {number}")
         for number, (c, factors) in enumerate(terms or [(0j, [])], 1)
     ]
-    return Parsed(type(operator).__name__, written, num_qubits=max(places.values(), default=0) + 1)
+    width = max(places.values(), default=0) + 1
+    names = () if qubits is not None or are_numbered(places) else tuple(map(str, places))
+    return Parsed(type(operator).__name__, written, num_qubits=width, names=names)
 
 
 def from_operator(
@@ -140,9 +142,9 @@ def from_operator(
 ) -> PauliSum:
     """Convert another library's operator, or a dict of labels, to a PauliSum.
 
-    Numbered qubits keep their numbers, and others are numbered in sorted order. To choose
-    otherwise, list the library's qubits or wires in `qubits`. The other options are those of
-    `load_hamiltonian`.
+    Numbered qubits keep their numbers, and others are numbered in sorted order, with a warning.
+    To confirm or change that, list the library's qubits or wires in `qubits`. The other options are
+    those of `load_hamiltonian`.
     """
     content: Parsed | Fermions | Reading
     if isinstance(operator, PauliSum) and qubits is None:

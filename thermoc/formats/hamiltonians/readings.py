@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from thermoc.formats.hamiltonians import fermions
@@ -73,10 +74,20 @@ class Reading:
         )
 
 
+def _listed(items: Sequence[object]) -> str:
+    return ", ".join(map(str, items[:8])) + (", ..." if len(items) > 8 else "")
+
+
 def _of_paulis(parsed: Parsed, qubit_order: str | None) -> Reading:
     order = qubit_order or parsed.order
     hamiltonian, caveats = pauli_sum(parsed, order)
     reading = Reading(hamiltonian, parsed.form, caveats=caveats)
+    if parsed.names:
+        reading = reading.with_caveat(
+            "its qubits have no numbers, so they are numbered from 0 in this order: "
+            f"{_listed(parsed.names)}. To confirm or change this, pass the operator itself to "
+            "thermoc.from_operator, with qubits=[...]."
+        )
     if not dense_terms(parsed.terms):
         return reading
     return replace(reading, qubit_order=order, assumed=not (qubit_order or parsed.certain))
@@ -122,7 +133,7 @@ def _with_idle_qubits(reading: Reading, choice: str | None) -> Reading:
         places = {qubit: place for place, qubit in enumerate(used)}
         terms = [(c, tuple((places[q], p) for q, p in pauli)) for c, pauli in h.items()]
         return replace(reading, hamiltonian=PauliSum(terms, len(used)))
-    listed = ", ".join(map(str, idle[:8])) + (", ..." if len(idle) > 8 else "")
+    listed = _listed(idle)
     which = f"qubit {listed}, which adds" if len(idle) == 1 else f"qubits {listed}, each adding"
     return reading.with_caveat(
         f"no term touches {which} ln 2 to ln Z and to the entropy. To drop idle qubits and "

@@ -27,13 +27,17 @@ class WrittenTerm(NamedTuple):
 
 @dataclass(frozen=True)
 class Parsed:
-    """`order` is where this form puts qubit 0 in a dense label; `certain` if the form says so."""
+    """`order` is where this form puts qubit 0 in a dense label; `certain` if the form says so.
+
+    `names` lists the qubits from 0 on, where they had no numbers and were sorted to give them some.
+    """
 
     form: str
     terms: Sequence[WrittenTerm]
     order: str = "left"
     certain: bool = False
     num_qubits: int = 1
+    names: tuple[str, ...] = ()
 
 
 def check_term_count(count: int) -> None:

@@ -17,11 +17,16 @@ Names = Mapping[str, Collection[str]]
 MAX_TITLE_LINES = 50
 
 _DATA_TOKEN = re.compile(r"(?:(?:pauli)?[ixyz]_?[0-9]*)+|[-+.0-9]+[ej]?[-+.0-9j]*|nan|inf", re.I)
-_PRINTED_TERM = re.compile(
-    r"\[(?:[IXYZ][0-9]|[0-9]+\^|\])|\b[IXYZ]\(|[+*@]$"
-    r"|[0-9]\.[0-9]++[ *]*+[IXYZ]++[0-9]*+\b",
-    re.I,
+_TERM_SHAPES = (
+    r"\[(?:[IXYZ][0-9]|[0-9]+\^|\])",  # [X0, [1^ or []
+    r"\b(?:Identity|(?:Pauli)?[IXYZ])\(|\(wires=",
+    r"\b[IXYZ]\w*+\[[0-9]",  # Xq[0]
+    r"[0-9]\.[0-9]++[ *]*+[IXYZ]++[0-9]*+\b",  # 0.5 XZ
+    r"\b[XYZ]_?[0-9]++ [XYZ]_?[0-9]++\b|= ?[-+]?[0-9]++ ?[XYZ]_?[0-9]",
+    r"[0-9)] ?\* ?[^\W\d]|\* ?[XYZ]_?[0-9]|\) ?@|[+*@]$",  # a product, or the start of one
+    r"^[-+ (]*+[0-9.]\S*+(?: ++[^\s0-9]++[0-9]++[)\]]?)++\s*+$",  # 0.5 Sx0 Sx1
 )
+_PRINTED_TERM = re.compile("|".join(_TERM_SHAPES), re.IGNORECASE)
 
 
 @dataclass(frozen=True)

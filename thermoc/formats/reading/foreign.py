@@ -59,7 +59,7 @@ _FORMATS = (
         advice="Save result.to_dict() as JSON",
     ),
     _Format(
-        rb"\A(?:Hermitian|Projector|Adjoint|Operator|Pauli|FermiSentence|MajoranaOperator)[.(]"
+        rb"\A(?:Hermitian|Projector|Adjoint|Operator|Pauli|FermiSentence|FermiWord|MajoranaOperator)[.(]"
         rb"|\A<SparseObservable .*[01rl+-]_[0-9]|\A<openfermion\.|\A\(\) .*\n\(\([0-9]+, [01]\)"
         rb'|"__class__":\s*"SparsePauliOp"',
         "a rare form of another library's operator",

@@ -40,6 +40,13 @@ def _own_number(qubit: Any) -> tuple[str, int] | None:
     return ("", qubit.__index__()) if hasattr(qubit, "__index__") else None
 
 
+def are_numbered(qubits: Iterable[Any]) -> bool:
+    """Whether these all carry numbers from 0 up, in one register."""
+    own = [_own_number(qubit) for qubit in qubits]
+    registers = {number[0] for number in own if number}
+    return len(registers) <= 1 and all(number and number[1] >= 0 for number in own)
+
+
 def number_qubits(used: Iterable[Any], qubits: Sequence[Any] | None) -> dict[Any, int]:
     """Positions in `qubits` if given; else the qubits' own numbers; else their sorted order."""
     used = list(dict.fromkeys(used))
@@ -50,9 +57,8 @@ def number_qubits(used: Iterable[Any], qubits: Sequence[Any] | None) -> dict[Any
         if missing := [qubit for qubit in used if qubit not in places]:
             raise ThermocError(f"{shown(missing[0])} is used, but is not in qubits. Add it.")
         return places
-    own = [number for qubit in used if (number := _own_number(qubit)) and number[1] >= 0]
-    if len(own) == len(used) and len({register for register, _ in own}) <= 1:
-        return {qubit: index for qubit, (_, index) in zip(used, own, strict=True)}
+    if are_numbered(used):
+        return {qubit: number[1] for qubit in used if (number := _own_number(qubit))}
     try:
         return {qubit: place for place, qubit in enumerate(sorted(used))}
     except TypeError:
