@@ -1,6 +1,7 @@
 """Layouts that could be misread, assumptions that must be stated, and formats that are not ours."""
 
 import io
+import itertools
 import json
 import warnings
 
@@ -208,3 +209,22 @@ def test_a_first_term_that_cannot_be_read_is_not_skipped_either(first, refusal):
 )
 def test_titles_with_numbers_are_still_titles(title, write):
     assert tc.load_hamiltonian(write(f"{title}\n0.3 Z0")) == tc.PauliSum({"Z0": 0.3})
+
+
+FACTORS = ["{}{}", "{}_{}", "{}(q({}))", "{}q[{}]", "Pauli{}(wires=[{}])", "qml.{}({})", "S{}{}"]
+LAYOUTS = ["{0} {1}", "{0} * {1}", "({0}) [{1}]", "{1}: {0}", "{1} * {0}", "{1}\n{0}", "{0}\n{1}"]
+
+
+@pytest.mark.parametrize("factor", FACTORS)
+def test_every_layout_of_a_sum_is_read_whole_or_refused(factor, write):
+    terms = {"X0 Z1": 0.5, "Z0 Y1 Y2": -0.25, "Z2": 1.5}
+    outcomes = set()
+    for times, layout, plus in itertools.product([" ", " @ "], LAYOUTS, ["\n", "\n+ ", " +\n"]):
+        words = [times.join(factor.format(*pair) for pair in label.split()) for label in terms]
+        text = plus.join(map(layout.format, terms.values(), words))
+        try:
+            outcomes.add(tc.load_hamiltonian(write(text)) == tc.PauliSum(terms))
+        except tc.ThermocError:
+            outcomes.add("refused")
+    assert False not in outcomes
+    assert (True in outcomes) == (not factor.startswith(("qml", "S")))
